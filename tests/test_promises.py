@@ -12,13 +12,15 @@ from pathlib import Path
 import matplotlib
 import pytest
 from stored_problems import STORED
+from typed_problems import TYPED
 
 import sparsepop_py as spop
 from sparsepop_py.cli import main
 
 RELEASES = Path(__file__).parent / "releases"
-RECORD, MORE = (
-    json.loads((RELEASES / r / "record.json").read_text("utf-8")) for r in ("adc551e", "adc551e-more")
+RECORD, MORE, FLOATS = (
+    json.loads((RELEASES / r / "record.json").read_text("utf-8"))
+    for r in ("adc551e", "adc551e-more", "e4561e5-typed")
 )
 UNSOUND = {"sign_in_box": "x^2 = 1", "rounded_cone": "exact arithmetic"}
 
@@ -149,3 +151,16 @@ def test_a_stored_certificate_with_cases_proves_its_bound():
     assert spop.verify(spop.read(folder / "camel.pop"), folder / "camel.cert").certified_bound == near(
         -1.035342316
     )
+
+
+@pytest.mark.parametrize("name", TYPED)
+def test_a_stored_certificate_of_a_model_typed_in_floats_gives_its_bound(name):
+    certificate = spop.verify(TYPED[name](), RELEASES / "e4561e5-typed" / f"{name}.cert")
+    assert certificate.certified_bound == FLOATS[name]["certified_bound"]
+
+
+@pytest.mark.parametrize("name", [name for name in TYPED if "bound" in FLOATS[name] and name != "year"])
+def test_a_stored_solution_of_a_model_typed_in_floats_gives_its_bound(name, no_presolve):
+    result, old = spop.solve(TYPED[name](), solution=RELEASES / "e4561e5-typed" / f"{name}.sol"), FLOATS[name]
+    assert (result.status, result.value) == ("optimal", near(old["value"]))
+    assert result.bound == pytest.approx(old["bound"], abs=1e-6)
