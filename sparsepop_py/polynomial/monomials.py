@@ -11,8 +11,9 @@ from functools import cache
 from itertools import combinations_with_replacement
 
 import numpy as np
+from scipy import sparse
 
-from sparsepop_py.support.arrays import Bools, Floats, Ints, rank_rows
+from sparsepop_py.support.arrays import Bools, Floats, Ints, distinct, offsets, rank_rows
 
 ONE = -1
 
@@ -22,6 +23,23 @@ def degrees(monomials: Ints) -> Ints:
     for column in monomials.T:  # NumPy is slow along short rows
         counts += column != ONE
     return counts
+
+
+def total(monomials: Ints, weights: Floats | Bools) -> Floats:
+    """For each monomial, the sum of its factors' weights. The last weight is that of ONE."""
+    return sum((weights[column] for column in monomials.T), np.zeros(len(monomials)))
+
+
+def variables(monomials: Ints) -> Ints:
+    """Those that occur, in order."""
+    return distinct(monomials[monomials != ONE])
+
+
+def incidence(monomials: Ints, size: int) -> sparse.csr_array:
+    """Marks, for each monomial, the variables that it holds."""
+    present = monomials != ONE
+    entries = np.nonzero(present)[0], monomials[present]
+    return sparse.csr_array((np.ones(len(entries[0]), dtype=bool), entries), shape=(len(monomials), size))
 
 
 def sort(monomials: Ints) -> Ints:
@@ -52,8 +70,11 @@ def trim(monomials: Ints) -> Ints:
 
 
 def stack(parts: Sequence[Ints]) -> Ints:
-    width = max(part.shape[1] for part in parts)
-    return np.concatenate([widen(part, width) for part in parts])
+    width, starts = max(part.shape[1] for part in parts), offsets(np.array([len(part) for part in parts]))
+    whole = np.full((starts[-1], width), ONE, dtype=np.result_type(*{part.dtype for part in parts}))
+    for part, start in zip(parts, starts.tolist(), strict=False):
+        whole[start : start + len(part), width - part.shape[1] :] = part
+    return whole
 
 
 def multiply(*factors: Ints) -> Ints:
@@ -69,8 +90,8 @@ def number(monomials: Ints) -> tuple[Ints, Ints]:
 
 def find(wanted: Ints, among: Ints) -> Ints:
     """The position of each wanted monomial among distinct ones, or -1."""
-    rank, distinct = number(stack([among, wanted]))
-    position = np.full(len(distinct), -1)
+    rank, known = number(stack([among, wanted]))
+    position = np.full(len(known), -1)
     position[rank[: len(among)]] = np.arange(len(among))
     return position[rank[len(among) :]]
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -11,9 +12,20 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from sparsepop_py.polynomial import monomials as mono
-from sparsepop_py.support.arrays import Bools, Floats, Ints, offsets, owners, ranges, rank_rows, reduce_runs
+from sparsepop_py.support.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    offsets,
+    once_each,
+    owners,
+    ranges,
+    rank_rows,
+    reduce_runs,
+)
 
 Number = int | float | Fraction
 Terms = dict[tuple[int, ...], Number]
@@ -26,7 +38,8 @@ class Table:
 
     Terms are sorted by row and then in graded order, are distinct, and have nonzero coefficients.
     Where the input gave coefficients that are not doubles (0.1, 1/3), `exact` keeps all of them as
-    stated and `coefficients` are their roundings. Arithmetic uses the roundings and drops `exact`.
+    stated and `coefficients` are their roundings. The arithmetic here uses the roundings, and that of
+    exact.py does not.
     """
 
     size: int
@@ -64,7 +77,7 @@ class Table:
         width = max(map(len, supports), default=0)
         padded = [(mono.ONE,) * (width - len(monomial)) + monomial for monomial in supports]
         monomials = np.array(padded, dtype=np.int64).reshape(len(padded), width)
-        rounded = [float(coefficient) for coefficient in stated]
+        rounded = list(map(_double, stated))
         exact = None if rounded == stated else np.array(stated, dtype=object)
         rows = owners(np.array([len(terms) for terms in kept], dtype=np.int64))
         return Table(len(kept), rows, monomials, np.array(rounded, dtype=float), exact)._sorted()
@@ -111,8 +124,7 @@ class Table:
         """What each stated coefficient has beyond its double."""
         if self.exact is None:
             return np.zeros(len(self.rows))
-        pairs = zip(self.exact.tolist(), self.coefficients.tolist(), strict=True)
-        return np.array([_difference(*a.as_integer_ratio(), *b.as_integer_ratio()) for a, b in pairs])
+        return once_each(_rounding_error, self.exact).astype(float)
 
     def constant_terms(self) -> Floats:
         constant = mono.degrees(self.monomials) == 0
@@ -131,7 +143,7 @@ class Table:
         lengths = self.starts[rows + 1] - self.starts[rows]
         return replace(self.select(ranges(self.starts[rows], lengths)), size=len(rows), rows=owners(lengths))
 
-    def select(self, terms: Ints | Bools) -> Table:
+    def select(self, terms: Ints | Bools | slice) -> Table:
         """The same rows with only the given terms."""
         exact = None if self.exact is None else self.exact[terms]
         monomials = mono.trim(self.monomials[terms])
@@ -140,6 +152,18 @@ class Table:
     def with_monomials(self, monomials: Ints) -> Table:
         """The same terms after a one-to-one renaming of the variables."""
         return replace(self, monomials=np.sort(monomials, axis=1))._sorted()
+
+    def renumbered(self, new_index: Ints) -> Table:
+        """With each variable i replaced by new_index[i], one to one."""
+        monomials = np.append(new_index, mono.ONE).astype(np.int32)[self.monomials]
+        if (new_index[1:] > new_index[:-1]).all():
+            return replace(self, monomials=monomials)
+        return self.with_monomials(monomials)
+
+    def incidence(self, size: int) -> sparse.csr_array:
+        """Marks, for each row, the variables that it holds."""
+        terms = np.ones(len(self.rows), dtype=bool), np.arange(len(self.rows)), self.starts
+        return sparse.csr_array(terms, (self.size, len(self.rows))) @ mono.incidence(self.monomials, size)
 
     def _sorted(self) -> Table:
         return self.select(rank_rows(self.rows, *self.monomials.T)[1])
@@ -187,6 +211,17 @@ class Table:
         return reduce_runs(np.add, self.term_values(x), self.starts, 0.0)
 
 
-def _difference(a: int, b: int, c: int, d: int) -> float:
-    """a / b - c / d, correctly rounded. Fractions would spend most of their time on common factors."""
+def _double(number: Number) -> float:
+    """The nearest one, which is infinite beyond their range."""
+    try:
+        return float(number)
+    except OverflowError:
+        return math.inf if number > 0 else -math.inf
+
+
+def _rounding_error(number: Number) -> float:
+    """Correctly rounded. Fractions would spend most of their time on common factors."""
+    if math.isinf(double := _double(number)):
+        return 0.0
+    (a, b), (c, d) = number.as_integer_ratio(), double.as_integer_ratio()
     return (a * d - c * b) / (b * d)

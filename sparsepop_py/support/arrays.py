@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -102,6 +103,28 @@ def group_by(labels: Ints) -> list[Ints]:
     """The positions of each distinct label, in the order of the labels."""
     order = np.argsort(labels, kind="stable")
     return np.split(order, np.flatnonzero(run_starts(labels[order]))[1:]) if len(order) else []
+
+
+def once_each(function: Callable[..., Any], *columns: NDArray[Any], results: int = 1) -> Any:
+    """The function of each row of these columns, as objects. Equal numbers, or the same objects, share one
+    call and its result, which makes exact arithmetic cheap where a large problem has few distinct numbers."""
+    each = np.frompyfunc(function, len(columns), results)
+    if len(columns[0]) < 100:
+        return each(*columns)
+    codes = np.zeros(len(columns[0]), dtype=np.int64)
+    for column in columns:
+        column = np.fromiter(map(id, column), np.int64, len(column)) if column.dtype == object else column
+        own = np.searchsorted(values := distinct(column), column)
+        codes = np.searchsorted(distinct(both := codes * len(values) + own), both) if codes.any() else own
+    samples = np.empty(int(codes.max()) + 1, dtype=np.int64)
+    samples[codes] = np.arange(len(codes))
+    found = each(*(column[samples] for column in columns))
+    return found[codes] if results == 1 else [part[codes] for part in found]
+
+
+def in_place(new: Bools) -> Ints:
+    """For a stack of old rows and then new ones, the order that puts the new in the marked places."""
+    return np.where(new, len(new) + np.cumsum(new) - 1, np.arange(len(new)))
 
 
 def inverse(permutation: Ints) -> Ints:
