@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sparsepop_py.polynomial import exact
+from sparsepop_py.polynomial import exact, expansion
 from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.polynomial.table import Table
 from sparsepop_py.support.arrays import Bools, Floats, Ints, owners, ranges, rank_rows, sum_by
@@ -45,7 +45,7 @@ def moved(table: Table, centre: Floats, scale: Floats) -> Table:
     if len(rows := spoiled_rows(table, centre, scale, 1e-17, result)):
         order = np.arange(table.size)
         order[rows] = table.size + np.arange(len(rows))
-        result = Table.stack([result, exact.shifted(table.take(rows), centre)]).take(order)
+        result = Table.stack([result, expansion.shifted(table.take(rows), centre)]).take(order)
     return Table(result.size, result.rows, result.monomials, result.term_values(scale))
 
 
@@ -120,24 +120,14 @@ def _coefficients(table: Table) -> Pair:
     ) if table.exact is None else table.rounding_errors.copy()
 
 
-def _halves(a: Floats) -> Pair:
-    spread = a * (2.0**27 + 1)
-    head = spread - (spread - a)
-    return head, a - head
-
-
 def _times(a: Pair, b: Floats) -> Pair:
-    """Dekker's product: halves of 26 bits multiply without rounding."""
-    product, (a1, a2), (b1, b2) = a[0] * b, _halves(a[0]), _halves(b)
-    return product, ((a1 * b1 - product) + a1 * b2 + a2 * b1) + a2 * b2 + a[1] * b
+    product, error = exact.two_product(a[0], b)
+    return product, error + a[1] * b
 
 
 def _sums(values: Pair, groups: Ints, count: int) -> Pair:
-    """Heads cut to a grid that is coarse for the whole group add up without rounding."""
-    high, low = values
-    grid = np.ldexp(2.0, np.frexp(np.bincount(groups, np.abs(high), count))[1])[groups]
-    heads = (grid + high) - grid
-    return sum_by(groups, heads, count), sum_by(groups, (high - heads) + low, count)
+    heads = exact.heads(values[0], groups, count)
+    return sum_by(groups, heads, count), sum_by(groups, (values[0] - heads) + values[1], count)
 
 
 def _binomials(most: int) -> Floats:

@@ -1,72 +1,163 @@
-"""Tables in rationals, term by term, for the few rows in which doubles would cancel to nothing."""
+"""Arithmetic on tables with no rounding at all.
+
+In an *unrounded* table, `coefficients` are the numbers themselves: doubles for as long as that loses nothing,
+and FLINT's rationals after that. It may hold like terms until it is `collected`.
+"""
 
 from __future__ import annotations
 
 import math
-from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
-from itertools import product
+from functools import reduce
+from typing import Any
 
 import numpy as np
+from flint import fmpq
+from numpy.typing import NDArray
 
 from sparsepop_py.polynomial import monomials as mono
-from sparsepop_py.polynomial.table import Table, Terms
-from sparsepop_py.support.arrays import Floats
+from sparsepop_py.polynomial.table import Table
+from sparsepop_py.support.arrays import Floats, Ints, once_each, owners, ranges, rank_rows, reduce_runs
+
+Numbers = NDArray[Any]
+
+SAFE = 1e140
+"""Doubles between its reciprocal and it multiply and add with no overflow or underflow, errors included."""
 
 
-def nearest(value: Fraction) -> float:
+def nearest(value: Fraction | fmpq) -> float:
     """The nearest double, but never zero for a value that is not, so that its sign can be trusted."""
+    top, bottom = int(value.numerator), int(value.denominator)
     try:
-        return float(value) or math.ulp(0.0) * ((value > 0) - (value < 0))
+        return top / bottom or math.ulp(0.0) * ((top > 0) - (top < 0))
     except OverflowError:
-        return math.inf if value > 0 else -math.inf
+        return math.inf if top > 0 else -math.inf
 
 
-def values(table: Table, x: Floats) -> list[Fraction]:
-    at = {v: _rational(x.item(v)) for v in np.unique(table.monomials).tolist() if v != mono.ONE}
-    totals: list[int | Fraction] = [0] * table.size
-    terms = zip(table.rows.tolist(), mono.as_tuples(table.monomials), table.stated.tolist(), strict=True)
-    for row, monomial, coefficient in terms:
-        totals[row] += math.prod((at[v] for v in monomial), start=_rational(coefficient))
-    return list(map(Fraction, totals))
+def two_product(a: Floats, b: Floats) -> tuple[Floats, Floats]:
+    """The rounded product and its error, after Dekker: halves of 26 bits multiply without rounding."""
+    product, (a1, a2), (b1, b2) = a * b, _halves(a), _halves(b)
+    return product, ((a1 * b1 - product) + a1 * b2 + a2 * b1) + a2 * b2
 
 
-def _rational(number: float | Fraction) -> int | Fraction:
-    """Integers are many times as fast as fractions."""
-    return int(number) if number % 1 == 0 else Fraction(number)
+def _halves(a: Floats) -> tuple[Floats, Floats]:
+    spread = a * (2.0**27 + 1)
+    head = spread - (spread - a)
+    return head, a - head
 
 
-def shifted(table: Table, centre: Floats) -> Table:
-    """The polynomials p(centre + z), in z."""
-    return Table.from_terms(_shifted(terms, centre) for terms in table.to_terms())
+def heads(values: Floats, groups: Ints, count: int) -> Floats:
+    """The values cut to a grid that is so coarse for their group that they add up without rounding."""
+    grid = np.ldexp(2.0, np.frexp(np.bincount(groups, np.abs(values), count))[1])[groups]
+    return (grid + values) - grid
 
 
-def _shifted(terms: Terms, centre: Floats) -> Terms:
-    total: defaultdict[tuple[int, ...], Fraction] = defaultdict(Fraction)
-    for monomial, coefficient in terms.items():
-        binomials = [
-            [
-                ((v,) * k, math.comb(n, k) * Fraction(centre.item(v)) ** (n - k))
-                for k in range(0 if centre[v] else n, n + 1)
-            ]
-            for v, n in Counter(monomial).items()
-        ]
-        for choice in product(*binomials):
-            total[sum((m for m, _ in choice), ())] += math.prod(
-                (c for _, c in choice), start=Fraction(coefficient)
-            )
-    return _in_range(total)
+def _rational(number: Any) -> fmpq:
+    return number if isinstance(number, fmpq) else fmpq(*number.as_integer_ratio())
 
 
-def signed_squares(table: Table, signs: Floats, groups: list[int], count: int) -> Table:
-    """For each group of rows, the sum of their squares with these signs."""
-    totals: list[defaultdict[tuple[int, ...], Fraction]] = [defaultdict(Fraction) for _ in range(count)]
-    for terms, sign, group in zip(table.to_terms(), signs.tolist(), groups, strict=True):
-        for (m, a), (n, b) in product(terms.items(), repeat=2):
-            totals[group][tuple(sorted(m + n))] += int(sign) * _rational(a) * _rational(b)
-    return Table.from_terms(map(_in_range, totals))
+def rationals(numbers: Numbers) -> Numbers:
+    return numbers if numbers.dtype == object else once_each(_rational, numbers)
 
 
-def _in_range(terms: dict[tuple[int, ...], Fraction]) -> Terms:
-    """A coefficient beyond the doubles becomes infinite, as it would in their own arithmetic."""
-    return {m: c if 1e-300 < abs(c) < 1e300 else nearest(c) for m, c in terms.items()}
+def _is_safe(numbers: Numbers) -> bool:
+    sizes = np.zeros(1) if numbers.dtype == object else np.abs(numbers)
+    return bool(sizes.min(initial=1) > 1 / SAFE and sizes.max(initial=1) < SAFE)
+
+
+def unrounded(table: Table) -> Table:
+    if table.exact is None:
+        return table
+    return Table(table.size, table.rows, table.monomials, once_each(_rational, table.exact))
+
+
+def rounded(table: Table) -> Table:
+    """The ordinary table, with the nearest doubles and the exact numbers beside them."""
+    if table.coefficients.dtype != object:
+        return table
+    doubles, stated = once_each(_both, table.coefficients, results=2)
+    exact = stated if Fraction in set(map(type, stated)) else None
+    return Table(table.size, table.rows, table.monomials, doubles.astype(float), exact)
+
+
+def _both(value: fmpq) -> tuple[float, float | Fraction]:
+    double, pair = nearest(value), (int(value.p), int(value.q))
+    return double, double if math.isfinite(double) and double.as_integer_ratio() == pair else Fraction(*pair)
+
+
+def stack(tables: Sequence[Table]) -> Table:
+    if any(table.coefficients.dtype == object for table in tables):
+        tables = [replace(table, coefficients=rationals(table.coefficients)) for table in tables]
+    return Table.stack(tables)
+
+
+def times(left: Table, right: Table) -> Table:
+    """The row-by-row product. One that rounds in doubles is given as two like terms."""
+    counts = right.lengths[left.rows]
+    i, j = owners(counts), ranges(right.starts[left.rows], counts)
+    a, b = left.coefficients, right.coefficients
+    if _is_safe(a) and _is_safe(b):
+        products, errors = two_product(a[i], b[j])
+        if len(twice := np.flatnonzero(errors)):
+            i, j = np.insert(i, twice, i[twice]), np.insert(j, twice, j[twice])
+            products = np.insert(products, twice, errors[twice])
+    else:
+        products = rationals(a)[i] * rationals(b)[j]
+    return Table(left.size, left.rows[i], mono.multiply(left.monomials[i], right.monomials[j]), products)
+
+
+def collected(table: Table, groups: Ints | None = None, size: int = 0) -> Table:
+    """With like terms added up. Row g is the sum of the rows r with groups[r] == g, if those are given."""
+    rows, size = (table.rows, table.size) if groups is None else (groups[table.rows], size)
+    (rank, first), numbers = rank_rows(rows, *table.monomials.T), table.coefficients
+    sums = _sums(numbers, rank, len(first)) if len(first) < len(rank) else numbers[first]
+    kept = sums.astype(bool)
+    return Table(size, rows[first[kept]], mono.trim(table.monomials[first[kept]]), sums[kept])
+
+
+def _sums(numbers: Numbers, groups: Ints, count: int) -> Numbers:
+    if not _is_safe(numbers):
+        order = np.argsort(groups, kind="stable")
+        return np.add.reduceat(rationals(numbers)[order], np.searchsorted(groups[order], np.arange(count)))
+    parts = []
+    while len(numbers):
+        parts.append(np.bincount(groups, head := heads(numbers, groups, count), count))
+        left = np.flatnonzero(numbers := numbers - head)
+        numbers, groups = numbers[left], groups[left]
+    total = parts[-1]
+    for part in parts[-2::-1]:
+        before, total = total, total + part
+        if (total - part != before).any() or (total - before != part).any():
+            return once_each(lambda *own: reduce(fmpq.__add__, map(_rational, own)), *parts)
+    return total
+
+
+def summed(tables: Sequence[Table], groups: Ints, size: int) -> Table:
+    """Row g is the sum of the rows whose group is g, among those of all the ordinary tables."""
+    return rounded(collected(stack(list(map(unrounded, tables))), groups, size))
+
+
+def product(left: Table, right: Table) -> Table:
+    return rounded(collected(times(unrounded(left), unrounded(right))))
+
+
+def reciprocals(constants: Table) -> Table:
+    inverses = once_each(lambda c: 1 / _rational(c), unrounded(constants).coefficients)
+    return rounded(replace(constants, coefficients=inverses, exact=None))
+
+
+def evaluated(table: Table, at: Numbers) -> Numbers:
+    """The rows of an ordinary table at a point of rationals."""
+    terms = rationals(unrounded(table).coefficients)
+    for column in table.monomials.T:
+        own = np.flatnonzero(column != mono.ONE)
+        terms[own] = terms[own] * at[column[own]]
+    return reduce_runs(np.add, terms, table.starts, fmpq(0))
+
+
+def values(table: Table, x: Floats) -> Numbers:
+    at, used = np.empty(len(x), dtype=object), mono.variables(table.monomials)
+    at[used] = rationals(x[used])
+    return evaluated(table, at)

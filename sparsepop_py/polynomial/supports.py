@@ -43,7 +43,8 @@ def cone_inequalities(system: System, exactly: bool = False) -> Table:
     if not exactly:
         squares = (system.cones * system.cones).scaled(signs).summed(owners(system.cone_sizes), count)
     elif np.square(system.cones.lengths, dtype=float).sum() <= EXACT_PRODUCTS:
-        squares = exact.signed_squares(system.cones, signs, owners(system.cone_sizes).tolist(), count)
+        signed = exact.product(system.cones, Table.constants(signs))
+        squares = exact.summed([exact.product(signed, system.cones)], owners(system.cone_sizes), count)
     else:
         squares = Table.zeros(count)
     return Table.stack([system.cones.take(heads), squares])

@@ -1,0 +1,150 @@
+"""Multiplying a graph out, exactly: layer by layer, each node gets its image, a polynomial in the variables.
+
+Nothing is rounded before the end, so a change of origin gives the same table before or after. Each table's
+products are estimated before any is made, and an expansion that cannot fit is refused.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from sparsepop_py.polynomial import exact
+from sparsepop_py.polynomial import monomials as mono
+from sparsepop_py.polynomial.functions.value import VALUE
+from sparsepop_py.polynomial.graph import Graph, Layer
+from sparsepop_py.polynomial.table import Table
+from sparsepop_py.support import run
+from sparsepop_py.support.arrays import Floats, Ints, group_by
+from sparsepop_py.support.errors import LimitError
+from sparsepop_py.support.memory import require_memory
+
+MAX_PRODUCTS = 100_000_000
+AFFORDABLE = 1_000_000
+"""The products of terms that a mere look at an expansion may take."""
+BATCH = 8192
+"""So many terms are multiplied out at a time, so that the temporaries stay in the cache."""
+
+Imaging = Callable[[Layer], Table]
+"""Gives the images of a layer's nodes, from the layer with its arguments multiplied out and unrounded."""
+
+
+def require_room(products: float, degree: int, most: float = MAX_PRODUCTS, spent: float = 0) -> None:
+    if spent + products > most:
+        raise LimitError(f"the expansion is too large: the limit is {most:,.0f} products of terms")
+    require_memory(products * (80 + 32 * degree), "state it with more variables and shorter products")
+
+
+def expand(graph: Graph, imaging: Imaging, most_products: float = MAX_PRODUCTS) -> list[Table]:
+    """The graph's results, with the images in the place of the nodes."""
+    expansion = _Expansion(graph, most_products)
+    for number, layer in enumerate(graph.layers):
+        expansion.images[number] = imaging(replace(layer, arguments=expansion.of(layer.arguments, number)))
+    return [
+        exact.rounded(expansion.of(table, number)) if (table.monomials >= graph.variables).any() else table
+        for number, table in enumerate(graph.tables, len(graph.layers))
+    ]
+
+
+def multiplied_out(graph: Graph, most_products: float = MAX_PRODUCTS) -> Graph:
+    """The same graph with no brackets. Its other nodes stay, with their arguments multiplied out."""
+    layers: list[Layer] = []
+
+    def imaging(layer: Layer) -> Table:
+        if layer.function == VALUE:
+            return layer.arguments
+        layers.append(replace(layer, arguments=exact.rounded(layer.arguments)))
+        return Table.variables(layer.nodes.astype(np.int32))
+
+    tables = tuple(expand(graph, imaging, most_products))
+    return Graph(graph.variables, tuple(layers), tables).pruned()
+
+
+def at_a_glance(graph: Graph) -> Graph:
+    """Multiplied out if that is affordable, and else as it is."""
+    try:
+        return multiplied_out(graph, AFFORDABLE)
+    except LimitError:
+        return graph
+
+
+def shifted(table: Table, centre: Floats) -> Table:
+    """The polynomials p(centre + z), in z."""
+    size, used = len(centre), mono.variables(table.monomials)
+    layer = Layer.of_values(size + used, Table.variables(used) + Table.constants(centre[used]))
+    graph = Graph(size, (layer,), (table.renumbered(size + np.arange(size)),))
+    return multiplied_out(graph, math.inf).tables[0] if len(used) else table
+
+
+class _Expansion:
+    def __init__(self, graph: Graph, most_products: float) -> None:
+        self.images: dict[int, Table] = {}
+        """by layer, while a later table needs them"""
+        self._variables, self._most, self._spent = graph.variables, most_products, 0.0
+        self._layer, self._row = np.full((2, graph.size + 1), -1, dtype=np.int32)
+        for number, layer in enumerate(graph.layers):
+            self._layer[layer.nodes], self._row[layer.nodes] = number, np.arange(len(layer.nodes))
+        self._last_use = np.zeros(len(graph.layers) + 1, dtype=np.int64)
+        for number, table in enumerate(graph.all_tables):
+            self._last_use[self._layer[table.monomials]] = number
+
+    def of(self, table: Table, number: int) -> Table:
+        """Table `number` of the graph, multiplied out and unrounded."""
+        table, is_node = exact.unrounded(table), table.monomials >= self._variables
+        if not is_node.any():
+            return table
+        images, factors = self._images_of(mono.trim(np.where(is_node, table.monomials, mono.ONE)), number)
+        self._foresee(factors, images)
+        plain = replace(table, monomials=mono.trim(mono.sort(np.where(is_node, mono.ONE, table.monomials))))
+        batches = (slice(start, start + BATCH) for start in range(0, len(factors), BATCH))
+        parts = [part for own in batches for part in _multiplied(plain.select(own), factors[own], images)]
+        rows = np.concatenate([rows[part.rows] for part, rows in parts])
+        return exact.collected(replace(exact.stack([part for part, _ in parts]), size=table.size, rows=rows))
+
+    def _images_of(self, nodes: Ints, number: int) -> tuple[Table, Ints]:
+        """One table of the images of these nodes, and their rows in it."""
+        used = mono.variables(nodes)
+        runs = group_by(self._layer[used])
+        parts = [self.images[self._layer[used[own[0]]]].take(self._row[used[own]]) for own in runs]
+        self.images = {k: table for k, table in self.images.items() if self._last_use[k] > number}
+        rows = np.full(len(self._layer), mono.ONE, dtype=np.int32)
+        rows[used[np.concatenate(runs)]] = np.arange(len(used))
+        return exact.stack(parts), rows[nodes]
+
+    def _foresee(self, factors: Ints, images: Table) -> None:
+        products = sum(_products(factors, images, math.inf))
+        if self._spent + products > min(self._most, AFFORDABLE + 10 * len(factors)):
+            inside = images.incidence(int(images.monomials.max(initial=0)) + 1)
+            variables = mono.incidence(factors, images.size) @ inside
+            products = sum(_products(factors, images, np.diff(variables.indptr)))
+        require_room(products, min(factors.shape[1] * images.degree, 16), self._most, self._spent)
+        self._spent += products
+
+
+def _multiplied(plain: Table, factors: Ints, images: Table) -> Iterator[tuple[Table, Ints]]:
+    """Each term takes in its factors one after another. Gives the finished ones, with their rows."""
+    run.checkpoint()
+    terms = np.arange(len(factors))
+    partial = replace(plain, size=len(terms), rows=terms)
+    for step, column in enumerate(factors.T[::-1]):
+        if (done := column[terms] == mono.ONE).any():
+            yield partial.take(np.flatnonzero(done)), plain.rows[terms[done]]
+            partial, terms = partial.take(np.flatnonzero(~done)), terms[~done]
+        partial = exact.times(exact.collected(partial) if step > 1 else partial, images.take(column[terms]))
+    yield partial, plain.rows[terms]
+
+
+def _products(factors: Ints, images: Table, variables: Ints | float) -> Iterator[float]:
+    """A bound for each factor in turn. No term has more than so many `variables`."""
+    lengths, degrees = np.append(images.lengths, 1.0), np.append(images.degrees, 0)
+    terms, (power, degree, last) = np.ones(len(factors)), np.zeros((3, len(factors)), dtype=np.int32)
+    for column in factors.T[::-1]:
+        yield float((terms * lengths[column] * (column != mono.ONE)).sum())
+        power, degree, last = np.where(column == last, power + 1, 1), degree + degrees[column], column
+        terms = np.minimum(terms * (lengths[column] + power - 1) / power, 1e100)
+        if isinstance(variables, np.ndarray):
+            terms = np.minimum(terms, special.comb(variables + degree, degree))
