@@ -1,7 +1,13 @@
-"""Sparse first and second derivatives of the rows of a table."""
+"""Sparse first and second derivatives of the rows of a table, by the chain rule through a graph's layers.
+
+With J the derivatives of the nodes by the variables, a row's gradient is its own partial derivatives times J.
+The Hessian of a weighted sum is the sum over all tables of J' H J, where H is the table's own Hessian with
+each row weighted by its effect on that sum. The patterns are found once, and a point only fills them.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -9,28 +15,29 @@ import numpy as np
 from scipy import sparse
 
 from sparsepop_py.polynomial import monomials as mono
+from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.table import Table
-from sparsepop_py.support.arrays import Floats, Ints, offsets, rank_rows
+from sparsepop_py.support.arrays import Floats, Ints, offsets, owners, ranges, rank_rows, sum_by
 
 
 def differentiate(table: Table, as_stated: bool = False) -> tuple[Table, Ints, Ints]:
     """One polynomial for each row and each variable in it; also that row and that variable.
 
-    `as_stated` keeps the exact coefficients, and so leaves like terms apart: it is only for evaluating.
+    `as_stated` keeps the exact coefficients, and so gives a power as like terms: it is only for evaluating.
     """
-    term, column = np.nonzero(table.monomials != mono.ONE)
-    variables, rest = table.monomials[term, column], table.monomials[term]
-    if not len(term):
-        return Table.zeros(), term, term
-    rest = np.where(np.arange(rest.shape[1] - 1) < column[:, None], rest[:, :-1], rest[:, 1:])
-    pair, first = rank_rows(table.rows[term], variables)
-    if as_stated:
-        order = np.argsort(pair, kind="stable")
-        slopes = replace(table.select(term[order]), size=len(first), rows=pair[order], monomials=rest[order])
-        vars(slopes)["rounding_errors"] = table.rounding_errors[term[order]]  # they are slow to work out
-    else:
-        slopes = Table.collect(len(first), pair, rest, table.coefficients[term])
-    return slopes, table.rows[term[first]], variables[first]
+    monomials, chosen = table.monomials, table.monomials != mono.ONE
+    chosen[:, 1:] &= as_stated | (monomials[:, 1:] != monomials[:, :-1])
+    if not len((found := np.nonzero(chosen))[0]):
+        return Table.zeros(), found[0], found[0]
+    pair, first = rank_rows(rows := table.rows[found[0]], variables := monomials[chosen])
+    order = np.argsort(pair, kind="stable")
+    own, column, by = table.select(found[0][order]), found[1][order], variables[order]
+    whole = mono.widen(own.monomials, monomials.shape[1])
+    rest = np.where(np.arange(whole.shape[1] - 1) < column[:, None], whole[:, :-1], whole[:, 1:])
+    slopes = replace(own, size=len(first), rows=pair[order], monomials=rest)
+    if not as_stated:
+        slopes = replace(slopes, coefficients=own.coefficients * sum(k == by for k in whole.T), exact=None)
+    return slopes, rows[first], variables[first]
 
 
 class Derivatives:
@@ -38,6 +45,9 @@ class Derivatives:
         self.table, self.size = table, size
         self._first, self.rows, self.columns = differentiate(table)
         self._starts = offsets(np.bincount(self.rows, minlength=table.size))
+
+    def evaluate(self, x: Floats) -> Floats:
+        return self.table.evaluate(x)
 
     @cached_property
     def _second(self) -> tuple[Table, Ints, Ints, Ints]:
@@ -65,3 +75,73 @@ class Derivatives:
         """The terms of the Hessian of the weighted sum of the rows, at `hessian_pattern`."""
         second, rows, _, _ = self._second
         return second.evaluate(x) * weights[rows]
+
+
+class GraphDerivatives(Derivatives):
+    """Of the one table of a graph whose nodes are all brackets."""
+
+    def __init__(self, graph: Graph) -> None:
+        self.table, self.size, self._graph, self._width = graph.tables[0], graph.variables, graph, graph.size
+        self._own = [Derivatives(table, self._width) for table in graph.all_tables]
+        # The entries of J lie in one array: index i has _counts[i] of them from _firsts[i].
+        self._firsts, self._counts = np.arange(self._width), np.ones(self._width, dtype=np.int64)
+        self._columns, self._chains = np.arange(self.size), []
+        for own, layer in zip(self._own, [*graph.layers, None], strict=True):
+            counts = self._counts[own.columns]
+            outer, inner = owners(counts), ranges(self._firsts[own.columns], counts)
+            entry, first = rank_rows(own.rows[outer], self._columns[inner])
+            self._chains.append((outer, inner, entry))
+            self.rows, self.columns = own.rows[outer[first]], self._columns[inner[first]]
+            self._starts = offsets(np.bincount(self.rows, minlength=own.table.size))
+            if layer is not None:
+                self._firsts[layer.nodes] = len(self._columns) + self._starts[:-1]
+                self._counts[layer.nodes] = np.diff(self._starts)
+                self._columns = np.append(self._columns, self.columns)
+
+    def _at(self, x: Floats) -> Floats:
+        at = np.empty(self._width)
+        at[: self.size] = x
+        for layer in self._graph.layers:
+            at[layer.nodes] = layer.arguments.evaluate(at)
+        return at
+
+    def evaluate(self, x: Floats) -> Floats:
+        return self.table.evaluate(self._at(x))
+
+    def _slopes(self, partials: list[Floats]) -> Floats:
+        """The entries of J, and after them those of as many further tables as have `partials`."""
+        slopes = np.ones(self.size)
+        for own, (outer, inner, entry) in zip(partials, self._chains, strict=False):
+            slopes = np.append(slopes, sum_by(entry, own[outer] * slopes[inner], 0))
+        return slopes
+
+    def jacobian_values(self, x: Floats) -> Floats:
+        at = self._at(x)
+        return self._slopes([own.jacobian_values(at) for own in self._own])[len(self._columns) :]
+
+    def _pairs_by_table(self) -> Iterator[tuple[Ints, Ints, Ints]]:
+        """For each product in J' H J: its entry of H, and its two entries of J."""
+        for a, b in (own.hessian_pattern for own in self._own):
+            counts = self._counts[a] * self._counts[b]
+            entry = owners(counts)
+            i, j = np.divmod(ranges(0, counts), self._counts[b][entry])
+            yield entry, self._firsts[a][entry] + i, self._firsts[b][entry] + j
+
+    @cached_property
+    def _pairs(self) -> list[tuple[Ints, Ints, Ints]]:
+        return list(self._pairs_by_table())
+
+    @cached_property
+    def hessian_pattern(self) -> tuple[Ints, Ints]:
+        first, second = (self._columns[np.concatenate([pair[k] for pair in self._pairs])] for k in (1, 2))
+        return first, second
+
+    def hessian_values(self, x: Floats, weights: Floats) -> Floats:
+        at, effects, parts = self._at(x), np.zeros(self._width), list[Floats]()
+        partials = [own.jacobian_values(at) for own in self._own]
+        slopes = self._slopes(partials[:-1])
+        for k, (own, (entry, i, j)) in reversed(list(enumerate(zip(self._own, self._pairs, strict=True)))):
+            rows = effects[self._graph.layers[k].nodes] if parts else weights
+            effects += sum_by(own.columns, partials[k] * rows[own.rows], self._width)
+            parts.append(own.hessian_values(at, rows)[entry] * slopes[i] * slopes[j])
+        return np.concatenate(parts[::-1])

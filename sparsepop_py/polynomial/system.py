@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsepop_py.polynomial.definitions import Definitions
+from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.table import Table
 from sparsepop_py.support.arrays import Bools, Floats, Ints
 
@@ -46,7 +46,7 @@ class System:
       of a positive semidefinite matrix.
 
     `exact_lower` and `exact_upper` keep, by variable, the stated bounds that are not doubles.
-    `definitions` says which variables are hidden ones, and what they stand for.
+    `definitions` computes the hidden variables, which come last, from the others.
     """
 
     objective: Table
@@ -62,7 +62,7 @@ class System:
     matrix_sides: Ints = field(default_factory=_no_sizes)
     exact_lower: Mapping[int, Fraction] = field(default_factory=dict)
     exact_upper: Mapping[int, Fraction] = field(default_factory=dict)
-    definitions: Definitions | None = None
+    definitions: Graph | None = None
 
     @property
     def size(self) -> int:
@@ -93,6 +93,17 @@ class System:
     def is_free(self) -> bool:
         """Whether there is no constraint and no bound."""
         return not (self.has_constraints or np.isfinite([self.lower, self.upper]).any())
+
+    def widened(self, size: int) -> System:
+        """The system with free, continuous variables added up to this size."""
+        added = (0, size - self.size)
+        return replace(
+            self,
+            lower=np.pad(self.lower, added, constant_values=-np.inf),
+            upper=np.pad(self.upper, added, constant_values=np.inf),
+            integer=np.pad(self.integer, added),
+            semicontinuous=np.pad(self.semicontinuous, added),
+        )
 
     def map_tables(self, change: Callable[[Table], Table]) -> System:
         return self.with_tables(map(change, self.tables))
