@@ -23,9 +23,13 @@ VANISHING = ("equality", "values")
 class Facts:
     """ends[sign][v] is a lower bound on sign * x[v], or None. With no `bound`, x is any feasible point."""
 
-    def __init__(self, algebra: Algebra, system: System, bound: fmpq | None) -> None:
+    def __init__(
+        self, algebra: Algebra, system: System, bound: fmpq | None, rows: list[list[Poly]] | None = None
+    ) -> None:
+        """`rows` take the place of the system's tables."""
         self.algebra, self.size, self.bound = algebra, system.size, bound
-        (self.objective,), self.equalities, self.inequalities, cones, matrices = map(rows_of, system.tables)
+        rows = rows or list(map(rows_of, system.tables))
+        (self.objective,), self.equalities, self.inequalities, cones, matrices = rows
         self.cones = _runs(cones, system.cone_sizes.tolist())
         self.sides = system.matrix_sides.tolist()
         self.matrices = _runs(matrices, [side * (side + 1) // 2 for side in self.sides])

@@ -1,0 +1,116 @@
+"""The checker's own expansion of the problem as it was typed, which is a graph.
+
+A certificate lists hidden variables, each a function of polynomials in the variables before it. A node whose
+arguments expand to those is replaced by that variable, and the other brackets are multiplied out. So a
+feasible point, with the true value of each hidden variable, meets all the rows that are made here.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from flint import fmpq
+
+from sparsepop_py.checker import document as read
+from sparsepop_py.checker.algebra import ONE, ZERO, Algebra, Monomial, Poly
+from sparsepop_py.checker.document import require
+from sparsepop_py.checker.facts import Facts, rows_of
+from sparsepop_py.checker.functions import rule
+from sparsepop_py.polynomial.graph import Graph
+from sparsepop_py.polynomial.system import System
+
+
+def _identity(name: str, order: int, arguments: Iterable[Poly]) -> tuple[object, ...]:
+    return name, order, *(frozenset((m, c.p, c.q) for m, c in p.items()) for p in arguments)
+
+
+def _shape(p: Poly) -> tuple[object, fmpq]:
+    """What is left of p without its constant and its first coefficient; and that coefficient."""
+    lead = p.get(min(filter(None, p), default=()), ONE)
+    return _identity("value", 1, [{m: c / lead for m, c in p.items() if m}]), lead
+
+
+class Rows:
+    """The hidden variables after the `first` ones, as a certificate lists them, and their rows."""
+
+    def __init__(self, algebra: Algebra, first: int, listed: Any) -> None:
+        self.algebra, self._first, self.nonnegative = algebra, first, list[int]()
+        self.equalities, self.inequalities, self.cones = list[Poly](), list[Poly](), list[list[Poly]]()
+        self.hidden: list[tuple[str, int, bool, list[Poly]]] = []
+        self._known: dict[object, Poly] = {}
+        self._forms: dict[object, tuple[Poly, fmpq]] = {}
+        self._unmet: set[tuple[int, ...]] = set()
+        for t, entry in enumerate(read.items(listed), first):
+            self._list(t, *read.items(entry, 4))
+
+    def _list(self, t: int, name: Any, order: Any, tight: Any, texts: Any) -> None:
+        arguments = [read.polynomial(self.algebra, text, t) for text in read.items(texts)]
+        require(type(name) is str and arguments, "a hidden variable lacks its function or its arguments")
+        own = self.new(name, arguments, read.whole(order), tight is True)
+        self._known[_identity(name, order, arguments)] = own
+        if name == "value":
+            shape, lead = _shape(arguments[0])
+            self._forms[shape] = self.minus(own, {(): arguments[0].get((), ZERO)}), lead
+        else:  # its rows restrict the variables to its domain, so the problem must have it
+            self._unmet.add((t,))
+
+    def new(self, name: str, arguments: list[Poly], order: int = 1, tight: bool = True) -> Poly:
+        self.hidden.append((name, order, tight, arguments))
+        return {(self._first + len(self.hidden) - 1,): ONE}
+
+    def named(self, p: Poly) -> Poly:
+        """p as one variable."""
+        if [(len(m), c) for m, c in p.items()] == [(1, ONE)]:
+            return p
+        if (identity := _identity("value", 1, [p])) not in self._known:
+            self._known[identity] = self.new("value", [p])
+        return self._known[identity]
+
+    def minus(self, p: Poly, *others: Poly) -> Poly:
+        return self.algebra.add(dict(p), ((m, -c) for other in others for m, c in other.items()))
+
+    def facts(self, graph: Graph, domains: System, bound: fmpq | None) -> Facts:
+        """Only the variables' domains and the sizes of the cones are taken from `domains`."""
+        objective, equalities, inequalities, cones, matrices = self._expanded(graph)
+        for t, (name, order, tight, arguments) in enumerate(self.hidden, self._first):  # it grows
+            rule(name).tie(self, t, arguments, order, tight)
+        system = domains.widened(self._first + len(self.hidden))
+        system.lower[self.nonnegative] = 0
+        system = replace(system, cone_sizes=np.array([*system.cone_sizes, *map(len, self.cones)], dtype=int))
+        cones += [row for cone in self.cones for row in cone]
+        tables = [objective, equalities + self.equalities, inequalities + self.inequalities, cones, matrices]
+        return Facts(self.algebra, system, bound, tables)
+
+    def _expanded(self, graph: Graph) -> list[list[Poly]]:
+        """Node v has the image images[v] where it is alone in a term, and images[-v - 1] in a product."""
+        images: dict[int, Poly] = {}
+
+        def composed(p: Poly) -> Poly:
+            return self.algebra.compose({self._marked(m): c for m, c in p.items()}, images) if images else p
+
+        for layer in graph.layers:
+            name, order = layer.function.name, layer.function.order
+            calls = layer.calls(list(map(composed, rows_of(layer.arguments))))
+            for v, own in zip(layer.nodes.tolist(), calls, strict=True):
+                images[v] = own[0] if name == "value" else self._variable(_identity(name, order, own))
+                images[-v - 1] = self._form(own[0]) if name == "value" and self._forms else images[v]
+        require(not self._unmet, "it has a hidden variable for a function that the problem lacks")
+        return [list(map(composed, rows_of(table))) for table in graph.tables]
+
+    def _marked(self, m: Monomial) -> Monomial:
+        return tuple(v if v < self._first else -v - 1 for v in m) if m[1:] and m[-2] >= self._first else m
+
+    def _variable(self, identity: object) -> Poly:
+        require(identity in self._known, "it is for a problem with other hidden variables")
+        self._unmet.difference_update(self._known[identity])
+        return self._known[identity]
+
+    def _form(self, p: Poly) -> Poly:
+        shape, lead = _shape(p)
+        if shape not in self._forms:
+            return p
+        varying, known_lead = self._forms[shape]
+        return self.algebra.add_multiple({(): p[()]} if () in p else {}, lead / known_lead, varying)

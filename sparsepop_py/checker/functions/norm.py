@@ -1,0 +1,22 @@
+"""t is the Euclidean norm of its arguments, so (t, a, ...) is in the cone, and t^2 is the sum of a^2."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from flint import fmpq_poly
+
+from sparsepop_py.checker.algebra import ONE, Poly
+from sparsepop_py.checker.functions import root
+
+
+def tie(rows: Any, t: int, arguments: list[Poly], order: int, tight: bool) -> None:
+    entries = list(map(rows.named, arguments)) if tight else arguments
+    rows.nonnegative.append(t)
+    rows.cones.append([{(t,): ONE}, *entries])
+    if tight:
+        rows.equalities.append(rows.minus({(t, t): ONE}, *(rows.algebra.product([a, a]) for a in entries)))
+
+
+def along(arguments: list[fmpq_poly], order: int) -> fmpq_poly | None:
+    return root.along([sum((a * a for a in arguments), fmpq_poly())], 2)
