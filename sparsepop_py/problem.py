@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, cast
+from typing import Any
 
 import numpy as np
 
@@ -12,20 +12,25 @@ from sparsepop_py import formats
 from sparsepop_py.formats.structures import read_structures
 from sparsepop_py.modelling.arrays import PolynomialArray, as_data
 from sparsepop_py.modelling.expression import as_rows
+from sparsepop_py.modelling.history import Step
 from sparsepop_py.modelling.keyed import Keyed
-from sparsepop_py.modelling.numbering import Numbering, variable_indices
+from sparsepop_py.modelling.layers import Expressions, Numbering, gathered
+from sparsepop_py.modelling.numbering import variable_indices
 from sparsepop_py.modelling.polynomials import Polynomial
-from sparsepop_py.modelling.statement import Statement, extended, multiplied_out, restated, state
-from sparsepop_py.modelling.sympy_bridge import SympyReader, symbols_for
-from sparsepop_py.polynomial import accurate
-from sparsepop_py.polynomial.definitions import Function
-from sparsepop_py.polynomial.hidden_values import filled
+from sparsepop_py.modelling.statement import Statement, extended, state
+from sparsepop_py.modelling.sympy_bridge import SympyReader, graph_to_sympy, symbols_for
+from sparsepop_py.polynomial import evaluation
+from sparsepop_py.polynomial.cancellation import without_cancelled
+from sparsepop_py.polynomial.expansion import MAX_PRODUCTS, at_a_glance
+from sparsepop_py.polynomial.graph import Graph
+from sparsepop_py.polynomial.lifting import Keep, Lifted, lifted
+from sparsepop_py.polynomial.system import System
 from sparsepop_py.polynomial.table import Table
-from sparsepop_py.support.arrays import EPS, Floats, Ints
+from sparsepop_py.support.arrays import Floats, Ints
 from sparsepop_py.support.errors import InputError
 from sparsepop_py.support.files import PathLike
 from sparsepop_py.syntax import statement_latex
-from sparsepop_py.syntax.names import Hidden, name_of
+from sparsepop_py.syntax.names import Names, name_of
 
 
 class UnknownVariableError(InputError, KeyError):
@@ -46,10 +51,6 @@ class Problem(Statement):
     Variables are numbered in the natural order of their names, after any that `variables` lists.
     """
 
-    _origin: ClassVar[Problem | None] = None
-    """Set on a rewriting, to the problem that its certificates are about."""
-    _kept: ClassVar[str] = "long linear form"
-
     def __init__(
         self,
         minimize: Any = None,
@@ -69,32 +70,29 @@ class Problem(Statement):
 
     @property
     def objective(self) -> Polynomial:
-        table = self.system.objective
-        return self.polynomials(-table if self.maximize else table)[0]
+        step = Step("objective", (self.sign, self._history)) if self._history else None
+        return Polynomial(self._as_typed()[0], step)
+
+    def _as_typed(self) -> list[Keyed]:
+        """The objective in the user's sense, and the tables of constraints."""
+        objective, *rows = Expressions(self.graph, self._numbering.keys).results
+        return [objective.with_table(-objective.table) if self.maximize else objective, *rows]
 
     @cached_property
     def _numbering(self) -> Numbering:
-        return Numbering(self._labels.to_keys())
+        return Numbering(self.names.to_keys())
 
     @property
-    def _forms(self) -> int:
-        """How many linear forms or residuals it keeps whole."""
-        hidden = self._labels[len(self.names) : self._stated.size]
-        return sum(cast(Hidden, name).function == Function.VALUE for name in hidden)
+    def system(self) -> System:
+        """The problem multiplied out, exactly, with a hidden variable for each function."""
+        return self._lifted(Keep.NOTHING).system
 
-    @property
-    def _expanded(self) -> Problem:
-        return self._expansion if self._forms else self
-
-    @cached_property
-    def _expansion(self) -> Problem:
-        return problem_of(multiplied_out(self))
-
-    def _rewritten(self, tables: list[Keyed], what: str) -> Problem:
-        """With other polynomials, in hidden variables, that are claimed to expand to this problem's."""
-        problem = problem_of(restated(self, tables))
-        vars(problem).update(_origin=self, _kept=what)
-        return problem
+    def _lifted(self, keep: Keep, most_products: float = MAX_PRODUCTS) -> Lifted:
+        """The expansion is made once. Other formulations are cheap, and are not kept."""
+        if keep == Keep.NOTHING and "_expansion" in vars(self):
+            return vars(self)["_expansion"]
+        found = lifted(self.graph, self._stated, keep, most_products)
+        return found if found.brackets else vars(self).setdefault("_expansion", found)
 
     def index(self, variable: Any) -> Any:
         """The index of a variable, SymPy symbol or name; for an array or list of them, an array."""
@@ -107,22 +105,31 @@ class Problem(Statement):
     def _evaluate(self, expression: Any, x: Floats) -> Any:
         """The value of an expression or an array of them at a point; NaN outside its domain."""
         scalar = isinstance(expression, str) or not np.ndim(as_data(expression))
-        rows = as_rows(expression, SympyReader())
-        own = state(subject_to=rows == 0)
-        values: Floats = np.zeros(own.system.size)
-        values[: len(own.names)] = x[self.index(list(own.names))]
-        found = accurate.evaluate_within(own._stated.equalities, filled(own.system, values), 0.0, EPS)
+        graph, keys = gathered([as_rows(expression, SympyReader())._keyed])
+        graph, at = without_cancelled(graph), np.zeros(len(keys))
+        used = graph.used()[: len(keys)]
+        at[used] = x[self.index(list(Names.of(keys[used])))]
+        (found,) = evaluation.values(graph, at)
         return found.item(0) if scalar else found.reshape(np.shape(as_data(expression)))
 
     def polynomials(self, table: Table) -> PolynomialArray:
         """The rows of a table over 0 .. n - 1, in the user's variables."""
-        used = Keyed(table, np.arange(self.system.size)).compact()
-        return PolynomialArray(Keyed.of(used.table, self._numbering.keys[used.keys]))
+        hidden = table.monomials.max(initial=-1) >= len(self.names)
+        graph = (self.system.definitions if hidden else None) or Graph(len(self.names))
+        return PolynomialArray(Expressions(graph, self._numbering.keys).of(table))
 
     def symbols(self, indices: Ints | None = None) -> list[Any]:
         """A SymPy symbol for each variable, or for those given: the user's own where there is one."""
-        names = self.names if indices is None else self._labels[indices]
-        return symbols_for(names, self._symbols)
+        if indices is None:
+            return symbols_for(self.names, self._symbols)
+        return self._symbols_in(self.system if np.any(indices >= len(self.names)) else self._stated, indices)
+
+    def _symbols_in(self, system: System, indices: Ints) -> list[Any]:
+        """A hidden variable of the system is given as its formula."""
+        if system.definitions is None or np.all(indices < len(self.names)):
+            return symbols_for(self.names[indices], self._symbols)
+        every = graph_to_sympy(system.definitions, self.symbols())
+        return [every[v] for v in indices.tolist()]
 
     def with_constraints(self, *constraints: Any) -> Problem:
         """This problem with more constraints. Variables keep their indices, and new ones come last."""
@@ -133,20 +140,20 @@ class Problem(Statement):
         formats.write(self, path)
 
     def __getstate__(self) -> dict[str, Any]:
-        # The numbering and the typed expressions hold keys, which mean nothing in another process.
+        # The numbering and the history hold keys, which mean nothing in another process.
         return {
-            name: value
-            for name, value in vars(self).items()
-            if name not in ("_numbering", "_retyped", "_expansion")
+            k: value for k, value in vars(self).items() if k not in ("_numbering", "_history", "_expansion")
         }
 
     def _repr_latex_(self) -> str:
-        return statement_latex.problem(self._stated, self.places, self._labels.__getitem__, self.maximize)
+        rows = [keyed.latex for keyed in self._as_typed()]
+        return statement_latex.problem(self._stated, self.places, rows, self.names.__getitem__, self.maximize)
 
     def __repr__(self) -> str:
         sense = "maximize" if self.maximize else "minimize"
+        (degree,) = at_a_glance(replace(self.graph, tables=self.graph.tables[:1]).pruned()).degrees()[0]
         return (
-            f"<Problem: {sense} a polynomial of degree {self.system.objective.degree}; "
+            f"<Problem: {sense} a polynomial of degree {degree}; "
             f"variables: {len(self.names):,}, constraints: {len(self.places.kind):,}>"
         )
 

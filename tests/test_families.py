@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from sparsepop_py import families, formats
+from sparsepop_py import families, read
 from sparsepop_py.support.errors import InputError
 
 PROBLEMS = Path(__file__).parents[1] / "problems"
@@ -82,7 +82,7 @@ def test_optimal_control_reaches_its_best_known_value():
 
 @pytest.mark.parametrize("name", [formula.__name__ for formula in FORMULAS])
 def test_the_example_files_equal_their_families(name):
-    from_file = formats.read(PROBLEMS / f"{name}.pop")
+    from_file = read(PROBLEMS / f"{name}.pop")
     family = families.FAMILIES[name](from_file.system.size)
     assert from_file.names == family.names
     ours, theirs = from_file.system.objective, family.system.objective

@@ -6,7 +6,9 @@ releases/adc551e holds the files of that release and its record of names, flags,
 import functools
 import inspect
 import json
+import pickle
 import shutil
+import warnings
 from pathlib import Path
 
 import matplotlib
@@ -22,6 +24,7 @@ RECORD, MORE, FLOATS = (
     json.loads((RELEASES / r / "record.json").read_text("utf-8"))
     for r in ("adc551e", "adc551e-more", "e4561e5-typed")
 )
+UNROUNDED = "broyden_banded", "rosenbrock", "recovered_forms"
 UNSOUND = {"sign_in_box": "x^2 = 1", "rounded_cone": "exact arithmetic"}
 
 
@@ -154,11 +157,29 @@ def test_a_stored_certificate_with_cases_proves_its_bound():
 
 
 @pytest.mark.parametrize("name", TYPED)
-def test_a_stored_certificate_of_a_model_typed_in_floats_gives_its_bound(name):
-    certificate = spop.verify(TYPED[name](), RELEASES / "e4561e5-typed" / f"{name}.cert")
+def test_a_stored_certificate_of_a_model_typed_in_floats_gives_its_bound_and_warns_if_they_were_rounded(name):
+    with warnings.catch_warnings(record=True, action="always") as said:
+        certificate = spop.verify(TYPED[name](), RELEASES / "e4561e5-typed" / f"{name}.cert")
     assert certificate.certified_bound == FLOATS[name]["certified_bound"]
+    assert [w.category for w in said] == [spop.InputWarning] * (name not in UNROUNDED)
 
 
+def test_a_stored_export_of_another_problem_than_the_typed_one_gives_no_bound():
+    with pytest.warns(spop.InputWarning, match="rounded doubles"):
+        result = spop.solve(TYPED["year"](), solution=RELEASES / "e4561e5-typed" / "year.sol")
+    assert result.bound is None and "export it anew" in result.reason
+    assert result.value == pytest.approx((result["x"] - 2024.5) ** 6 + (result["y"] - 1) ** 2)
+
+
+def test_an_old_certificate_is_checked_against_the_file_as_it_was_read(release):
+    problem = spop.read("disc.pop")
+    Path("disc.pop").write_text("minimize x")
+    with warnings.catch_warnings(action="error"):
+        for own in (problem, pickle.loads(pickle.dumps(problem))):
+            assert spop.verify(own, "disc.cert").certified_bound == RECORD["certificates"]["disc"]
+
+
+@pytest.mark.filterwarnings("ignore:.*rounded doubles")
 @pytest.mark.parametrize("name", [name for name in TYPED if "bound" in FLOATS[name] and name != "year"])
 def test_a_stored_solution_of_a_model_typed_in_floats_gives_its_bound(name, no_presolve):
     result, old = spop.solve(TYPED[name](), solution=RELEASES / "e4561e5-typed" / f"{name}.sol"), FLOATS[name]

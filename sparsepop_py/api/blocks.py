@@ -11,12 +11,12 @@ import numpy as np
 
 from sparsepop_py.conic.packing import packing
 from sparsepop_py.display import html
+from sparsepop_py.formulation import Formulation
 from sparsepop_py.modelling.arrays import PolynomialArray
 from sparsepop_py.modelling.polynomials import Polynomial
 from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.polynomial.table import Table
 from sparsepop_py.presolve.frame import Frame
-from sparsepop_py.problem import Problem
 from sparsepop_py.search.solved import SolvedRelaxation
 from sparsepop_py.support.arrays import Floats, Ints, triangle
 from sparsepop_py.syntax.printing import shorten
@@ -64,9 +64,9 @@ class Blocks(Sequence[Block]):
     """Made on demand, since there may be a million."""
 
     def __init__(
-        self, problem: Problem, solved: SolvedRelaxation, only_moment_matrices: bool = False
+        self, model: Formulation, solved: SolvedRelaxation, only_moment_matrices: bool = False
     ) -> None:
-        self._problem, self._solved, self._built = problem, solved, solved.relaxation
+        self._model, self._solved, self._built = model, solved, solved.relaxation
         generators = self._built.linearization.bases.generators
         self._chosen = np.flatnonzero(generators == 0) if only_moment_matrices else np.arange(len(generators))
         self._chosen = self._chosen[
@@ -102,7 +102,7 @@ class Blocks(Sequence[Block]):
         """The monomials with a prime on each variable that was moved or scaled, and what the primes mean."""
         framed, names, meanings = self._built.framed, {}, []
         for v in np.unique(monomials[monomials != mono.ONE]).tolist():
-            names[v] = name = shorten(self._problem._labels[int(framed.reduction.kept[v])], 16)
+            names[v] = name = shorten(self._model.labels(framed.reduction.kept[[v]])[0], 16)
             centre, scale = framed.frame.centre[v], framed.frame.scale[v]
             if (centre, scale) != (0, 1):
                 names[v] += "'"
@@ -115,7 +115,7 @@ class Blocks(Sequence[Block]):
     def _in_users_terms(self, table: Table) -> PolynomialArray:
         framed = self._built.framed
         table = Frame(-framed.frame.centre / framed.frame.scale, 1 / framed.frame.scale).table(table)
-        return self._problem.polynomials(
+        return self._model.polynomials(
             table.with_monomials(mono.rename(table.monomials, framed.reduction.kept))
         )
 

@@ -21,9 +21,8 @@ from sparsepop_py.problem import Problem
 from sparsepop_py.proof.certificate import Certificate, without_collection
 from sparsepop_py.relaxation.level import TermSparsity
 from sparsepop_py.relaxation.options import RelaxationOptions
-from sparsepop_py.relaxation.side_file import Exported, find_side_file, is_side_file_of, read_side_file
 from sparsepop_py.search import attempts
-from sparsepop_py.search.formulations import candidates
+from sparsepop_py.search.exports import stored_export
 from sparsepop_py.search.options import SolveOptions
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats
@@ -68,37 +67,20 @@ def solve(
     chosen = _shape(problem, order, **shape)
     if solution is not None:
         with _uninterrupted():
-            model, exported = _exported(problem, chosen, solution, side_file)
-        return read_back(problem, model, exported, solution, SolveOptions(gap, prove=prove), time_limit)
+            stored = stored_export(problem, solution, side_file) or Relaxation(problem, chosen)._stored
+        return read_back(*stored, solution, SolveOptions(gap, prove=prove), time_limit)
     guess = None if start is None else _guess(problem, start)
     options = SolveOptions(gap, solver, solver_options or {}, prove, branch, all_minimizers, executor, guess)
     with supervised(time_limit, progress):
         return Result(**vars(attempts.solve(problem, chosen, options)))
 
 
-def _exported(
-    problem: Problem, choices: RelaxationOptions, solution: PathLike, side_file: PathLike | None
-) -> tuple[Problem, Exported]:
-    """The formulation and the relaxation that an outside solution belongs to."""
-    for model in candidates(problem):
-        if (
-            found := (side_file if is_side_file_of(model, side_file) else None)
-            if side_file
-            else find_side_file(model, solution)
-        ):
-            return model, read_side_file(model, found)
-    if side_file:
-        raise InputError(f"{side_file}: it was written for another problem")
-    relaxation = Relaxation(problem, choices)
-    return relaxation._model, relaxation._exported
-
-
 def _guess(problem: Problem, start: Mapping[Any, Any] | Result) -> Floats:
     """An earlier result may be of another problem, so its other variables are passed over."""
-    guess = np.full(problem.system.size, np.nan)
+    guess = np.full(len(problem.names), np.nan)
     if isinstance(start, Result):
         known = start.x or {}
-        guess[: len(problem.names)] = [known.get(name, np.nan) for name in problem.names]
+        guess[:] = [known.get(name, np.nan) for name in problem.names]
         return guess
     if not isinstance(start, Mapping):
         raise InputError(f"start must be a dict of values or a Result, not a {type(start).__name__}")

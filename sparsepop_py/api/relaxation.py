@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from functools import cached_property
-from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,14 +15,15 @@ from sparsepop_py.chordal.intersection import RunningIntersection
 from sparsepop_py.conic.files import Header
 from sparsepop_py.conic.ipm.plan import Plan
 from sparsepop_py.display import html, summary
+from sparsepop_py.formulation import Formulation
 from sparsepop_py.polynomial import monomials as mono
-from sparsepop_py.problem import Problem
 from sparsepop_py.relaxation.build import clique_orders
-from sparsepop_py.relaxation.side_file import Exported, export, find_side_file, read_side_file
-from sparsepop_py.search.formulations import candidates, described
+from sparsepop_py.relaxation.side_file import Exported, export
+from sparsepop_py.search.exports import rounding_doubt, stored_export
+from sparsepop_py.search.formulations import described
 from sparsepop_py.search.options import SolveOptions
 from sparsepop_py.search.single import SingleRelaxation, judge_solution, solve_alone
-from sparsepop_py.support.errors import InputError
+from sparsepop_py.support.errors import InputError, InputWarning
 from sparsepop_py.support.files import PathLike
 
 if TYPE_CHECKING:
@@ -89,8 +90,8 @@ class Relaxation(SingleRelaxation):
         return {
             "variables": len(self.problem.names),
             "presolved_variables": built.framed.system.size,
-            "forms": self._model._forms,
-            "notes": described(self.problem, self._model, built.framed.reduction),
+            "forms": self._model.forms,
+            "notes": described(self._model, built.framed.reduction),
             "order": self.order,
             "chordal_fill": built.cliques.fill,
             "running_intersection": bool(built.verification),
@@ -125,21 +126,20 @@ class Relaxation(SingleRelaxation):
     def write_sdpa(self, path: PathLike) -> Header:
         """Write the SDP as .dat-s (or .cbf), and a side file beside it for the way back.
 
-        The bound is scale * (the file's optimal value) + offset, with the two numbers returned.
+        The bound is scale * (the file's optimal value) + offset, with the two numbers returned. An
+        InputWarning says so if the file's doubles may state another problem.
         """
-        return export(self._model, self._exported, self.sdp, path)
+        if doubt := rounding_doubt(self._model, self._built.framed):
+            warnings.warn(f"{path}: {doubt}", InputWarning, stacklevel=2)
+        return export(*self._stored, self.sdp, path, doubt)
 
     def read_solution(
         self, path: PathLike, *, gap: float = 1e-6, time_limit: float | None = None, prove: bool | None = None
     ) -> Result:
         """The checked bound and points from SDPA's or CSDP's solution of the exported file."""
         # A solution that was stored under an earlier release belongs to the relaxation in its side file.
-        model, exported = self._model, self._exported
-        for other in chain([model], candidates(self.problem)):
-            if side_file := find_side_file(other, path, self._choices):
-                model, exported = other, read_side_file(other, side_file)
-                break
-        return read_back(self.problem, model, exported, path, SolveOptions(gap, prove=prove), time_limit)
+        stored = stored_export(self.problem, path, None, self._choices) or self._stored
+        return read_back(*stored, path, SolveOptions(gap, prove=prove), time_limit)
 
     def solve(
         self,
@@ -154,16 +154,15 @@ class Relaxation(SingleRelaxation):
         """Solve just this relaxation, and recover points from it."""
         solving = SolveOptions(gap, solver, solver_options or {}, prove)
         with supervised(time_limit, progress):
-            return Result(**vars(solve_alone(self._model, self._exported, solving).about(self.problem)))
+            return Result(**vars(solve_alone(*self._stored, solving)))
 
 
 def read_back(
-    problem: Problem,
-    model: Problem,
+    model: Formulation,
     exported: Exported,
     path: PathLike,
     solving: SolveOptions,
     time_limit: float | None,
 ) -> Result:
     with supervised(time_limit, None):
-        return Result(**vars(judge_solution(model, exported, path, solving).about(problem)))
+        return Result(**vars(judge_solution(model, exported, path, solving)))

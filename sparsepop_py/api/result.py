@@ -142,11 +142,11 @@ class Result(Outcome):
         is no worse than `value` (that of `x` by default), and so every minimizer."""
         if not self._points or self.value is None:
             raise InputError(f"an error bound needs a feasible point, and the status is {self.status}")
-        problem, best = self._model, self.problem.sign * self.value
+        problem, best = self.problem, self.problem.sign * self.value
         chosen = np.arange(len(problem.names)) if variables is None else np.unique(problem.index(variables))
         cutoff = max(best if value is None else problem.sign * value, best + 1e-8 * max(1.0, abs(best)))
         with supervised(time_limit, None), suppress(Stopped):
-            return error_bound(problem, chosen, cutoff, self.order, self._points[0])
+            return error_bound(self._model, chosen, cutoff, self.order, self._points[0])
         return Ball({problem.names[v]: float(self._points[0][v]) for v in chosen.tolist()}, None)
 
     def __repr__(self) -> str:

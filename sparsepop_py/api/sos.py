@@ -23,10 +23,11 @@ from sparsepop_py.display import html, summary
 from sparsepop_py.modelling.arrays import array_of, as_data
 from sparsepop_py.modelling.expression import as_polynomial, variables
 from sparsepop_py.modelling.numbering import variable_keys
-from sparsepop_py.modelling.polynomials import Polynomial
-from sparsepop_py.modelling.rowwise import require_room
+from sparsepop_py.modelling.polynomials import TYPING, Polynomial
 from sparsepop_py.modelling.sympy_bridge import SympyReader
 from sparsepop_py.polynomial import monomials as mono
+from sparsepop_py.polynomial.expansion import require_room
+from sparsepop_py.polynomial.terms import constant, keys_in
 from sparsepop_py.proof.certificate import without_collection
 from sparsepop_py.relaxation.level import TermSparsity
 from sparsepop_py.sos import solving
@@ -35,11 +36,8 @@ from sparsepop_py.sos.identities import Identities
 from sparsepop_py.sos.requirements import UNKNOWN_MARK, Requirement, requirements
 from sparsepop_py.support.errors import InputError
 from sparsepop_py.support.files import PathLike
-from sparsepop_py.syntax.calculus import expanded, substituted
-from sparsepop_py.syntax.hidden import keys_in
+from sparsepop_py.syntax.calculus import substituted
 from sparsepop_py.syntax.names import name_of, numbered_keys
-from sparsepop_py.syntax.terms import constant
-from sparsepop_py.syntax.terms import exact as exact_terms
 
 _serial = count(1)
 
@@ -113,7 +111,7 @@ class SosProgram:
             raise InputError("give only one of minimize and maximize")
         goal = as_polynomial(next((g for g in (minimize, maximize) if g is not None), 0), SympyReader())
         gains = [ZERO] * (len(self._unknowns) + 1)
-        for monomial, c in expanded([goal._terms()])[0].items():
+        for monomial, c in goal._expanded().items():
             if len(monomial) > 1 or (monomial and monomial[0] not in self._unknowns):
                 names = " and ".join(name_of(key).split(UNKNOWN_MARK)[0] for key in monomial[:2])
                 cause = f"it multiplies {names}: fix one" if len(monomial) > 1 else f"{names} is not one"
@@ -197,11 +195,10 @@ class SosAnswer:
         if not isinstance(expression, str) and np.ndim(as_data(expression)):
             entries = np.asarray(array_of(expression))
             return np.frompyfunc(self.exact, 1, 1)(entries)
-        terms = as_polynomial(expression, SympyReader())._terms()
-        (terms,) = expanded([terms])
+        terms = as_polynomial(expression, SympyReader())._expanded()
         keys, values = keys_in([terms]), self._solution.values
         images = {key: constant(number(values[self._unknowns[key]])) for key in keys & self._unknowns.keys()}
-        (found,) = substituted([exact_terms(terms)], images, dict)
+        (found,) = substituted([{m: Fraction(c) for m, c in terms.items()}], images, TYPING)
         return Fraction(found.get((), 0)) if keys <= images.keys() else Polynomial(found)
 
     def __getitem__(self, item: Any) -> Any:

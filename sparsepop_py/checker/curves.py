@@ -1,4 +1,7 @@
-"""The exact check that a problem is unbounded: a polynomial curve x(t), for all large whole t."""
+"""The exact check that a problem is unbounded: a polynomial curve x(t), for all large whole t.
+
+The nodes of the graph are followed along it. A curve on which one of them is no polynomial is refused.
+"""
 
 from __future__ import annotations
 
@@ -7,8 +10,11 @@ from collections.abc import Sequence
 
 from flint import fmpq_poly
 
-from sparsepop_py.checker.algebra import Poly
-from sparsepop_py.checker.facts import Facts
+from sparsepop_py.checker.algebra import Algebra, Poly
+from sparsepop_py.checker.facts import Facts, rows_of
+from sparsepop_py.checker.functions import rule
+from sparsepop_py.polynomial.graph import Graph
+from sparsepop_py.polynomial.system import System
 
 Curve = Sequence[fmpq_poly]
 
@@ -22,17 +28,30 @@ def _not_negative(p: fmpq_poly) -> bool:
     return p.degree() < 0 or p[p.degree()] > 0
 
 
-def proves_unbounded(facts: Facts, curve: Curve) -> bool:
-    """Whether the curve is feasible in the end, while the objective falls without limit.
+class CurveChecker:
+    def __init__(self, graph: Graph, domains: System) -> None:
+        self.graph, self._layers = graph, [(own, own.calls(rows_of(own.arguments))) for own in graph.layers]
+        self._facts = Facts(Algebra(math.inf), domains, None, list(map(rows_of, graph.tables)))
 
-    `facts` must be fresh from the problem, with no bound and no step taken.
-    """
+    def proves_unbounded(self, curve: Curve) -> bool:
+        """Whether the curve is feasible in the end, while the objective falls without limit."""
+        values = [*curve[: self.graph.variables], *[fmpq_poly()] * (self.graph.size - self.graph.variables)]
+        for layer, calls in self._layers:
+            follow, order = rule(layer.function.name).along, layer.function.order
+            for node, arguments in zip(layer.nodes.tolist(), calls, strict=True):
+                if (value := follow([along(a, values) for a in arguments], order)) is None:
+                    return False
+                values[node] = value
+        return _falls(self._facts, values)
+
+
+def _falls(facts: Facts, curve: Curve) -> bool:
     ends = (
         (sign, v, end) for sign, side in facts.ends.items() for v, end in enumerate(side) if end is not None
     )
     return (
         all(_not_negative(sign * curve[v] - end) for sign, v, end in ends)
-        and all(x.denom() == 1 for x, whole in zip(curve, facts.integer, strict=True) if whole)
+        and all(x.denom() == 1 for x, whole in zip(curve, facts.integer, strict=False) if whole)
         and (value := along(facts.objective, curve)).degree() > 0
         and not _not_negative(value)
         and all(along(h, curve).degree() < 0 for h in facts.equalities)

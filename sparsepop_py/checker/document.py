@@ -10,9 +10,11 @@ from typing import IO, Any, NoReturn
 
 from flint import fmpq
 
+from sparsepop_py.checker.algebra import Algebra, Poly
 from sparsepop_py.support.errors import CertificateError
 
-FORMAT, VERSION, WITH_CASES = "sparsepop certificate", 1, 2
+FORMAT, VERSION, OF_EXPANSIONS = "sparsepop certificate", 3, 2
+"""Up to version 2, a certificate is about the expansion that its release made, and not about the graph."""
 STEPS = re.compile(r',\s*"steps"\s*:\s*\[\s*')
 SPACE, BETWEEN, END = re.compile(r"\s*"), re.compile(r"\s*,\s*"), re.compile(r"\s*\]\s*\}\s*\Z")
 MOST_DIGITS = 4000
@@ -27,12 +29,10 @@ def require(condition: object, cause: str) -> None:
 
 
 def parse(source: IO[str]) -> tuple[Record, Iterator[Any]]:
-    """The document's fields, and its steps. Those of version 2 come last, and are read one at a time."""
+    """The document's fields, and its steps. From version 2 they come last, and are read one at a time."""
     text = source.readline()
     with suppress(CertificateError):
-        if (found := STEPS.search(text)) and (head := _loaded(text[: found.start()] + "}"))[
-            "version"
-        ] == WITH_CASES:
+        if (found := STEPS.search(text)) and (head := _loaded(text[: found.start()] + "}"))["version"] > 1:
             return head, _steps(text[found.end() :], source)
     document = _loaded(text + source.read())
     return document, iter(items(field(document, "steps")))
@@ -45,8 +45,8 @@ def _loaded(text: str | bytes) -> Record:
         raise CertificateError(f"it is not a whole JSON document: {error}") from None
     require(field(document, "format") == FORMAT, "it is not a certificate")
     require(
-        whole(field(document, "version")) in (VERSION, WITH_CASES),
-        "only versions 1 and 2 of the format are known",
+        whole(field(document, "version")) in range(1, VERSION + 1),
+        f"only versions 1 to {VERSION} of the format are known",
     )
     return document
 
@@ -121,3 +121,8 @@ def monomial(value: Any, size: int) -> tuple[int, ...]:
         if type(variable) is not int or not 0 <= variable < size:
             raise CertificateError("a monomial has a variable that the problem lacks")
     return tuple(sorted(value))
+
+
+def polynomial(algebra: Algebra, value: Any, size: int) -> Poly:
+    terms = (items(term, 2) for term in items(value))
+    return algebra.add({}, ((monomial(m, size), rational(c)) for m, c in terms))

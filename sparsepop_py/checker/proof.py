@@ -15,36 +15,42 @@ from flint import fmpq
 from sparsepop_py.checker import document as read
 from sparsepop_py.checker.algebra import Algebra, Poly
 from sparsepop_py.checker.chart import Chart
-from sparsepop_py.checker.definitions import check_definitions
 from sparsepop_py.checker.document import Record, require
+from sparsepop_py.checker.expansion import Rows
 from sparsepop_py.checker.facts import Facts
 from sparsepop_py.checker.identity import check_identity
 from sparsepop_py.checker.intervals import Refuter
 from sparsepop_py.checker.rewriting import rewrite
+from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.support.errors import CertificateError
 
 BASE_WORK, WORK_PER_BYTE, WORK_PER_TERM = 30_000_000, 300, 10_000
 
 
-def check(system: System, names: Iterable[str], maximize: bool, source: IO[str], length: int) -> fmpq | None:
+def check(
+    graph: Graph | None, system: System, names: Iterable[str], maximize: bool, source: IO[str], length: int
+) -> fmpq | None:
     """The bound that a text of this `length` proves, in the problem's own sense; None for infeasibility.
 
-    Raises CertificateError if it does not prove what it claims.
+    The problem is the graph, with the domains of `system`. For an earlier version there is no graph, and it
+    is the system itself. Raises CertificateError if the text does not prove what it claims.
     """
     document, steps = read.parse(source)
     require(read.field(document, "variables") == list(names), "it is for a problem with other variables")
     sense = "maximize" if maximize else "minimize"
     require(read.field(document, "sense") == sense, f"it is not for a problem that says {sense}")
-    hidden = 0 if system.definitions is None else len(system.definitions.functions)
-    require(document.get("hidden", 0) == hidden, "it is for a problem with other hidden variables")
     claim = read.field(document, "bound")
     bound = None if claim == "infeasible" else read.rational(claim)
-    terms = system.size + system.term_count
+    terms = system.size + sum(len(table.rows) for table in (graph.all_tables if graph else system.tables))
     algebra = Algebra(BASE_WORK + WORK_PER_BYTE * length + WORK_PER_TERM * terms)
-    facts = Facts(algebra, system, -bound if maximize and bound is not None else bound)
-    if system.definitions is not None:
-        check_definitions(facts, system.definitions, system.inequalities.size)
+    supposed = -bound if maximize and bound is not None else bound
+    if graph is not None:
+        facts = Rows(algebra, graph.variables, document.get("hidden", [])).facts(graph, system, supposed)
+    else:
+        hidden = system.size - len(document["variables"])
+        require(document.get("hidden", 0) == hidden, "it is for a problem with other hidden variables")
+        facts = Facts(algebra, system, supposed)
     rewrite(facts, document.get("rewriting", {}))
     proof = Proof(facts)
     for number, step in enumerate(steps):

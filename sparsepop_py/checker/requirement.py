@@ -11,15 +11,18 @@ from sparsepop_py.checker import document as read
 from sparsepop_py.checker.algebra import Algebra, Poly
 from sparsepop_py.checker.chart import Chart
 from sparsepop_py.checker.document import Record, require
-from sparsepop_py.checker.facts import Facts
+from sparsepop_py.checker.expansion import Rows
 from sparsepop_py.checker.identity import check_squares, remainder
+from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.system import System
 
 
-def check_requirement(system: System, values: Mapping[int, fmpq], step: Record, vanishes: bool) -> None:
+def check_requirement(
+    graph: Graph, domains: System, values: Mapping[int, fmpq], step: Record, vanishes: bool
+) -> None:
     """Raises CertificateError unless the objective, with these variables fixed, is exactly the step's sums
     of squares times constraints, plus its multiples of equalities. One that `vanishes` has no squares."""
-    facts = Facts(Algebra(math.inf), system, None)
+    facts = Rows(Algebra(math.inf), graph.variables, []).facts(graph, domains, None)
     used: dict[int, Poly] = {v: {(): value} if value else {} for v, value in values.items()}
     if used:
         fixed = {m: c for m, c in facts.objective.items() if not used.keys().isdisjoint(m)}

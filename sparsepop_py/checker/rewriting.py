@@ -14,7 +14,7 @@ def rewrite(facts: Facts, record: Any) -> None:
     """Each of the `forms` adds a variable t, and the equality t - form = 0 after the others."""
     algebra, images, stated = facts.algebra, dict[int, Poly](), len(facts.equalities)
     for listed in read.listed(record, "forms"):
-        form, t = _polynomial(facts, listed), facts.size
+        form, t = read.polynomial(algebra, listed, facts.size), facts.size
         images[t] = algebra.compose(form, images)
         facts.equalities.append(algebra.add_multiple({(t,): ONE}, -ONE, form))
         facts.size += 1
@@ -26,15 +26,10 @@ def rewrite(facts: Facts, record: Any) -> None:
         [1, stated, len(facts.inequalities)],
     )
     for table, k, listed in read.listed(record, "rows", 3):
-        rows, row = tables[read.index(table, 3, "table")], _polynomial(facts, listed)
+        rows, row = tables[read.index(table, 3, "table")], read.polynomial(algebra, listed, facts.size)
         require(
             algebra.compose(row, images) == rows[read.index(k, counts[table], "row")],
             "a rewritten row differs",
         )
         rows[k] = row
     facts.objective = tables[0][0]
-
-
-def _polynomial(facts: Facts, listed: Any) -> Poly:
-    terms = (read.items(term, 2) for term in read.items(listed))
-    return facts.algebra.add({}, ((read.monomial(m, facts.size), read.rational(c)) for m, c in terms))

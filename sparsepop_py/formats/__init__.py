@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 from sparsepop_py.formats.gams.reader import read_gams
@@ -17,11 +14,11 @@ from sparsepop_py.formats.nl.reader import read_nl
 from sparsepop_py.formats.poema import read_poema
 from sparsepop_py.formats.pop.reader import read_pop
 from sparsepop_py.formats.pop.writer import pop_lines
-from sparsepop_py.modelling.keyed import Keyed
-from sparsepop_py.modelling.statement import Statement, tables_of
-from sparsepop_py.support.errors import InputError, InputWarning
+from sparsepop_py.modelling.history import Step
+from sparsepop_py.modelling.statement import Statement
+from sparsepop_py.support.errors import InputError
 from sparsepop_py.support.files import PathLike, write_text
-from sparsepop_py.syntax.forms import Keep, keeping
+from sparsepop_py.support.text import remembering
 
 _READERS = {
     ".pop": read_pop,
@@ -41,15 +38,8 @@ def read(path: PathLike) -> Statement:
     reader = _READERS.get(Path(Path(path).name.lower().removesuffix(".gz")).suffix)
     if reader is None:
         raise InputError(f"{path}: unknown format; the name of a problem file ends in {', '.join(_READERS)}")
-    return replace(reader(path), _retyped=partial(_read_again, reader, path))
-
-
-def _read_again(reader: Callable[[PathLike], Statement], path: PathLike, keep: Keep) -> list[Keyed] | None:
-    """Only for the squares. The file may have changed, so they are checked against the problem."""
-    if keep != Keep.SQUARES or not Path(path).is_file():
-        return None
-    with keeping(keep), warnings.catch_warnings(action="ignore", category=InputWarning):
-        return tables_of(reader(path))
+    with remembering(contents := dict[str, bytes]()):
+        return replace(reader(path), _history=(Step("file", (reader, path, contents)),))
 
 
 def write(statement: Statement, path: PathLike) -> None:

@@ -8,10 +8,11 @@ from dataclasses import dataclass, field
 from sparsepop_py.modelling.constraint import Constraint
 from sparsepop_py.modelling.polynomials import Polynomial
 from sparsepop_py.modelling.statement import Statement, state
+from sparsepop_py.polynomial import terms as algebra
 from sparsepop_py.polynomial.system import Kind
 from sparsepop_py.polynomial.table import Number, Terms
 from sparsepop_py.support.errors import InputError
-from sparsepop_py.syntax import terms as algebra
+from sparsepop_py.syntax.arithmetic import READING
 from sparsepop_py.syntax.names import key_of
 from sparsepop_py.syntax.printing import shorten
 from sparsepop_py.syntax.tokens import NUMBER, decimal
@@ -57,11 +58,11 @@ class Model:
         return self.columns[name]
 
     def statement(self, file: object) -> Statement:
-        columns, constraints = self.columns.values(), []
+        columns, constraints, typing = self.columns.values(), [], READING.get()()
         try:
             for row in self.rows:
                 for kind, sign, limit in row.sides():
-                    body = algebra.subtract(row.body, algebra.constant(limit))
+                    body = typing.subtract(row.body, algebra.constant(limit))
                     constraints.append(
                         Constraint(kind, Polynomial(body if sign > 0 else algebra.negate(body)))
                     )

@@ -10,12 +10,12 @@ from typing import Any
 
 from sparsepop_py.formats.columns import Column, Model, Row, check_limits, finite, limit, number
 from sparsepop_py.modelling.statement import Statement
+from sparsepop_py.polynomial import terms as algebra
 from sparsepop_py.polynomial.table import Number, Terms
 from sparsepop_py.support.errors import InputError
 from sparsepop_py.support.files import PathLike
 from sparsepop_py.support.text import Source, read_source
-from sparsepop_py.syntax import terms as algebra
-from sparsepop_py.syntax.budget import Budget
+from sparsepop_py.syntax.arithmetic import READING
 from sparsepop_py.syntax.tokens import END, NEWLINE, NUMBER, Cursor
 
 _LETTER = r"[^\s+\-*^<>=:\[\]\\≤≥]"
@@ -55,7 +55,7 @@ class _Reader(Cursor):
 
     def __init__(self, source: Source, monomials: bool) -> None:
         super().__init__(source)
-        self._model, self._monomials, self._budget = Model(), monomials, Budget(20 * len(self.tokens))
+        self._model, self._monomials, self._typing = Model(), monomials, READING.get()()
         self._binary: list[Column] = []
 
     def model(self) -> Model:
@@ -155,7 +155,7 @@ class _Reader(Cursor):
             term = (
                 self._bracket(in_objective) if self.peek() == "[" and not bracketed else self._term(bracketed)
             )
-            self._checked(self._budget.accumulate, total, term if sign > 0 else algebra.negate(term))
+            self._checked(self._typing.accumulate, total, term if sign > 0 else algebra.negate(term))
             if self.peek() not in ("+", "-"):
                 return total
 
@@ -165,7 +165,7 @@ class _Reader(Cursor):
         self.expect("]")
         if self.accept("/"):
             return self._checked(
-                self._budget.divide, terms, algebra.constant(self._checked(finite, self._number()))
+                self._typing.divide, terms, algebra.constant(self._checked(finite, self._number()))
             )
         if in_objective:
             raise self.error("in the objective, brackets must be followed by / 2", self.position - 1)
@@ -180,8 +180,8 @@ class _Reader(Cursor):
             if (raised or factors > 1) and not (bracketed or self._monomials):
                 raise self.error("a sign is missing, or the brackets around a product", self.position - 1)
             if raised:
-                factor = self._checked(self._budget.power, factor, self._checked(finite, self._number()))
-            term = self._checked(self._budget.multiply, term, factor)
+                factor = self._checked(self._typing.power, factor, self._checked(finite, self._number()))
+            term = self._checked(self._typing.multiply, term, factor)
         return term
 
     def _sense(self) -> int:

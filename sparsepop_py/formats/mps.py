@@ -9,11 +9,11 @@ from itertools import pairwise, takewhile
 
 from sparsepop_py.formats.columns import Column, Model, Row, check_limits, finite, limit, number
 from sparsepop_py.modelling.statement import Statement
+from sparsepop_py.polynomial import terms as algebra
 from sparsepop_py.polynomial.table import Number, Terms
 from sparsepop_py.support.errors import InputError
 from sparsepop_py.support.files import PathLike
 from sparsepop_py.support.text import Source, read_source
-from sparsepop_py.syntax import terms as algebra
 from sparsepop_py.syntax.printing import shorten
 
 _FIELDS = (1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61)

@@ -13,12 +13,13 @@ from sparsepop_py.modelling.constraint import Constraint
 from sparsepop_py.modelling.expression import variables
 from sparsepop_py.modelling.polynomials import Polynomial
 from sparsepop_py.modelling.statement import Statement, state
+from sparsepop_py.polynomial import terms as algebra
 from sparsepop_py.polynomial.system import Kind
 from sparsepop_py.polynomial.table import Number, Terms
 from sparsepop_py.support.errors import InputError
 from sparsepop_py.support.files import PathLike
 from sparsepop_py.support.text import read_source
-from sparsepop_py.syntax import terms as algebra
+from sparsepop_py.syntax.arithmetic import check_range
 from sparsepop_py.syntax.names import key_of
 from sparsepop_py.syntax.printing import shorten
 from sparsepop_py.syntax.tokens import NUMBER, STRICT, decimal
@@ -196,7 +197,7 @@ class _Reader:
 
     def _checked(self, terms: Terms, route: Route) -> Terms:
         try:
-            algebra.check_range(terms)
+            check_range(terms)
         except InputError as error:
             raise self.document.error(str(error), route) from None
         return terms

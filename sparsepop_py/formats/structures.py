@@ -15,12 +15,12 @@ from sparsepop_py.modelling.constraint import Constraint
 from sparsepop_py.modelling.expression import psd, soc, variables
 from sparsepop_py.modelling.polynomials import Polynomial
 from sparsepop_py.modelling.statement import Statement, state
+from sparsepop_py.polynomial import terms as algebra
 from sparsepop_py.polynomial.system import Kind
 from sparsepop_py.polynomial.table import Terms
 from sparsepop_py.support.arrays import Floats, Ints
 from sparsepop_py.support.errors import InputError
-from sparsepop_py.syntax import terms as algebra
-from sparsepop_py.syntax.budget import Budget
+from sparsepop_py.syntax.arithmetic import READING, check_range
 from sparsepop_py.syntax.names import key_of
 
 _NO_BOUND = 1e10
@@ -156,7 +156,7 @@ class _Structure:
             if value:
                 algebra.accumulate(columns[column], {monomials[term]: value})
         for terms in columns:
-            algebra.check_range(terms)
+            check_range(terms)
         return columns
 
     def constraints(self) -> list[Constraint]:
@@ -196,11 +196,11 @@ def _objective(parts: list[_Structure]) -> Terms:
     if len(parts) == 1:
         return parts[0].columns[0]
     total: Terms = {}
-    budget = Budget(100 * sum(len(part.columns[0]) for part in parts))
+    typing = READING.get()()
     for part in parts:
         with _within(part.label):
             exact: Terms = {monomial: Fraction(c) for monomial, c in part.columns[0].items()}
-            budget.accumulate(total, budget.power(exact, 2))
+            typing.accumulate(total, typing.power(exact, 2))
     return total
 
 

@@ -7,16 +7,21 @@ import re
 from sparsepop_py.modelling.statement import Statement
 from sparsepop_py.support.text import Source
 
-VERSION = 2
-"""Version 2 adds the algebraic functions. A file that has none is written as version 1."""
+VERSION = 3
+"""Version 2 adds the algebraic functions, and 3 the note on doubles. A file has the least that it needs."""
+DOUBLES = "sparsepop numerals are doubles"
+"""After this note, a numeral that is the shortest one of a double means that double, and not the decimal."""
 
 _STATED = re.compile(r"^[ \t]*+[#*] *+sparsepop format ([0-9]{1,9})", re.MULTILINE | re.IGNORECASE)
 
 
-def version_line(comment_mark: str, statement: Statement) -> str:
-    definitions = statement.system.definitions
-    algebraic = definitions is not None and definitions.functions.any()
-    return f"{comment_mark} sparsepop format {VERSION if algebraic else 1}"
+def version_lines(comment_mark: str, statement: Statement, doubles: bool) -> list[str]:
+    version = VERSION if doubles else 1 if statement.graph.is_polynomial else 2
+    return [f"{comment_mark} {text}" for text in [f"sparsepop format {version}", DOUBLES][: 1 + doubles]]
+
+
+def has_doubles(source: Source) -> bool:
+    return re.search(rf"^[ \t]*+[#*] *+{DOUBLES}", source.text, re.MULTILINE | re.IGNORECASE) is not None
 
 
 def check_version(source: Source) -> None:

@@ -3,40 +3,108 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from decimal import Decimal
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
-from itertools import groupby, islice
+from itertools import islice
 
-from sparsepop_py.modelling.keyed import Keyed
-from sparsepop_py.modelling.numbering import Numbering
+import numpy as np
+
 from sparsepop_py.modelling.statement import Statement
+from sparsepop_py.polynomial import monomials as mono
+from sparsepop_py.polynomial.expansion import multiplied_out
+from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.system import Kind, System
-from sparsepop_py.polynomial.table import Number, Terms
+from sparsepop_py.polynomial.table import Number, Table, Terms
+from sparsepop_py.polynomial.terms import MAX_BITS, bits_of, is_double, negate, ratio, too_many_bits
+from sparsepop_py.support.arrays import Floats, sum_by
 from sparsepop_py.support.errors import LimitError
-from sparsepop_py.syntax.names import hidden_of
-from sparsepop_py.syntax.terms import negate
+from sparsepop_py.syntax import printing
 
 _WIDTH = 96
-_LONGEST_FORMULA = 100_000_000
+_DEEPEST, _REPEATED = 70, 10_000_000
+"""A graph with more layers would nest past the readers' limit, and one whose shared brackets repeat more
+terms than this would fill the disk. Those are written multiplied out."""
 _SHORT_MANTISSA = 2**40
 _MOST_DIGITS = 300
 """Of a whole number that the readers take, as they take only numerals in the range of doubles."""
 
 
-def numeral(value: Number) -> str:
-    """An exact number exactly, and a double as the shortest decimal that rounds to it."""
-    if isinstance(value, float) and not math.isfinite(value):
-        return repr(value)
-    numerator, denominator = value.as_integer_ratio()
-    if denominator == 1 and abs(numerator) < 10**16:
-        return str(numerator)
-    shortest = repr(float(value))
-    # A double with few bits, such as 2^-40, is an exact value that happens to be a double.
-    is_rounded = isinstance(value, float) and abs(numerator) // (numerator & -numerator) >= _SHORT_MANTISSA
-    if is_rounded or Decimal(shortest).as_integer_ratio() == (numerator, denominator):
-        return shortest.removesuffix(".0")
-    return _exact_numeral(numerator, denominator)
+class Writer:
+    """The formulas of one statement as they were typed. `power` is a format for a base and its exponent."""
+
+    def __init__(self, statement: Statement, names: list[str], power: str, gams: bool = False) -> None:
+        self._statement, self._power, self._graph = statement, power, _writable(statement.graph)
+        numbers = {c for table in self._graph.all_tables for c in table.stated.tolist()}
+        numbers |= {ratio(1, c) for c in numbers if isinstance(c, Fraction)}
+        self.doubles = any(map(_is_rounded, numbers.union(*stated_bounds(statement._stated))))
+        """whether it needs the note that its numerals are doubles"""
+        self.names = [*names, *[""] * (self._graph.size - len(names))]
+        for layer in self._graph.layers:
+            rows = [wrapped("", self.summands(terms)).lstrip() for terms in layer.arguments.to_terms()]
+            for node, own in zip(layer.nodes.tolist(), layer.calls(rows), strict=True):
+                self.names[node] = layer.function.gams(own) if gams else layer.function.text(own)
+
+    def numeral(self, value: Number) -> str:
+        """One that reads back as exactly this number."""
+        if value in (math.inf, -math.inf):
+            return repr(value)
+        if bits_of(value) > MAX_BITS:
+            raise LimitError(too_many_bits(MAX_BITS))
+        numerator, denominator = value.as_integer_ratio()
+        if denominator == 1 and abs(numerator) < 10**16:
+            return str(numerator)
+        shortest = repr(float(value))
+        same = is_double(value) if self.doubles else Fraction(shortest) == value
+        return shortest if same else _exact_numeral(numerator, denominator)
+
+    def summands(self, terms: Terms) -> list[str]:
+        """Terms and signs in turn, highest degree first."""
+        listed = [([self.names[v] for v in m], terms[m]) for m in sorted(terms, key=len, reverse=True)]
+        return printing.summands(printing.plus_first(listed), self.numeral, self._power)
+
+    def objective(self) -> Terms:
+        terms = self._graph.tables[0].to_terms()[0]
+        return negate(terms) if self._statement.maximize else terms
+
+    def constraints(self) -> Iterator[tuple[Kind, list[Terms]]]:
+        """The rows of each constraint, in the order stated."""
+        system, rows = self._statement._stated, [iter(table.to_terms()) for table in self._graph.tables[1:]]
+        for kind, index in zip(*(column.tolist() for column in self._statement.places), strict=True):
+            count = 1
+            if kind == Kind.CONE:
+                count = int(system.cone_sizes[index])
+            elif kind == Kind.MATRIX:
+                count = math.comb(system.matrix_sides[index] + 1, 2)
+            yield Kind(kind), list(islice(rows[kind], count))
+
+
+def _writable(graph: Graph) -> Graph:
+    if len(graph.layers) > _DEEPEST or _repeated(graph) > _REPEATED:
+        graph = multiplied_out(graph)
+    if len(graph.layers) > _DEEPEST or _repeated(graph) > _REPEATED:
+        raise LimitError(f"its functions nest deeper than {_DEEPEST}, or repeat over {_REPEATED:,} terms")
+    return graph
+
+
+def _repeated(graph: Graph) -> float:
+    """The terms that are written more than once, because a node is spelled out wherever it is used."""
+    lengths = np.zeros(graph.size + 1)
+
+    def written(table: Table) -> Floats:
+        return sum_by(table.rows, 1 + mono.total(mono.powers(table.monomials)[0], lengths), table.size)
+
+    for layer in graph.layers:
+        lengths[layer.nodes] = np.add.reduceat(written(layer.arguments), layer.starts[:-1])
+    return sum(written(table).sum() for table in graph.tables) - sum(len(t.rows) for t in graph.all_tables)
+
+
+def _is_rounded(value: Number) -> bool:
+    """Whether it is a double with many bits. One with few, such as 2^-40, is written as a fraction."""
+    if not value or not is_double(value):
+        return False
+    numerator = value.as_integer_ratio()[0]
+    long = abs(numerator) // (numerator & -numerator) >= _SHORT_MANTISSA
+    return long and Fraction(repr(float(value))) != value
 
 
 def _exact_numeral(numerator: int, denominator: int) -> str:
@@ -46,36 +114,7 @@ def _exact_numeral(numerator: int, denominator: int) -> str:
     if digits <= _MOST_DIGITS:
         return f"{numerator}/{denominator}"
     shift = (len(str(abs(numerator))) + len(str(denominator))) // 2
-    return f"{numerator}e-{shift}/{denominator}e-{shift}"
-
-
-def summands(terms: Terms, names: Sequence[str], power: str) -> list[str]:
-    """Terms and signs in turn, highest degree first. `power` is a format for a name and its exponent."""
-    pieces = []
-    for monomial in sorted(terms, key=len, reverse=True):
-        coefficient = terms[monomial]
-        size = -coefficient if coefficient < 0 else coefficient
-        factors = [] if monomial and size == 1 else [numeral(size)]
-        for index, run in groupby(monomial):
-            exponent = len(list(run))
-            factors.append(names[index] if exponent == 1 else power.format(names[index], exponent))
-        pieces += ["-" if coefficient < 0 else "+", "*".join(factors)]
-    if not pieces:
-        return ["0"]
-    return [pieces[0].lstrip("+") + pieces[1], *pieces[2:]]
-
-
-def with_formulas(statement: Statement, names: list[str], power: str, spell: Callable[..., str]) -> list[str]:
-    """The names, and after them each hidden variable's formula, as `spell` writes a function's call."""
-    keys = statement._labels.to_keys()[: statement._stated.size]
-    numbering, names = Numbering(keys), list(names)
-    for name in map(hidden_of, keys[len(names) :].tolist()):
-        rows = numbering.table(Keyed.from_terms(name.arguments)).to_terms()
-        if sum(len(names[v]) for terms in rows for monomial in terms for v in monomial) > _LONGEST_FORMULA:
-            raise LimitError(f"a formula would be longer than the limit of {_LONGEST_FORMULA:,} characters")
-        arguments = [wrapped("", summands(terms, names, power)).lstrip() for terms in rows]
-        names.append(spell(name.function, name.order, arguments))
-    return names
+    return f"{numerator}.0e-{shift}/{denominator}.0e-{shift}"
 
 
 def wrapped(opening: str, pieces: Iterable[str]) -> str:
@@ -92,24 +131,6 @@ def wrapped(opening: str, pieces: Iterable[str]) -> str:
 
 def listed(names: Sequence[str]) -> list[str]:
     return [*(f"{name}," for name in names[:-1]), *names[-1:]]
-
-
-def stated_objective(statement: Statement) -> Terms:
-    terms = statement._stated.objective.to_terms()[0]
-    return negate(terms) if statement.maximize else terms
-
-
-def stated_constraints(statement: Statement) -> Iterator[tuple[Kind, list[Terms]]]:
-    """The rows of each constraint, in the order stated."""
-    system = statement._stated
-    rows = [iter(table.to_terms()) for table in system.constraint_tables]
-    for kind, index in zip(*(column.tolist() for column in statement.places), strict=True):
-        count = 1
-        if kind == Kind.CONE:
-            count = int(system.cone_sizes[index])
-        elif kind == Kind.MATRIX:
-            count = math.comb(system.matrix_sides[index] + 1, 2)
-        yield Kind(kind), list(islice(rows[kind], count))
 
 
 def stated_bounds(system: System) -> list[tuple[float | Fraction, float | Fraction]]:

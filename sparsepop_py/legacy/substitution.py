@@ -10,13 +10,13 @@ from math import comb
 
 import numpy as np
 
+from sparsepop_py.polynomial import terms as arithmetic
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.polynomial.table import Table, Terms
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import (
     offsets,
 )
-from sparsepop_py.syntax import terms as arithmetic
 
 MOST_PRODUCTS = 300_000
 PIVOT_SHARE = 0.02

@@ -1,9 +1,8 @@
-"""Arrays of polynomials of any shape: one table with a row for each entry, in row-major order."""
+"""Arrays of formulas of any shape: one table with a row for each entry, in row-major order."""
 
 from __future__ import annotations
 
 import math
-import operator
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
@@ -14,16 +13,18 @@ from scipy import sparse
 
 from sparsepop_py.modelling import rowwise
 from sparsepop_py.modelling.constraint import OPERATIONS, Comparable
+from sparsepop_py.modelling.history import Step, recorded
 from sparsepop_py.modelling.keyed import Keyed
-from sparsepop_py.modelling.polynomials import MOST_SQUARED_TERMS, Polynomial, arithmetic, as_scalar
-from sparsepop_py.modelling.recipes import Recipe, marked, remembered
-from sparsepop_py.polynomial.table import Number, Table, Terms
-from sparsepop_py.support.arrays import Bools, Ints
+from sparsepop_py.modelling.layers import packed, unpacked
+from sparsepop_py.modelling.polynomials import TYPING, Polynomial, as_scalar
+from sparsepop_py.polynomial import exact
+from sparsepop_py.polynomial import terms as algebra
+from sparsepop_py.polynomial.expansion import require_room
+from sparsepop_py.polynomial.lifting import LONG
+from sparsepop_py.polynomial.table import Number, Terms
+from sparsepop_py.support.arrays import Ints
 from sparsepop_py.support.errors import InputError
-from sparsepop_py.syntax import forms, hidden
-from sparsepop_py.syntax import terms as algebra
 from sparsepop_py.syntax.latex import displayed
-from sparsepop_py.syntax.names import is_hidden
 from sparsepop_py.syntax.printing import shorten
 
 Shape = tuple[int, ...]
@@ -40,10 +41,14 @@ def _by_numpy(function: Any) -> Callable[..., Any]:
 class PolynomialArray(Comparable):
     """An array of polynomials that indexes, broadcasts and multiplies like a NumPy array of floats."""
 
-    _recipe: Recipe | None = None
+    _step: Step | None = None
 
     def __init__(self, keyed: Keyed, shape: Shape | None = None) -> None:
         self._keyed, self._shape = keyed, (keyed.table.size,) if shape is None else shape
+
+    @property
+    def _history(self) -> Step:
+        return self._step or Step("array", (self._keyed,))
 
     @cached_property
     def _keys(self) -> Ints | None:
@@ -85,11 +90,12 @@ class PolynomialArray(Comparable):
         vars(self).update(vars(changed))
 
     def __iter__(self) -> Iterator[Any]:
-        if self.ndim > 1 or self._recipe is not None:
+        if self.ndim > 1:
             return (self[k] for k in range(len(self)))
-        if self._keys is not None:
+        if self._keys is not None and not self._history.assumes:
             return (Polynomial({(key,): 1}) for key in self._keys.tolist())
-        return map(Polynomial, self._keyed.to_terms())
+        rows, step = self._keyed.to_terms(), self._history
+        return (Polynomial(terms, Step("item", (step, k), step.assumes)) for k, terms in enumerate(rows))
 
     def reshape(self, *shape: Any) -> Any:
         return arranged(self, self._positions.reshape(*shape))
@@ -138,10 +144,10 @@ class PolynomialArray(Comparable):
         return self
 
     def __abs__(self) -> PolynomialArray:
-        return entrywise(hidden.absolute, self)
+        return entrywise("abs", self)
 
     def __mul__(self, other: Any) -> Any:
-        return _broadcast(_product, self, other)
+        return _broadcast(_multiply, self, other)
 
     __rmul__ = __mul__
 
@@ -153,12 +159,11 @@ class PolynomialArray(Comparable):
 
     def __pow__(self, other: Any) -> Any:
         if (exponent := as_scalar(other)) is None:
-            return elementwise(_power_of_terms, self, other)
-        count = algebra.constant_value(exponent._terms())
-        return _power(_as_base(self, count), count)
+            return elementwise("power", self, other)
+        return _power(self, exponent._number())
 
     def __rpow__(self, other: Any) -> Any:
-        return elementwise(_power_of_terms, other, self)
+        return elementwise("power", other, self)
 
     def __matmul__(self, other: Any) -> Any:
         return OPERATIONS["matmul"](self, other)
@@ -175,7 +180,7 @@ class PolynomialArray(Comparable):
         return np.fromiter(self.flat, dtype=dtype or object, count=self.size).reshape(self.shape)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return PolynomialArray, (self._keyed, self.shape)
+        return _from_graph, (self.shape, *packed(self._keyed))
 
     def _repr_latex_(self) -> str | None:
         if self.ndim > 2:
@@ -196,42 +201,31 @@ class PolynomialArray(Comparable):
         return "[" + (", " if self.ndim == 1 else ",\n ").join(map(str, shown)) + "]"
 
 
-def _on_copies(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A recipe must not see a later assignment to an entry of its operands."""
-    inner = remembered(function)
-
-    def outer(*operands: Any) -> Any:
-        if any(getattr(operand, "_recipe", None) for operand in operands):
-            operands = tuple(_twin(o) if isinstance(o, PolynomialArray) else o for o in operands)
-        return inner(*operands)
-
-    return outer
+def _from_graph(shape: Shape, *graph_and_names: Any) -> PolynomialArray:
+    return PolynomialArray(unpacked(*graph_and_names), shape)
 
 
-def _twin(array: PolynomialArray) -> PolynomialArray:
-    twin = PolynomialArray.__new__(PolynomialArray)
-    vars(twin).update(vars(array))
-    return twin
-
-
-@_on_copies
+@recorded("entry")
 def entry(array: PolynomialArray, row: int) -> Polynomial:
     if array._keys is not None:
         return Polynomial({(array._keys.item(row),): 1})
     return Polynomial(array._keyed.row(row))
 
 
-@_on_copies
+@recorded("arranged")
 def arranged(array: PolynomialArray, positions: Any) -> Any:
     """The entries at these row-major positions, in their shape."""
     if np.ndim(positions) == 0:
         return entry(array, int(positions))
-    rows = positions.ravel()
-    same = len(rows) == array.size and (rows == array._positions.ravel()).all()
-    return PolynomialArray(array._keyed if same else rowwise.take(array._keyed, rows), positions.shape)
+    rows, keyed = positions.ravel(), array._keyed
+    if len(rows) == array.size and (rows == array._positions.ravel()).all():
+        return PolynomialArray(keyed, positions.shape)
+    if len(rows) > array.size:  # copies of a long sum share it
+        keyed = rowwise.bracketed(keyed, keyed.table.lengths > LONG)
+    return PolynomialArray(rowwise.take(keyed, rows), positions.shape)
 
 
-@_on_copies
+@recorded("joined")
 def joined(*parts: Polynomial | PolynomialArray) -> PolynomialArray:
     """The vector of all their entries."""
     return PolynomialArray(
@@ -239,109 +233,71 @@ def joined(*parts: Polynomial | PolynomialArray) -> PolynomialArray:
     )
 
 
-@_on_copies
-@rowwise.quiet_overflow
+@recorded("transformed")
 def transformed(array: PolynomialArray, matrix: sparse.coo_array, shape: Shape) -> Any:
     """The matrix times the flattened array, in this shape."""
-    terms = rowwise.take(array._keyed, matrix.col).table.scaled(rowwise.real(matrix.data))
-    return _shaped(array._keyed.with_table(terms.summed(matrix.row.astype(np.int64), matrix.shape[0])), shape)
+    keyed, weights = array._keyed, rowwise.constants(matrix.data)
+    if not np.isin(matrix.data, (-1, 0, 1)).all():  # each column then shares one node
+        keyed = rowwise.bracketed(keyed, (keyed.table.lengths > 1) | ~rowwise.is_unit(keyed.table))
+    terms = exact.product(rowwise.take(keyed, matrix.col).table, weights.table)
+    sums = exact.summed([terms], matrix.row.astype(np.int64), matrix.shape[0])
+    return shaped(keyed.with_table(sums), shape)
 
 
-@_on_copies
+@recorded("summed")
 def summed(array: PolynomialArray, groups: Ints, shape: Shape) -> Any:
     """Entry g of the result is the sum of the entries whose group is g."""
-    keyed = array._keyed
-    return _shaped(
-        keyed.with_table(keyed.table.summed(groups, math.prod(shape))) if shape else keyed.total(), shape
+    return shaped(
+        array._keyed.with_table(exact.summed([array._keyed.table], groups, math.prod(shape))), shape
     )
 
 
-def _shaped(keyed: Keyed, shape: Shape) -> Any:
-    return PolynomialArray(keyed, shape) if shape else Polynomial(keyed)
+def shaped(rows: Keyed | list[Terms], shape: Shape) -> Any:
+    if isinstance(rows, list):
+        return PolynomialArray(Keyed.from_terms(rows), shape) if shape else Polynomial(rows[0])
+    return PolynomialArray(rows, shape) if shape else Polynomial(rows)
 
 
-@_on_copies
-def entrywise(function: Callable[..., Terms], *operands: PolynomialArray) -> PolynomialArray:
-    rows = map(function, *(operand._keyed.to_terms() for operand in operands))
-    return PolynomialArray(Keyed.from_terms(list(rows)), operands[0].shape)
-
-
-@_on_copies
-def rewritten(array: PolynomialArray, function: Callable[[list[Terms]], list[Terms]], shape: Shape) -> Any:
-    """What the function makes of all the entries, in this shape."""
-    rows = function(array._keyed.to_terms())
-    return PolynomialArray(Keyed.from_terms(rows), shape) if shape else Polynomial(rows[0])
-
-
-def _by_tables(operation: Callable[[Table, Table], Table]) -> Callable[..., PolynomialArray]:
-    return _on_copies(lambda a, b: PolynomialArray(rowwise.combine(operation, a._keyed, b._keyed), a.shape))
-
-
-_add, _subtract, _multiply, _by_constants = map(
-    _by_tables, (operator.add, operator.sub, rowwise.multiply, rowwise.divide)
-)
-
-
-def _kept(array: PolynomialArray, allowed: Any = True) -> PolynomialArray:
-    """With each entry that is a long linear form in one hidden variable, where that is `allowed`."""
-    table = array._keyed.table
-    if table.lengths.max(initial=0) < forms.LONG:
-        return array
-    if not len(rows := np.flatnonzero((table.lengths >= forms.LONG) & (table.degrees == 1) & allowed)):
-        return array
-    short = Keyed.from_terms(list(map(forms.kept, array._keyed.with_table(table.take(rows)).to_terms())))
-    order = np.arange(array.size)
-    order[rows] = array.size + np.arange(len(rows))
-    return marked(
-        PolynomialArray(rowwise.take(Keyed.stack([array._keyed, short]), order), array.shape),
-        "form",
-        _twin(array),
+@recorded("entrywise")
+def entrywise(name: str, *operands: PolynomialArray) -> PolynomialArray:
+    calls = zip(*(operand._keyed.to_terms() for operand in operands), strict=True)
+    return PolynomialArray(
+        Keyed.from_terms([TYPING.call(name, list(own)) for own in calls]), operands[0].shape
     )
 
 
-def _spreading(array: PolynomialArray) -> Bools:
-    table, keys = array._keyed.table, array._keyed.keys
-    in_hidden = np.append(is_hidden(keys), False)[table.monomials].any(axis=1)
-    return (table.lengths > 1) | (np.bincount(table.rows, in_hidden, table.size) > 0)
+@recorded("add rows")
+def _add(left: PolynomialArray, right: PolynomialArray) -> PolynomialArray:
+    return PolynomialArray(rowwise.add(left._keyed, right._keyed), left.shape)
 
 
-def _product(left: PolynomialArray, right: PolynomialArray) -> PolynomialArray:
-    if max(side._keyed.table.lengths.max(initial=0) for side in (left, right)) >= forms.LONG:
-        left, right = _kept(left, _spreading(right)), _kept(right, _spreading(left))
-    return _multiply(left, right)
+def _subtract(left: PolynomialArray, right: PolynomialArray) -> PolynomialArray:
+    return _add(left, _negate(right))
 
 
-def _as_base(array: PolynomialArray, count: Number | None) -> PolynomialArray:
-    if count is None or count < 2 or count % 1:
-        return array
-    kept, terms = _kept(array), len(array._keyed.table.rows)
-    if kept is not array or count % 2 or not array.size < terms <= MOST_SQUARED_TERMS:
-        return kept
-    return marked(_twin(array), "square", _twin(array), optional=True)
-
-
-def _divide(left: PolynomialArray, right: PolynomialArray) -> PolynomialArray:
-    return (
-        entrywise(arithmetic().divide, left, right)
-        if right._keyed.table.degree
-        else _by_constants(left, right)
-    )
-
-
-@_on_copies
+@recorded("negate rows")
 def _negate(array: PolynomialArray) -> PolynomialArray:
     return PolynomialArray(array._keyed.with_table(-array._keyed.table), array.shape)
 
 
-@_on_copies
+@recorded("multiply rows")
+def _multiply(left: PolynomialArray, right: PolynomialArray) -> PolynomialArray:
+    return PolynomialArray(rowwise.multiply(left._keyed, right._keyed), left.shape)
+
+
+@recorded("divide rows")
+def _divide(left: PolynomialArray, right: PolynomialArray) -> PolynomialArray:
+    if not right._keyed.table.degree:
+        return PolynomialArray(rowwise.multiply(left._keyed, rowwise.reciprocals(right._keyed)), left.shape)
+    quotients = map(TYPING.divide, left._keyed.to_terms(), right._keyed.to_terms())
+    return PolynomialArray(Keyed.from_terms(list(quotients)), left.shape)
+
+
+@recorded("power rows")
 def _power(base: PolynomialArray, exponent: Number | None) -> PolynomialArray:
     if algebra.is_whole(exponent) and exponent is not None:
         return PolynomialArray(rowwise.power(base._keyed, exponent), base.shape)
-    return entrywise(lambda terms: arithmetic().power(terms, exponent), base)
-
-
-def _power_of_terms(base: Terms, exponent: Terms) -> Terms:
-    return arithmetic().power(base, algebra.constant_value(exponent))
+    return shaped([TYPING.power(terms, exponent) for terms in base._keyed.to_terms()], base.shape)
 
 
 def _broadcast(operation: Callable[..., PolynomialArray], *operands: Any) -> Any:
@@ -354,15 +310,15 @@ def _broadcast(operation: Callable[..., PolynomialArray], *operands: Any) -> Any
         if left.ndim == right.ndim == 1:
             raise InputError(f"vectors of lengths {left.size} and {right.size} cannot be combined") from None
         raise InputError(f"arrays of shapes {left.shape} and {right.shape} cannot be combined") from None
-    rowwise.require_room(math.prod(shape), 0)
+    require_room(math.prod(shape), 0)
     result = operation(
         *(a if a.shape == shape else arranged(a, np.broadcast_to(a._positions, shape)) for a in (left, right))
     )
     return result if shape else entry(result, 0)
 
 
-def elementwise(function: Callable[[Terms, Terms], Terms], left: Any, right: Any) -> Any:
-    return _broadcast(lambda a, b: entrywise(function, a, b), left, right)
+def elementwise(name: str, left: Any, right: Any) -> Any:
+    return _broadcast(lambda a, b: entrywise(name, a, b), left, right)
 
 
 def as_data(value: Any) -> Any:
@@ -386,11 +342,11 @@ def as_array(value: Any) -> PolynomialArray | None:
     if not isinstance(value := as_data(value), np.ndarray):
         return None
     if value.dtype.kind in "biufc":
-        return PolynomialArray(Keyed.constants(rowwise.real(value.ravel())), value.shape)
+        return PolynomialArray(rowwise.constants(value.ravel()), value.shape)
     return _reshaped(joined(*map(_scalar, value.ravel().tolist())), value.shape)
 
 
-@_on_copies
+@recorded("same")
 def _reshaped(array: PolynomialArray, shape: Shape) -> PolynomialArray:
     return PolynomialArray(array._keyed, shape)
 

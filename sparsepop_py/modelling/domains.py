@@ -9,17 +9,19 @@ from typing import Any
 
 import numpy as np
 
+from sparsepop_py.modelling import rowwise
 from sparsepop_py.modelling.arrays import PolynomialArray, as_data
 from sparsepop_py.modelling.expression import as_polynomial, flatten
 from sparsepop_py.modelling.keyed import NO_KEYS
-from sparsepop_py.modelling.numbering import Numbering, variable_indices, variable_keys
+from sparsepop_py.modelling.layers import Numbering
+from sparsepop_py.modelling.numbering import variable_indices, variable_keys
 from sparsepop_py.modelling.polynomials import Polynomial
 from sparsepop_py.modelling.sympy_bridge import SympyReader, domain_of, symbol_name
+from sparsepop_py.polynomial import terms as algebra
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.polynomial.table import Number, Table
 from sparsepop_py.support.arrays import Bools, Floats, Ints
 from sparsepop_py.support.errors import InputError
-from sparsepop_py.syntax import terms as algebra
 from sparsepop_py.syntax.names import Names, key_of, name_of
 from sparsepop_py.syntax.printing import shorten
 
@@ -36,7 +38,7 @@ class Limits:
         if isinstance(value := as_data(value), np.ndarray):
             value = _spread(value, keys.shape)
         keys = keys.ravel()
-        if isinstance(value, np.ndarray) and value.dtype.kind in "iuf":
+        if isinstance(value, np.ndarray) and rowwise.are_doubles(value):
             self._add_array(keys, value.astype(float))
         elif isinstance(value, np.ndarray):
             for key, entry in zip(keys.tolist(), value, strict=True):
@@ -54,7 +56,7 @@ class Limits:
             not isinstance(value, Polynomial | PolynomialArray) and value == -self.sign * math.inf
         ):
             return None
-        number = algebra.constant_value(as_polynomial(value, reader)._terms())
+        number = as_polynomial(value, reader)._number()
         if number is None:
             raise InputError(f"{shorten(str(value))} is not a number; state it in subject_to")
         if not algebra.is_representable(number):

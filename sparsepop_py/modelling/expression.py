@@ -10,14 +10,18 @@ import numpy as np
 from sparsepop_py.modelling import numpy_functions  # noqa: F401
 from sparsepop_py.modelling.arrays import PolynomialArray, Shape, arranged, as_data, joined
 from sparsepop_py.modelling.constraint import Constraint
+from sparsepop_py.modelling.history import Step
 from sparsepop_py.modelling.keyed import NO_KEYS, Keyed
-from sparsepop_py.modelling.polynomials import Polynomial, as_scalar
+from sparsepop_py.modelling.layers import gathered
+from sparsepop_py.modelling.polynomials import Polynomial, as_scalar, from_sympy
 from sparsepop_py.modelling.sympy_bridge import SympyReader, is_sympy
+from sparsepop_py.polynomial.lifting import Keep, Ties
 from sparsepop_py.polynomial.system import Kind
 from sparsepop_py.polynomial.table import Table
+from sparsepop_py.support.arrays import Ints
 from sparsepop_py.support.errors import InputError, LimitError
-from sparsepop_py.syntax.hidden import keys_in
 from sparsepop_py.syntax.names import key_of, numbered_keys
+from sparsepop_py.syntax.nodes import variables_in
 from sparsepop_py.syntax.parser import parse_polynomial
 from sparsepop_py.syntax.printing import shorten
 
@@ -73,11 +77,11 @@ def _numbered(listed: list[str], shape: Shape, symmetric: bool) -> PolynomialArr
 def as_polynomial(value: Any, reader: SympyReader) -> Polynomial:
     """One polynomial from ours, a number, a string or a SymPy expression."""
     if isinstance(value, str):
-        reader.typed |= keys_in([terms := parse_polynomial(value)])
-        return Polynomial(terms)
+        reader.typed |= variables_in(terms := parse_polynomial(value))
+        return Polynomial(terms, Step("text", (value,)))
     if isinstance(value, PolynomialArray) and value.size == 1 < value.ndim:
         value = value.flat[0]
-    scalar = Polynomial(reader.terms(value)) if is_sympy(value) else as_scalar(value)
+    scalar = from_sympy(value, reader) if is_sympy(value) else as_scalar(value)
     if scalar is None:
         hint = "; add its entries up with .sum()" if isinstance(value, PolynomialArray) else ""
         raise InputError(f"expected one polynomial, not {shorten(repr(value))}{hint}")
@@ -113,9 +117,8 @@ def psd(matrix: Any) -> Constraint:
     """The constraint that a symmetric matrix of polynomials, or list of rows, is positive semidefinite."""
     reader = SympyReader()
     entries = _square(matrix, reader)
-    side, table = math.isqrt(entries.size), entries._keyed.table
-    i, j = np.tril_indices(side)
-    for entry in _differing_rows(table.take(i * side + j), table.take(j * side + i))[:1]:
+    i, j = np.tril_indices(side := math.isqrt(entries.size))
+    for entry in _differing_rows(entries._keyed, i * side + j, j * side + i)[:1]:
         a, b = i[entry], j[entry]
         raise InputError(f"psd needs a symmetric matrix, but the entries [{a}][{b}] and [{b}][{a}] differ")
     return Constraint(Kind.MATRIX, arranged(entries, i * side + j), symbols=tuple(reader.symbols.values()))
@@ -136,8 +139,11 @@ def _square(matrix: Any, reader: SympyReader) -> PolynomialArray:
     return joined(*rows)
 
 
-def _differing_rows(left: Table, right: Table) -> Any:
-    """Rounding may leave the two halves of a computed matrix a little apart."""
+def _differing_rows(entries: Keyed, lower: Ints, upper: Ints) -> Ints:
+    """Rounding may leave the two halves of a matrix of computed numbers a little apart."""
+    doubtful = np.flatnonzero((entries.table.take(lower) - entries.table.take(upper)).lengths)
+    halves = [entries.with_table(entries.table.take(half[doubtful])) for half in (lower, upper)]
+    left, right = Ties(gathered(halves)[0], Keep.NOTHING).expanded()
     difference = left - right
     allowed = _SYMMETRY_TOLERANCE * left.largest(left.coefficients)
-    return np.flatnonzero(difference.largest(difference.coefficients) > allowed)
+    return doubtful[difference.largest(difference.coefficients) > allowed]

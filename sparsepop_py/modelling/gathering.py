@@ -10,31 +10,24 @@ import numpy as np
 from sparsepop_py.modelling.arrays import PolynomialArray
 from sparsepop_py.modelling.constraint import Constraint
 from sparsepop_py.modelling.expression import flatten
+from sparsepop_py.modelling.history import Step
 from sparsepop_py.modelling.keyed import Keyed
 from sparsepop_py.modelling.polynomials import Polynomial
-from sparsepop_py.modelling.recipes import steps
 from sparsepop_py.modelling.sympy_bridge import SympyReader, is_sympy
 from sparsepop_py.polynomial.system import Kind, Places
 from sparsepop_py.polynomial.table import Terms
 from sparsepop_py.support.arrays import ranges
 from sparsepop_py.support.errors import InputError
-from sparsepop_py.syntax.hidden import keys_in
+from sparsepop_py.syntax.nodes import variables_in
 from sparsepop_py.syntax.parser import parse_relation
 from sparsepop_py.syntax.printing import shorten
-
-
-def take_symbols(expression: Any, reader: SympyReader, seen: set[int]) -> None:
-    """Tell the reader of the SymPy symbols that went into one of our expressions."""
-    for step in steps([expression], seen) if expression._recipe else ():
-        for symbol in step._recipe.operands if step._recipe.function == "symbols" else ():
-            reader.key(symbol)
 
 
 class Constraints:
     """The constraints of a problem, sorted by kind as they are added."""
 
     def __init__(self, reader: SympyReader) -> None:
-        self._reader, self._seen = reader, set[int]()
+        self._reader, self.history = reader, list[Step]()
         self._parts: list[list[Terms | Keyed]] = [[] for _ in Kind]
         self._counts = [0 for _ in Kind]
         self.bodies: list[Any] = []
@@ -48,8 +41,9 @@ class Constraints:
                 self._add_constraint(item)
             elif isinstance(item, str) or is_sympy(item):
                 found = parse_relation(item) if isinstance(item, str) else self._reader.relations(item)
+                self.history.append(Step("relation", (item,)))
                 for kind, terms in found:
-                    self._reader.typed |= keys_in([terms])
+                    self._reader.typed |= variables_in(terms)
                     self._append(kind, terms, 1)
             elif isinstance(item, bool | np.bool_):
                 raise InputError(
@@ -64,7 +58,8 @@ class Constraints:
         for symbol in constraint.symbols:
             self._reader.key(symbol)
         self.bodies.append(body)
-        take_symbols(body, self._reader, self._seen)
+        step = body._history  # type: ignore[attr-defined]
+        self.history.append(Step("rows", (1 + kind, step), step.assumes))
         if isinstance(body, Polynomial):
             self._append(kind, body._value(), 1)
             return

@@ -1,21 +1,25 @@
-"""Polynomials in named variables as arrays: a table, and the name that each index stands for."""
+"""Formulas as arrays: a table, and the variable or the node that each index stands for."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 
+from sparsepop_py.polynomial import exact
 from sparsepop_py.polynomial import monomials as mono
+from sparsepop_py.polynomial.functions.value import VALUE
 from sparsepop_py.polynomial.table import Table, Terms
-from sparsepop_py.support.arrays import Floats, Ints, distinct
+from sparsepop_py.polynomial.terms import degree
+from sparsepop_py.support.arrays import Ints, distinct
 from sparsepop_py.support.errors import LimitError
 from sparsepop_py.syntax import latex
-from sparsepop_py.syntax.names import Names, is_hidden, name_of
-from sparsepop_py.syntax.terms import check_range, degree, out_of_range
+from sparsepop_py.syntax.arithmetic import check_range
+from sparsepop_py.syntax.names import SHIFT, stem_of
+from sparsepop_py.syntax.nodes import Key, Node, is_node, nodes_in
 
 NO_KEYS = np.zeros(0, dtype=np.int64)
 _MAX_CELLS = 200_000_000
@@ -31,16 +35,15 @@ class Keyed:
 
     table: Table
     keys: Ints
+    nodes: Mapping[int, Node] = field(default_factory=dict)
+    """those that the keys belong to, by their stems"""
 
     @staticmethod
-    def of(table: Table, keys: Ints) -> Keyed:
+    def of(table: Table, keys: Ints, nodes: Mapping[int, Node] | None = None) -> Keyed:
         """From distinct keys in any order."""
-        ordered = np.sort(keys)
-        return Keyed(renumber(table, np.searchsorted(ordered, keys)), ordered)
-
-    @staticmethod
-    def constants(values: Floats) -> Keyed:
-        return Keyed(Table.constants(values), NO_KEYS)
+        table, used = _compact(table)
+        ordered = np.sort(keys := keys[used])
+        return Keyed(table.renumbered(np.searchsorted(ordered, keys)), ordered, _held(nodes or {}, ordered))
 
     @staticmethod
     def from_terms(polynomials: Sequence[Terms]) -> Keyed:
@@ -49,7 +52,8 @@ class Keyed:
             raise LimitError(f"{count:,} terms times the degree {width} is above the limit of {_MAX_CELLS:,}")
         for terms in polynomials:
             check_range(terms)
-        return Keyed(*_compact(Table.from_terms(polynomials)))
+        nodes = {stem_of(key): key.node for key in nodes_in(polynomials)}
+        return Keyed(*_compact(Table.from_terms(polynomials)), nodes)
 
     @staticmethod
     def stack(parts: Iterable[Terms | Keyed]) -> Keyed:
@@ -60,28 +64,39 @@ class Keyed:
             blocks.extend([Keyed.from_terms(members)] if is_dict else members)
         if len(blocks) == 1:
             return blocks[0]
-        tables, keys = align(blocks)
-        return Keyed(Table.stack(tables), keys)
+        aligned = align(blocks or [Keyed(Table.zeros(), NO_KEYS)])
+        return aligned[0].with_table(Table.stack([part.table for part in aligned]))
 
     def with_table(self, table: Table) -> Keyed:
-        return Keyed(table, self.keys)
+        return Keyed(table, self.keys, self.nodes)
+
+    def outline(self, row: int, most: int) -> tuple[Terms, int]:
+        """The row, or its last few terms if it has more than `most`; and its length."""
+        begin, end = self.table.starts[row : row + 2].tolist()
+        shown = self.table.select(np.arange(begin if end - begin <= most else end - latex.FIRST_TERMS, end))
+        return self.with_table(replace(shown, size=1, rows=shown.rows - row)).to_terms()[0], end - begin
 
     def latex(self, row: int) -> str:
-        return latex.row(self.table, row, lambda index: name_of(int(self.keys[index])))
+        return latex.formula(*self.outline(row, latex.SHOWN_TERMS))
 
     def compact(self) -> Keyed:
         """Without the keys that do not occur."""
         table, used = _compact(self.table)
-        return Keyed(table, self.keys[used])
+        return Keyed(table, self.keys[used], _held(self.nodes, self.keys[used]))
 
     def total(self) -> Keyed:
         """The sum of the rows."""
         if self.table.size == 1:
             return self
-        return self.with_table(self.table.summed(np.zeros(self.table.size, dtype=np.int64), 1))
+        return self.with_table(exact.summed([self.table], np.zeros(self.table.size, dtype=np.int64), 1))
 
     def to_terms(self) -> list[Terms]:
-        return replace(self.table, monomials=_look_up(self.keys, self.table.monomials)).to_terms()
+        table, used = _compact(self.table)
+        keys = [*map(self._key, self.keys[used].tolist()), mono.ONE]
+        return replace(table, monomials=np.array(keys, dtype=object)[table.monomials]).to_terms()
+
+    def _key(self, key: int) -> int:
+        return Key.of(self.nodes[stem_of(key)], key % (1 << SHIFT)) if is_node(key) else key
 
     def row(self, row: int) -> Keyed:
         return self.with_table(self.table.take(np.array([row])))
@@ -94,24 +109,40 @@ class Keyed:
         if table.monomials.shape != (table.size, 1) or (table.lengths != 1).any():
             return None
         plain = (table.coefficients == 1).all() and (table.monomials != mono.ONE).all()
-        return keys if plain and not is_hidden(keys := self.keys[table.monomials[:, 0]]).any() else None
+        return keys if plain and not is_node(keys := self.keys[table.monomials[:, 0]]).any() else None
 
     def check_range(self) -> None:
-        for term in np.flatnonzero(~np.isfinite(self.table.coefficients))[:1]:
-            monomial = self.table.monomials[term]
-            raise out_of_range(tuple(self.keys[monomial[monomial != mono.ONE]].tolist()))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        used = self.compact()
-        return _restore, (used.table, Names.of(used.keys))
+        table = self.table
+        sizes = np.abs(table.coefficients)
+        if len(doubtful := np.flatnonzero(~(sizes < np.inf) | (sizes <= np.nextafter(0, 1)))):
+            for terms in self.with_table(table.select(doubtful)).to_terms():
+                check_range(terms)
 
 
-def _restore(table: Table, names: Names) -> Keyed:
-    return Keyed.of(table, names.to_keys())
+class Brackets(Node):
+    """A whole array of brackets: entry k is row k of `rows`."""
+
+    def __init__(self, rows: Keyed) -> None:
+        self.rows = rows = rows.compact()
+        super().__init__(VALUE, rows.nodes.values())
+
+    @property
+    def entries(self) -> Keyed:
+        count = self.rows.table.size
+        table = Table.variables(np.arange(count, dtype=np.int32))
+        return Keyed(table, self.first + np.arange(count), {stem_of(self.first): self})
+
+    def arguments(self, entry: int) -> list[Terms]:
+        if entry not in self._arguments:
+            self._arguments[entry] = self.rows.row(entry).to_terms()
+        return self._arguments[entry]
+
+    def outline(self, entry: int, most: int) -> list[tuple[Terms, int]]:
+        return [self.rows.outline(entry, most)]
 
 
-def _look_up(values: Ints, monomials: Ints) -> Ints:
-    return np.where(monomials == mono.ONE, mono.ONE, values[monomials]) if len(values) else monomials
+def _held(nodes: Mapping[int, Node], keys: Ints) -> dict[int, Node]:
+    return {stem: nodes[stem] for stem in distinct(stem_of(keys[is_node(keys)])).tolist()} if nodes else {}
 
 
 def _compact(table: Table) -> tuple[Table, Ints]:
@@ -131,19 +162,12 @@ def _compact(table: Table) -> tuple[Table, Ints]:
     return replace(table, monomials=monomials), used
 
 
-def renumber(table: Table, new_index: Ints) -> Table:
-    """Replace each variable i by new_index[i], one to one."""
-    monomials = _look_up(new_index.astype(np.int32), table.monomials).astype(np.int32, copy=False)
-    if (new_index[1:] > new_index[:-1]).all():
-        return replace(table, monomials=monomials)
-    return table.with_monomials(monomials)
-
-
-def align(parts: Sequence[Keyed]) -> tuple[list[Table], Ints]:
-    """The tables over one array of keys, and that array."""
-    keys = next((part.keys for part in parts if len(part.keys)), NO_KEYS)
-    if all(part.keys is keys or not len(part.keys) for part in parts):
-        return [part.table for part in parts], keys
+def align(parts: Sequence[Keyed]) -> list[Keyed]:
+    """The same polynomials over one array of keys."""
+    first = next((part for part in parts if len(part.keys)), parts[0])
+    if all(part.keys is first.keys or not len(part.keys) for part in parts):
+        return [first.with_table(part.table) for part in parts]
     used = [part.compact() for part in parts]
     keys = distinct(np.concatenate([part.keys for part in used]))
-    return [renumber(part.table, np.searchsorted(keys, part.keys)) for part in used], keys
+    nodes = {stem: node for part in used for stem, node in part.nodes.items()}
+    return [Keyed(part.table.renumbered(np.searchsorted(keys, part.keys)), keys, nodes) for part in used]

@@ -8,32 +8,14 @@ import numpy as np
 
 from sparsepop_py.modelling.arrays import PolynomialArray
 from sparsepop_py.modelling.expression import flatten
-from sparsepop_py.modelling.keyed import NO_KEYS, Keyed, renumber
+from sparsepop_py.modelling.keyed import NO_KEYS
+from sparsepop_py.modelling.layers import Numbering
 from sparsepop_py.modelling.polynomials import Polynomial
 from sparsepop_py.modelling.sympy_bridge import SympyReader, is_sympy
-from sparsepop_py.polynomial.table import Table
 from sparsepop_py.support.arrays import Ints, distinct
 from sparsepop_py.support.errors import InputError
-from sparsepop_py.syntax.hidden import closure
-from sparsepop_py.syntax.names import Names, is_hidden, key_of
+from sparsepop_py.syntax.names import Names, key_of
 from sparsepop_py.syntax.printing import shorten
-
-
-class Numbering:
-    """Finds the index of a variable from its key."""
-
-    def __init__(self, keys: Ints) -> None:
-        self.keys = keys
-        self._order = np.append(np.argsort(keys, kind="stable"), -1)
-        self._sorted = np.append(keys[self._order[:-1]], np.iinfo(np.int64).max)
-
-    def find(self, keys: Any) -> Ints:
-        """The indices, with -1 for a key that is not here."""
-        positions = np.searchsorted(self._sorted, keys)
-        return np.where(self._sorted[positions] == keys, self._order[positions], -1)
-
-    def table(self, keyed: Keyed) -> Table:
-        return renumber(keyed.table, self.find(keyed.keys))
 
 
 def variable_key(variable: Any, reader: SympyReader) -> int | None:
@@ -75,14 +57,9 @@ def variable_indices(variables: Any, reader: SympyReader) -> Ints:
 
 
 def number_variables(first: Ints, others: list[Ints]) -> Numbering:
-    """The variables `first` as given, the others in the natural order of their names, and the hidden ones."""
+    """The variables `first` as given, and the others in the natural order of their names."""
     if len(distinct(first)) < len(first):
         raise InputError("a variable is listed twice in `variables`")
     rest = distinct(np.concatenate([NO_KEYS, *others]))
-    hidden, inner = closure(rest[is_hidden(rest)].tolist())
-    if hidden:
-        rest = distinct(np.append(rest[~is_hidden(rest)], np.array([*inner], dtype=np.int64)))
     rest = rest[Numbering(first).find(rest) < 0]
-    return Numbering(
-        np.concatenate([first, rest[Names.of(rest).natural_order()], np.array(hidden, np.int64)])
-    )
+    return Numbering(np.concatenate([first, rest[Names.of(rest).natural_order()]]))

@@ -19,13 +19,12 @@ from sparsepop_py.modelling.arrays import (
     as_array,
     elementwise,
     joined,
-    rewritten,
+    shaped,
 )
 from sparsepop_py.modelling.constraint import OPERATIONS, Comparable
-from sparsepop_py.modelling.polynomials import Polynomial, as_scalar
-from sparsepop_py.polynomial.table import Terms
+from sparsepop_py.modelling.history import recorded
+from sparsepop_py.modelling.polynomials import TYPING, Polynomial, as_scalar
 from sparsepop_py.support.errors import InputError
-from sparsepop_py.syntax import hidden
 
 LARGEST_DETERMINANT = 6
 
@@ -61,29 +60,33 @@ def _binary(operation: Callable[[Any, Any], Any], reflected: str) -> Callable[[A
     return lambda a, b: operation(a, b) if isinstance(a, Comparable) else getattr(b, reflected)(a)
 
 
-def _along(
-    function: Callable[[list[Terms]], Terms], a: Any, axis: Any = None, *, keepdims: bool = False
-) -> Any:
+def _along(name: str, a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
     """A function of all the entries along the axes."""
     a = array_of(a)
     axes, shape = products.reduced_axes(a.shape, axis, keepdims)
     if not (count := math.prod(a.shape[k] for k in axes)):
         raise InputError("an empty array has no maximum, minimum or norm")
     groups = np.moveaxis(a._positions, axes, range(-len(axes), 0)).reshape(-1, count).tolist()
-    return rewritten(a, lambda rows: [function([rows[k] for k in group]) for group in groups], shape)
+    return _of_groups(name, a, groups, shape)
+
+
+@recorded("of groups")
+def _of_groups(name: str, a: PolynomialArray, groups: list[list[int]], shape: tuple[int, ...]) -> Any:
+    rows = a._keyed.to_terms()
+    return shaped([TYPING.call(name, [rows[k] for k in group]) for group in groups], shape)
 
 
 def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
     axes = products.reduced_axes(x.shape, axis, keepdims)[0]
     if ord in (None, "fro") or (ord == 2 and len(axes) == 1):
-        return _along(hidden.norm, x, axis, keepdims=keepdims)
+        return _along("norm", x, axis, keepdims=keepdims)
     if len(axes) == 2 and ord in (1, np.inf):
         sums = products.total(abs(x), axes[ord != 1], keepdims=True)
-        return _along(hidden.maximum, sums, axes, keepdims=keepdims)
+        return _along("max", sums, axes, keepdims=keepdims)
     if len(axes) != 1 or isinstance(ord, str) or ord < 1:
         raise InputError(f"the norm of order {ord} is not available for polynomials of shape {x.shape}")
     if ord == np.inf:
-        return _along(hidden.maximum, abs(x), axis, keepdims=keepdims)
+        return _along("max", abs(x), axis, keepdims=keepdims)
     return products.total((abs(x) if ord % 2 else x) ** ord, axis, keepdims=keepdims) ** (1 / ord)
 
 
@@ -158,8 +161,8 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     ),
     np.linalg.norm: lambda x, *args, **kwargs: _norm(array_of(x), *args, **kwargs),
     np.linalg.det: _determinant,
-    **dict.fromkeys((np.max, np.amax), partial(_along, hidden.maximum)),
-    **dict.fromkeys((np.min, np.amin), partial(_along, hidden.minimum)),
+    **dict.fromkeys((np.max, np.amax), partial(_along, "max")),
+    **dict.fromkeys((np.min, np.amin), partial(_along, "min")),
 }
 _UFUNCS: dict[Any, Callable[..., Any]] = {
     np.add: _binary(operator.add, "__radd__"),
@@ -177,12 +180,12 @@ _UFUNCS: dict[Any, Callable[..., Any]] = {
     np.square: lambda a: a**2,
     np.sqrt: lambda a: a**0.5,
     np.reciprocal: lambda a: 1 / a,
-    np.hypot: partial(elementwise, lambda a, b: hidden.norm([a, b])),
+    np.hypot: partial(elementwise, "norm"),
     **dict.fromkeys((np.power, np.float_power), lambda a, b: _ours(a) ** b),
     **dict.fromkeys((np.positive, np.conjugate), operator.pos),
     **dict.fromkeys((np.absolute, np.fabs), abs),
-    **dict.fromkeys((np.maximum, np.fmax), partial(elementwise, lambda a, b: hidden.maximum([a, b]))),
-    **dict.fromkeys((np.minimum, np.fmin), partial(elementwise, lambda a, b: hidden.minimum([a, b]))),
+    **dict.fromkeys((np.maximum, np.fmax), partial(elementwise, "max")),
+    **dict.fromkeys((np.minimum, np.fmin), partial(elementwise, "min")),
 }
 
 
@@ -196,11 +199,7 @@ def _ufunc(ufunc: Any, method: str, operands: tuple[Any, ...], options: dict[str
 
 def _function(function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
     unusual = kwargs.keys() & {"a", "dtype", "out", "where", "initial", "prepend", "append"}
-    # Tables would round a coefficient such as 1/3 in these, and single entries keep it.
-    rounds = function in (np.mean, np.diff, np.dot, np.inner, np.vdot, np.outer) and any(
-        isinstance(a, PolynomialArray) and a._keyed.table.exact is not None for a in args
-    )
-    if function in _FUNCTIONS and not (unusual or rounds):
+    if function in _FUNCTIONS and not unusual:
         return _FUNCTIONS[function](*args, **kwargs)
     return _by_entries(function, args, kwargs)
 

@@ -54,7 +54,8 @@ def matmul(left: Any, right: Any) -> Any:
 
 def _operand(value: Any) -> Any:
     """Numbers stay a NumPy array, whose zeros then cost nothing."""
-    if isinstance(value, list | tuple) and (numbers := np.asarray(value)).dtype != object:
+    listed = isinstance(value, list | tuple) and (numbers := np.asarray(value)).dtype != object
+    if listed and (numbers == as_data(value)).all():  # a long integer beside a float would be rounded
         return numbers
     data = as_data(value)
     return data if isinstance(data, np.ndarray) and data.dtype != object else array_of(data)
@@ -63,7 +64,8 @@ def _operand(value: Any) -> Any:
 def _by_matrix(matrix: Any, array: PolynomialArray) -> Any:
     entries = sparse.coo_array(matrix, copy=True)
     if array.ndim == 2:
-        entries = sparse.coo_array(sparse.kron(entries, sparse.eye_array(array.shape[1]), format="coo"))
+        identity = sparse.eye_array(array.shape[1], dtype=entries.dtype)
+        entries = sparse.coo_array(sparse.kron(entries, identity, format="coo"))
     return transformed(array, entries, (matrix.shape[0], *array.shape[1:]))
 
 

@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 
 from sparsepop_py.modelling.expression import SHAPES
+from sparsepop_py.modelling.layers import gathered
 from sparsepop_py.support.arrays import Ints
 from sparsepop_py.support.errors import InputWarning
-from sparsepop_py.syntax.names import Names, has_number, is_hidden, key_of, name_of, stem_of
+from sparsepop_py.syntax.names import Names, has_number, key_of, name_of, stem_of
 
 MOST_WARNINGS = 5
 _ENTRY = re.compile(r"(.*?[^0-9_\[\], ])_?((?:\[[0-9, ]{1,40}\])+|[0-9]{1,9}(?:_[0-9]{1,9})*)?")
@@ -36,8 +37,8 @@ def _doubts(
     # A vector shares its stem with its bare name, which must not count as one of its entries.
     stems, doubted = set(np.unique(stem_of(used[has_number(used)])).tolist()), set()
     for key in sorted(typed) if SHAPES else ():
-        if not is_hidden(key) and (advice := _near_miss(name_of(key), stems)):
-            if any(key in expression._keyed.keys for expression in ours):
+        if advice := _near_miss(name_of(key), stems):
+            if key in gathered([expression._keyed for expression in ours])[1]:
                 continue
             doubted.add(key)
             yield f"'{name_of(key)}' is read as a variable of its own; {advice}"
@@ -48,9 +49,7 @@ def _doubts(
     for k in np.setdiff1d(owner, owner[known]).tolist():
         if (key := mentioned[k].item(0)) not in doubted:
             doubted.add(key)
-            near = difflib.get_close_matches(
-                name_of(key), list(Names.of(used[~is_hidden(used)][:2000])), 1, 0.5
-            )
+            near = difflib.get_close_matches(name_of(key), list(Names.of(used[:2000])), 1, 0.5)
             advice = f"did you mean '{near[0]}'?" if near else "if that is meant, list it under `variables`"
             yield f"'{name_of(key)}' has a bound or a kind, but occurs nowhere else; {advice}"
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,45 +10,43 @@ import numpy as np
 
 from sparsepop_py.modelling import calculus  # noqa: F401
 from sparsepop_py.modelling.arrays import PolynomialArray
-from sparsepop_py.modelling.definitions import widened, with_definitions
 from sparsepop_py.modelling.domains import Domains
 from sparsepop_py.modelling.expression import as_polynomial, flatten
-from sparsepop_py.modelling.gathering import Constraints, take_symbols
-from sparsepop_py.modelling.keyed import NO_KEYS, Keyed, renumber
-from sparsepop_py.modelling.numbering import Numbering, number_variables, variable_keys
+from sparsepop_py.modelling.gathering import Constraints
+from sparsepop_py.modelling.history import Step, in_order
+from sparsepop_py.modelling.keyed import Keyed
+from sparsepop_py.modelling.layers import Expressions, Numbering, gathered
+from sparsepop_py.modelling.numbering import number_variables, variable_keys
 from sparsepop_py.modelling.polynomials import Polynomial
-from sparsepop_py.modelling.retyping import AsTyped, Retyped
 from sparsepop_py.modelling.slips import warn_of_slips
 from sparsepop_py.modelling.sympy_bridge import SympyReader
+from sparsepop_py.polynomial.cancellation import without_cancelled
+from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.system import Kind, Places, System
-from sparsepop_py.polynomial.table import Table
+from sparsepop_py.polynomial.terms import MAX_DEGREE
 from sparsepop_py.support.arrays import Ints
-from sparsepop_py.support.errors import InputError
-from sparsepop_py.syntax.calculus import expanded
-from sparsepop_py.syntax.forms import Keep, has_forms
-from sparsepop_py.syntax.names import Names, is_hidden
+from sparsepop_py.support.errors import InputError, LimitError
+from sparsepop_py.syntax.names import Names
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Statement:
     """What formats read and write, and what a `Problem` holds."""
 
-    system: System
-    """The problem as a polynomial minimization over the variables 0 .. n - 1, with the hidden ones last."""
+    graph: Graph
+    """Its results are the objective to minimize and the constraints, over the variables 0 .. n - 1."""
+    _stated: System
+    """The variables' domains and the sizes of the cones, with the graph's results for tables."""
     maximize: bool
     names: Names
-    """Those of the user's variables."""
     places: Places
     _symbols: dict[str, Any]
-    _stated: System
-    """`system` without the rows that define the hidden variables."""
-    _labels: Names
-    """The names of all the variables of `system`."""
-    _retyped: Retyped | None = None
+    _history: tuple[Step, ...] = ()
+    """Each step gives some of the rows."""
 
     @property
     def sign(self) -> int:
-        """The user's objective is `sign` times that of `system`."""
+        """The user's objective is `sign` times that of the graph."""
         return -1 if self.maximize else 1
 
 
@@ -60,99 +58,70 @@ def state(minimize: Any = None, subject_to: Any = None, bounds: Any = None, **mo
     reader = SympyReader()
     maximize, least_squares = more.get("maximize"), more.get("least_squares")
     goal = _objective(minimize, maximize, least_squares, reader)
-    take_symbols(goal, reader, set())
-    objective = _checked(goal._keyed)
-    constraints, tables = _gather(subject_to := [] if subject_to is None else flatten(subject_to), reader)
+    constraints = Constraints(reader)
+    constraints.add([] if subject_to is None else subject_to)
+    history = Step("rows", (0, goal._history), goal._history.assumes), *constraints.history
+    _take_symbols(history, reader)
+    graph, keys, used = _graph([goal._keyed, *constraints.tables()])
     domains = Domains(reader)
     first = domains.declare(more.get("variables"))
     domains.add_kinds(more.get("integer"), more.get("binary"), more.get("semicontinuous"))
     if isinstance(bounds, Mapping):
         domains.add_bounds(bounds)
     domains.add_assumptions(reader.symbols.values())
-    used = [part.keys for part in (objective, *tables)]
-    numbering = number_variables(first, used + domains.declared)
+    numbering = number_variables(first, [used, *domains.declared])
     if reader.typed or domains.mentioned:
-        occurring = (
-            number_variables(NO_KEYS, used).keys if is_hidden(numbering.keys).any() else np.concatenate(used)
-        )
         ours = [*constraints.bodies, *(part for part in (minimize, maximize) if isinstance(part, Polynomial))]
         meant = first if "meant" not in more else variable_keys(more["meant"], reader)
-        warn_of_slips(reader.typed, domains.mentioned, occurring, meant, ours)
+        warn_of_slips(reader.typed, domains.mentioned, used, meant, ours)
     if bounds is not None and not isinstance(bounds, Mapping):
-        domains.bound(numbering.keys[~is_hidden(numbering.keys)], bounds)
-    system = domains.system(numbering.table(objective), numbering)
-    system = _constrained(system, constraints, [numbering.table(table) for table in tables])
-    statement = assembled(system, numbering, maximize is not None, constraints.places(), reader.symbols)
-    if not (reader.typed or goal._recipe or any(body._recipe for body in constraints.bodies)):
-        return statement
-    typed = next((given for given in (minimize, maximize) if given is not None), goal)
-    return replace(statement, _retyped=AsTyped(typed, statement.sign, subject_to))
-
-
-def assembled(
-    stated: System, numbering: Numbering, maximize: bool, places: Places, symbols: Any
-) -> Statement:
-    system, keys = with_definitions(stated, numbering)
-    labels = Names.of(keys)
-    names = labels if system.definitions is None else Names.of(keys[: system.definitions.first])
-    return Statement(system, maximize, names, places, symbols, stated, labels)
+        domains.bound(numbering.keys, bounds)
+    graph = _numbered(graph, keys, numbering)
+    system = _constrained(domains.system(graph.tables[0], numbering), constraints, graph)
+    names, places = Names.of(numbering.keys), constraints.places()
+    return Statement(graph, system, maximize is not None, names, places, reader.symbols, history)
 
 
 def extended(statement: Statement, constraints: Any) -> Statement:
     """The statement with more constraints. Variables keep their indices, and new ones come last."""
-    reader = SympyReader(statement._symbols)
-    added, tables = _gather(constraints := flatten(constraints), reader)
-    domains, earlier = Domains(reader), statement._labels.to_keys()[: statement._stated.size]
+    reader, earlier = SympyReader(statement._symbols), statement.names.to_keys()
+    added, domains = Constraints(reader), Domains(reader)
+    added.add(constraints)
+    _take_symbols(added.history, reader)
+    objective, *own = Expressions(statement.graph, earlier).results
+    graph, keys, used = _graph([objective, *map(Keyed.stack, zip(own, added.tables(), strict=True))])
     domains.add_assumptions(s for name, s in reader.symbols.items() if name not in statement._symbols)
-    used = [earlier[len(statement.names) :], *(table.keys for table in tables), *domains.declared]
-    numbering = number_variables(earlier[: len(statement.names)], used)
+    numbering = number_variables(earlier, [used, *domains.declared])
     warn_of_slips(reader.typed, [], numbering.keys, earlier, added.bodies)
-    system = widened(statement._stated, len(numbering.keys))
-    if statement.system.definitions is not None:
-        system = system.map_tables(lambda table: renumber(table, numbering.find(earlier)))
-    system = _confined(system, domains.system(system.objective, numbering))
-    system = _constrained(system, added, [numbering.table(table) for table in tables])
+    graph = _numbered(graph, keys, numbering)
+    system = _confined(statement._stated.widened(graph.variables), domains.system(graph.tables[0], numbering))
     old, new = statement.places, added.places()
     indices = new.index + np.bincount(old.kind, minlength=len(Kind))[new.kind]
     places = Places(np.concatenate([old.kind, new.kind]), np.concatenate([old.index, indices]))
-
-    def retyped(keep: Keep) -> list[Keyed]:
-        (objective, *own), more = tables_of(statement, keep), AsTyped(0, 1, constraints)(keep)[1:]
-        return [objective, *map(Keyed.stack, zip(own, more, strict=True))]
-
-    return replace(assembled(system, numbering, statement.maximize, places, reader.symbols), _retyped=retyped)
+    history = (*statement._history, *added.history) if statement._history else ()
+    system, names = _constrained(system, added, graph), Names.of(numbering.keys)
+    return Statement(graph, system, statement.maximize, names, places, reader.symbols, history)
 
 
-def tables_of(statement: Statement, keep: Keep | None = None) -> list[Keyed]:
-    """The objective and the constraints, as they are or as they were typed with `keep`."""
-    if keep is not None and statement._retyped is not None and (tables := statement._retyped(keep)):
-        return tables
-    keys = statement._labels.to_keys()[: statement._stated.size]
-    return [Keyed.of(table, keys) for table in statement._stated.tables]
+def _take_symbols(history: Iterable[Step], reader: SympyReader) -> None:
+    """Tell the reader of the SymPy symbols with assumptions that went into our own expressions."""
+    for step in in_order(history, lambda step: step.assumes):
+        if step.operation == "sympy":
+            reader.terms(step.operands[0])
 
 
-def restated(statement: Statement, tables: list[Keyed]) -> Statement:
-    """The statement with other polynomials in the same variables, and the hidden ones that those need."""
-    tables, count = list(map(_checked, tables)), len(statement.names)
-    numbering = number_variables(statement.names.to_keys(), [table.keys for table in tables])
-    stated = statement._stated
-    own = {name: getattr(stated, name)[:count] for name in ("lower", "upper", "integer", "semicontinuous")}
-    system = widened(replace(stated, **own), len(numbering.keys)).with_tables(map(numbering.table, tables))
-    return assembled(system, numbering, statement.maximize, statement.places, statement._symbols)
+def _graph(tables: list[Keyed]) -> tuple[Graph, Ints, Ints]:
+    """The graph, the keys of its variables, and those of them that do not cancel."""
+    graph, keys = gathered(tables)
+    if graph.layers and any(degrees.max(initial=0) > MAX_DEGREE for degrees in graph.degrees()):
+        raise LimitError(f"the problem has a degree above the limit of {MAX_DEGREE}")
+    reduced = without_cancelled(graph)
+    return reduced, keys, keys if reduced is graph else keys[reduced.used()[: len(keys)]]
 
 
-def multiplied_out(statement: Statement) -> Statement:
-    """Without the forms that were kept whole."""
-    tables = [table.compact() for table in tables_of(statement, Keep.NOTHING)]
-    return restated(statement, [_without_forms(table) for table in tables])
-
-
-def _without_forms(keyed: Keyed) -> Keyed:
-    return (
-        Keyed.from_terms(expanded(keyed.to_terms()))
-        if has_forms(keyed.keys[is_hidden(keyed.keys)].tolist())
-        else keyed
-    )
+def _numbered(graph: Graph, keys: Ints, numbering: Numbering) -> Graph:
+    count = len(numbering.keys)
+    return graph.renumbered(np.append(numbering.find(keys), count + np.arange(graph.size - len(keys))), count)
 
 
 def _confined(system: System, assumed: System) -> System:
@@ -181,23 +150,10 @@ def _objective(minimize: Any, maximize: Any, least_squares: Any, reader: SympyRe
     return sum(squares, Polynomial({}))
 
 
-def _checked(keyed: Keyed) -> Keyed:
-    keyed.check_range()
-    return keyed.compact()
-
-
-def _gather(stated: Any, reader: SympyReader) -> tuple[Constraints, list[Keyed]]:
-    constraints = Constraints(reader)
-    if stated is not None:
-        constraints.add(stated)
-    return constraints, [_checked(table) for table in constraints.tables()]
-
-
-def _constrained(system: System, constraints: Constraints, tables: list[Table]) -> System:
-    stacked = map(Table.stack, zip(system.constraint_tables, tables, strict=True))
+def _constrained(system: System, constraints: Constraints, graph: Graph) -> System:
     cones = _appended(system.cone_sizes, constraints.cone_sizes)
     matrices = _appended(system.matrix_sides, constraints.matrix_sides)
-    return replace(system.with_tables([system.objective, *stacked]), cone_sizes=cones, matrix_sides=matrices)
+    return replace(system.with_tables(graph.tables), cone_sizes=cones, matrix_sides=matrices)
 
 
 def _appended(sizes: Ints, more: list[int]) -> Ints:

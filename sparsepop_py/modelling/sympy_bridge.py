@@ -12,20 +12,16 @@ from collections.abc import Iterable, Sequence
 from itertools import groupby
 from typing import Any
 
-from sparsepop_py.modelling.keyed import Keyed
-from sparsepop_py.polynomial.definitions import Function
+from sparsepop_py.polynomial import terms as algebra
+from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.system import Kind
 from sparsepop_py.polynomial.table import Number, Table, Terms
 from sparsepop_py.support.errors import InputError, InputWarning
-from sparsepop_py.syntax import functions
-from sparsepop_py.syntax import terms as algebra
-from sparsepop_py.syntax.budget import Budget
-from sparsepop_py.syntax.forms import KEEP
-from sparsepop_py.syntax.names import Hidden, key_of, name_of
+from sparsepop_py.syntax.arithmetic import READING
+from sparsepop_py.syntax.names import key_of
 from sparsepop_py.syntax.printing import shorten
 from sparsepop_py.syntax.tokens import STRICT, UNEQUAL
 
-_PRODUCTS_PER_NODE = 100
 _NOT_EXPRESSIBLE = "even", "odd", "prime", "composite", "irrational", "noninteger"
 
 
@@ -58,7 +54,7 @@ def domain_of(symbol: Any) -> tuple[int | None, int | None, bool]:
 
 
 class SympyReader:
-    """Expands expressions in exact arithmetic, and keeps in `symbols` the symbols that it meets, by name.
+    """Reads expressions in their own shape, and keeps in `symbols` the symbols that it meets, by name.
 
     A Float counts as the binary fraction that it holds. An irrational constant is rounded to a double.
     """
@@ -68,7 +64,7 @@ class SympyReader:
         self.typed: set[int] = set()
         """the keys that came from text or SymPy, where a name can be mistyped"""
         self._keys: dict[Any, int] = {}
-        self._budget = Budget(keep=KEEP.get())
+        self._typing = READING.get()()
 
     def key(self, symbol: Any) -> int | None:
         if symbol in self._keys:
@@ -109,17 +105,16 @@ class SympyReader:
         if relation.rel_op not in ("==", "<=", ">="):
             raise InputError(f"{shorten(str(relation))}: {UNEQUAL if relation.rel_op == '!=' else STRICT}")
         left, right = self.terms(relation.lhs), self.terms(relation.rhs)
-        body = algebra.subtract(right, left) if relation.rel_op == "<=" else algebra.subtract(left, right)
+        body = self._typing.subtract(*((right, left) if relation.rel_op == "<=" else (left, right)))
         return [(Kind.EQUALITY if relation.rel_op == "==" else Kind.INEQUALITY, body)]
 
     def _walk(self, node: Any) -> Terms:
-        self._budget.left += _PRODUCTS_PER_NODE
         if node.is_Rational:
             return algebra.constant(node.p if node.q == 1 else algebra.ratio(node.p, node.q))
         if node.is_Add:
             total: Terms = {}
             for term in node.args:
-                algebra.accumulate(total, self._walk(term))
+                self._typing.accumulate(total, self._walk(term))
             return total
         if node.is_Mul or (node.is_Pow and (node.exp.is_Integer or not node.is_number)):
             return self._product(node, [self._walk(factor) for factor in node.args])
@@ -130,17 +125,17 @@ class SympyReader:
         if node.is_number:
             return algebra.constant(_constant(node))
         if (function := type(node).__name__.lower()) in ("abs", "max", "min"):
-            return functions.call(function, [self._walk(argument) for argument in node.args], self._budget)
+            return self._typing.call(function, [self._walk(argument) for argument in node.args])
         hint = "; call .doit() on it first" if type(node).__name__ in ("Sum", "Product", "Derivative") else ""
         raise InputError(f"{shorten(str(node))} is not polynomial{hint}")
 
     def _product(self, node: Any, operands: list[Terms]) -> Terms:
         try:
             if node.is_Pow:
-                return self._budget.power(operands[0], algebra.constant_value(operands[1]))
+                return self._typing.power(operands[0], algebra.constant_value(operands[1]))
             product = operands[0]
             for factor in operands[1:]:
-                product = self._budget.multiply(product, factor)
+                product = self._typing.multiply(product, factor)
             return product
         except InputError as error:
             raise type(error)(f"{shorten(str(node))}: {error}") from None
@@ -168,40 +163,34 @@ def symbols_for(names: Iterable[str], known: dict[str, Any] | None = None) -> li
     """A symbol for each name: the known one, else a new one."""
     import sympy
 
-    def symbol(name: str) -> Any:
-        if isinstance(name, Hidden):
-            return _defined(name, known)
-        return known[name] if known and name in known else sympy.Symbol(name)
-
-    return list(map(symbol, names))
+    return [known[name] if known and name in known else sympy.Symbol(name) for name in names]
 
 
-def _defined(name: Hidden, known: dict[str, Any] | None) -> Any:
+def graph_to_sympy(graph: Graph, symbols: Sequence[Any], rational: bool = False) -> list[Any]:
+    """The symbols, the nodes by their indices, and then the rows of the results."""
     import sympy
 
-    keyed = Keyed.from_terms(name.arguments)
-    a = to_sympy(keyed.table, symbols_for(map(name_of, keyed.keys.tolist()), known))
-    match name.function:
-        case Function.VALUE:
-            return a[0]
-        case Function.RECIPROCAL:
-            return 1 / a[0]
-        case Function.ROOT:
-            return a[0] ** sympy.Rational(1, name.order)
-        case Function.NORM:
-            return sympy.sqrt(sympy.Add(*(entry**2 for entry in a)))
-    return sympy.Abs(*a) if name.function == Function.ABS else sympy.Max(*a)
+    found = [*symbols, *[None] * (graph.size - len(symbols))]
+    for layer in graph.layers:
+        calls = layer.calls(to_sympy(layer.arguments, found, rational))
+        for node, own in zip(layer.nodes, calls, strict=True):
+            found[node] = layer.function.sympy(sympy, own)
+    return found + [row for table in graph.tables for row in to_sympy(table, found, rational)]
 
 
-def to_sympy(table: Table, symbols: Sequence[Any]) -> list[Any]:
-    """Each row as an expression in which variable i is symbols[i]. Whole and exact numbers stay exact."""
+def to_sympy(table: Table, symbols: Sequence[Any], rational: bool = False) -> list[Any]:
+    """Each row as an expression in which variable i is symbols[i].
+
+    Doubles that are not whole become Floats, unless they are to be `rational` or stand beside other numbers.
+    """
     import sympy
 
     def term(monomial: tuple[int, ...], coefficient: Number) -> Any:
-        if isinstance(coefficient, float) and not (coefficient.is_integer() and abs(coefficient) <= 2**53):
-            number = sympy.Float(coefficient)
-        else:
+        whole = coefficient % 1 == 0 and -(2**53) <= coefficient <= 2**53
+        if rational or whole or table.exact is not None:
             number = sympy.Rational(*coefficient.as_integer_ratio())
+        else:
+            number = sympy.Float(coefficient)
         return sympy.Mul(number, *(symbols[i] ** len(list(run)) for i, run in groupby(monomial)))
 
     return [sympy.Add(*(term(*item) for item in terms.items())) for terms in table.to_terms()]

@@ -11,6 +11,7 @@ from sparsepop_py.chordal.elimination import Elimination
 from sparsepop_py.chordal.extension import extend
 from sparsepop_py.chordal.sets import IndexSets
 from sparsepop_py.polynomial import monomials as mono
+from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.supports import constraint_rows, occurrences
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.polynomial.table import Table
@@ -38,6 +39,8 @@ class Reduction:
     inequalities: Ints
     steps: list[Eliminated] = field(default_factory=list)
     bound_rows: list[tuple[int, int]] = field(default_factory=list)
+    graph: Graph | None = None
+    """the original's stated rows, not multiplied out"""
 
     @staticmethod
     def none(system: System) -> Reduction:

@@ -13,12 +13,12 @@ from math import comb, prod
 
 import numpy as np
 
+from sparsepop_py.polynomial import terms as arithmetic
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.polynomial.table import Table, Terms
 from sparsepop_py.presolve.domains import Infeasible, exact_bound
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats, Ints, offsets
-from sparsepop_py.syntax import terms as arithmetic
 
 MOST_PRODUCTS = 300_000
 """Substitution of linear equalities stops after this many products of exact numbers."""
@@ -82,6 +82,8 @@ class Substitution:
         for r, row in enumerate(self._rows):
             for variable in _variables(row):
                 self._uses[variable].add(r)
+        self._nonlinear = {r for r, row in enumerate(self._rows) if arithmetic.degree(row) > 1}
+        """the rows that are or have been nonlinear"""
         self.steps: list[Eliminated] = []
         self.bound_rows: list[tuple[int, int]] = []
         self._products = 0
@@ -128,6 +130,7 @@ class Substitution:
                 return
 
     def _pivot(self, r: int, freely: bool) -> int | None:
+        run.checkpoint()
         row, system = self._rows[r], self._system
         if arithmetic.degree(row) != 1:
             return None
@@ -146,7 +149,8 @@ class Substitution:
             ]
         if not freely and len(variables) > 2:
             eligible = [v for v in eligible if len(self._uses[v]) < 20 and self._neighbours(v) <= variables]
-        return min(eligible, key=lambda v: (self._nonlinear_uses(v), len(self._uses[v]), v), default=None)
+        ranked = ((len(self._nonlinear_terms(v)), len(self._uses[v]), v) for v in eligible)
+        return min(ranked)[2] if eligible else None
 
     def _neighbours(self, variable: int) -> set[int]:
         rows = (self._rows[r] for r in self._uses[variable] - {0})
@@ -155,10 +159,11 @@ class Substitution:
 
     def _power(self, variable: int) -> int:
         """The highest degree of a term that holds the variable."""
-        return min(4, max(len(m) for r in self._uses[variable] for m in self._rows[r] if variable in m))
+        return min(4, max(map(len, self._nonlinear_terms(variable)), default=1))
 
-    def _nonlinear_uses(self, variable: int) -> int:
-        return sum(len(m) > 1 and variable in m for r in self._uses[variable] for m in self._rows[r])
+    def _nonlinear_terms(self, variable: int) -> list[tuple[int, ...]]:
+        rows = (self._rows[r] for r in self._uses[variable] & self._nonlinear)
+        return [m for row in rows for m in row if len(m) > 1 and variable in m]
 
     def _apply(self, step: Eliminated, bounds: System | None = None) -> None:
         run.checkpoint()
@@ -168,6 +173,8 @@ class Substitution:
                 self._uses[step.variable].add(len(self._rows))
                 self._rows.append({(step.variable,): Fraction(sign), **arithmetic.constant(-sign * bound)})
                 self.bound_rows.append((step.variable, sign))
+        if arithmetic.degree(step.value) > 1:
+            self._nonlinear |= self._uses[step.variable]
         for r in self._uses.pop(step.variable, ()):
             self._substitute(r, step)
 

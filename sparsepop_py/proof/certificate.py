@@ -9,8 +9,9 @@ from contextlib import contextmanager
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from sparsepop_py.checker.document import parse
+from sparsepop_py.checker.document import OF_EXPANSIONS, parse
 from sparsepop_py.checker.proof import check
+from sparsepop_py.legacy.doubles import statements
 from sparsepop_py.problem import Problem
 from sparsepop_py.proof.numbers import rounded_down
 from sparsepop_py.support.files import PathLike, replacing
@@ -41,12 +42,14 @@ class Certificate:
 
     def __init__(self, problem: Problem, text: str | Iterable[str]) -> None:
         """Raises CertificateError unless the text, whole or in pieces, proves its claim for this problem."""
-        spool, sign = Spool([text] if isinstance(text, str) else text), problem.sign
-        self.problem, self._spool = problem._origin or problem, spool
-        # One that says nothing of kept forms is about their expansion, as all of version 1 are.
-        as_typed = not self.problem._forms or parse(spool.rewound())[0].get("forms")
-        self._model = self.problem if as_typed else self.problem._expanded
-        bound = check(self._model.system, problem.names, problem.maximize, spool.rewound(), spool.length)
+        spool = Spool([text] if isinstance(text, str) else text)
+        self.problem, self._spool = problem, spool
+        head, sign = parse(spool.rewound())[0], problem.sign
+        self._earlier = None if head["version"] > OF_EXPANSIONS else statements.of_certificate(problem, head)
+        graph, system = (None, self._earlier.system) if self._earlier else (problem.graph, problem._stated)
+        bound = check(graph, system, problem.names, problem.maximize, spool.rewound(), spool.length)
+        if self._earlier is not None:
+            statements.is_typed_problem(problem, statements.graph_of(self._earlier), "the certificate")
         self.exact_bound = None if bound is None else Fraction(int(bound.p), int(bound.q))
         self.certified_bound = None if bound is None else sign * rounded_down(sign * bound) + 0.0
 
@@ -71,7 +74,7 @@ class Certificate:
         """The last identity, with each multiplier of an inequality as a weighted sum of squares."""
         from sparsepop_py.proof.squares import as_equation
 
-        return as_equation(self._model, self.text)
+        return as_equation(self.problem, self._earlier, self.text)
 
     def __repr__(self) -> str:
         side = "maximum is at most" if self.problem.maximize else "minimum is at least"

@@ -14,7 +14,7 @@ import numpy as np
 from flint import fmpq, fmpq_poly
 
 from sparsepop_py.checker.algebra import Poly, exact
-from sparsepop_py.checker.curves import along, proves_unbounded
+from sparsepop_py.checker.curves import CurveChecker, along
 from sparsepop_py.checker.facts import Facts
 from sparsepop_py.presolve.reduction import Reduction
 from sparsepop_py.support import run
@@ -23,9 +23,12 @@ from sparsepop_py.support.arrays import Floats, Ints
 LEAST_GUESSES = 8
 
 
-def find_curve(facts: Facts, reduction: Reduction, points: Sequence[Floats], work: float) -> bool:
+def find_curve(
+    checker: CurveChecker, facts: Facts, reduction: Reduction, points: Sequence[Floats], work: float
+) -> bool:
     """Whether a curve was found and checked, in about `work` evaluations of a term.
 
+    `facts` are those of the formulation, which guide the guesses.
     `points` are where local searches ended, feasible or not; one that ran away shows a direction.
     """
     system, definitions = reduction.system, _definitions(facts, reduction)
@@ -46,7 +49,7 @@ def find_curve(facts: Facts, reduction: Reduction, points: Sequence[Floats], wor
         curve = [fmpq_poly([start, *[0] * (power - 1), int(slope)]) for start, slope, power in steps]
         for variable, value in definitions:
             curve[variable] = along(value, curve)
-        if proves_unbounded(facts, curve):
+        if checker.proves_unbounded(curve):
             return True
     return False
 

@@ -1,41 +1,34 @@
-"""What a certificate says of the problem that it is for, before its steps."""
+"""What a certificate says of the formulation that it is about, before its steps."""
 
 from __future__ import annotations
 
-import math
-
-from sparsepop_py.checker.algebra import Algebra, Poly
-from sparsepop_py.checker.document import WITH_CASES, Record
-from sparsepop_py.checker.facts import Facts, rows_of
-from sparsepop_py.checker.rewriting import rewrite
-from sparsepop_py.problem import Problem
+from sparsepop_py.checker.algebra import exact
+from sparsepop_py.checker.document import OF_EXPANSIONS, VERSION, Record
+from sparsepop_py.formulation import Formulation
+from sparsepop_py.polynomial.table import Terms
 
 
-def hidden_fields(problem: Problem) -> Record:
-    """A problem with no hidden variables needs none, and so its certificates can stay at version 1."""
-    if problem._origin is not None:
-        return {"version": WITH_CASES, "rewriting": _rewriting(problem, problem._origin)}
-    hidden = problem.system.size - len(problem.names)
-    return {"version": WITH_CASES, "hidden": hidden, "forms": problem._forms} if hidden else {}
+def heading(model: Formulation) -> Record:
+    hidden = model.lifted.hidden
+    if model.recovered:
+        forms = [_listed(own.arguments[0]) for own in hidden]
+        return {"version": VERSION, "rewriting": {"forms": forms, "rows": _rewritten_rows(model)}}
+    if model.earlier:
+        count = model.system.size - len(model.names)
+        return {"version": OF_EXPANSIONS, "hidden": count, "forms": model.forms}
+    listed = [[h.function.name, h.function.order, h.tight, list(map(_listed, h.arguments))] for h in hidden]
+    return {"version": VERSION, "hidden": listed}
 
 
-def check_rewriting(problem: Problem) -> None:
-    """Raises CertificateError unless the rewritten problem expands exactly to its origin."""
-    assert problem._origin is not None
-    rewrite(Facts(Algebra(math.inf), problem._origin.system, None), _rewriting(problem, problem._origin))
-
-
-def _rewriting(problem: Problem, origin: Problem) -> Record:
-    assert problem.system.definitions is not None
-    tables = zip(problem._stated.tables[:3], origin.system.tables, strict=False)
-    rows = [
-        [table, k, _listed(new)]
-        for table, pair in enumerate(tables)
-        for k, (new, old) in enumerate(zip(*map(rows_of, pair), strict=True))
+def _rewritten_rows(model: Formulation) -> list[list[object]]:
+    tables = zip(model.system.tables[:3], model.problem.system.tables, strict=False)
+    return [
+        [number, k, _listed(new)]
+        for number, (ours, stated) in enumerate(tables)
+        for k, (new, old) in enumerate(zip(ours.to_terms(), stated.to_terms(), strict=False))
         if new != old
     ]
-    return {"forms": list(map(_listed, rows_of(problem.system.definitions.arguments))), "rows": rows}
 
 
-def _listed(p: Poly) -> list[list[object]]:
-    return [[list(monomial), str(c)] for monomial, c in p.items()]
+def _listed(terms: Terms) -> list[list[object]]:
+    return [[list(monomial), str(exact(c))] for monomial, c in terms.items()]

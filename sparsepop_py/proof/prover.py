@@ -18,23 +18,23 @@ import numpy as np
 from flint import fmpq
 
 from sparsepop_py.checker.algebra import ONE, ZERO, Algebra, Poly, exact
-from sparsepop_py.checker.document import FORMAT, VERSION, WITH_CASES, Record
+from sparsepop_py.checker.document import FORMAT, Record
 from sparsepop_py.checker.facts import Facts
 from sparsepop_py.checker.identity import remainder
 from sparsepop_py.checker.intervals import least
 from sparsepop_py.checker.proof import Proof
 from sparsepop_py.conic.solution import Answer
+from sparsepop_py.formulation import Formulation
 from sparsepop_py.presolve.box import Box
 from sparsepop_py.presolve.domains import Infeasible
 from sparsepop_py.presolve.frame import Frame
 from sparsepop_py.presolve.linear_bounds import Combined
 from sparsepop_py.presolve.propagation import Propagated
 from sparsepop_py.presolve.reduction import Reduction
-from sparsepop_py.problem import Problem
 from sparsepop_py.proof.budget import Budget
 from sparsepop_py.proof.candidates import Identity, candidates
 from sparsepop_py.proof.cases import Cases, RelaxedCases
-from sparsepop_py.proof.heading import hidden_fields
+from sparsepop_py.proof.heading import heading
 from sparsepop_py.proof.numbers import nearest, rounded_down, solve_exactly
 from sparsepop_py.proof.translation import Fact, Translation, chart_of
 from sparsepop_py.relaxation.build import MomentRelaxation
@@ -50,8 +50,8 @@ Claim = tuple[int, int, fmpq]
 class Prover:
     """Proves things about the feasible points whose objective is below the least cutoff met so far."""
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem, self._facts = problem, Facts(Algebra(math.inf), problem.system, None)
+    def __init__(self, model: Formulation) -> None:
+        self._model, self._facts = model, Facts(Algebra(math.inf), model.system, None)
         self._proof, self._steps = Proof(self._facts), list[Record]()
         self._chart = self._stated = self._proof.chart
         self._charted: tuple[object, object] = (None, None)
@@ -209,7 +209,7 @@ class Prover:
             fact, weight = self._row(k)
             return ["cutoff", str(value)] if fact[0] == "cutoff" else fact, weight
 
-        return self._file(cases.steps(row, value), value, WITH_CASES)
+        return self._file(cases.steps(row, value), value)
 
     def by_relaxed_cases(self, cases: RelaxedCases) -> Iterator[str]:
         """The certificate of a tree of moment relaxations. It leaves this prover in the last case."""
@@ -225,7 +225,7 @@ class Prover:
                 stack += [2 * number + 1, 2 * number]
                 continue
             values += self._leaf(*cases.leaves[number], cases.goal)
-        return self._file([], min(values, default=None), WITH_CASES)
+        return self._file([], min(values, default=None))
 
     def _leaf(self, relaxation: MomentRelaxation, answer: Answer, goal: float) -> list[fmpq]:
         """Add the steps that finish a case, and return the bound that they give unless the case is empty."""
@@ -263,7 +263,7 @@ class Prover:
 
     def infeasibility_by_intervals(self, suspicion: Infeasible) -> str | None:
         """The certificate of what presolve found: a sum of facts that is negative all over the box."""
-        facts, system = self._facts, self._problem.system
+        facts, system = self._facts, self._model.system
         self.replay(suspicion.derivations)
         self.enter(replace(Reduction.none(system), steps=list(suspicion.steps)), Frame.identity(system.size))
         for total in self._suspects(suspicion):
@@ -298,19 +298,18 @@ class Prover:
         """`value` is the bound that the last step gives, or None for infeasibility."""
         if value is not None and self._facts.bound is not None:
             value = min(value, self._facts.bound)
-        return "".join(self._file([*self._chart_step, last], value, VERSION))
+        return "".join(self._file([*self._chart_step, last], value))
 
-    def _file(self, last: Iterable[Record], value: fmpq | None, version: int) -> Iterator[str]:
+    def _file(self, last: Iterable[Record], value: fmpq | None) -> Iterator[str]:
         """One step to a line."""
-        problem = self._problem
+        model = self._model
         head: Record = {
             "format": FORMAT,
-            "version": version,
-            "sense": "maximize" if problem.maximize else "minimize",
-            "bound": "infeasible" if value is None else str(problem.sign * value),
-            "variables": list(problem.names),
+            **heading(model),
+            "sense": "maximize" if model.problem.maximize else "minimize",
+            "bound": "infeasible" if value is None else str(model.sign * value),
+            "variables": list(model.names),
         }
-        head |= hidden_fields(problem)
         yield f'{json.dumps(head)[:-1]}, "steps": ['
         for number, step in enumerate(chain(self._steps, last)):
             yield (",\n" if number else "\n") + json.dumps(step, separators=(",", ":"))

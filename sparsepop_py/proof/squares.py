@@ -14,32 +14,46 @@ from flint import fmpq
 from sparsepop_py.checker.algebra import Algebra, Poly
 from sparsepop_py.checker.chart import Chart
 from sparsepop_py.checker.document import Record, rational
+from sparsepop_py.checker.expansion import Rows
 from sparsepop_py.checker.facts import Facts
 from sparsepop_py.checker.identity import remainder
 from sparsepop_py.checker.proof import Proof
+from sparsepop_py.polynomial.functions.base import Function
+from sparsepop_py.polynomial.lifting import Lifted
 from sparsepop_py.problem import Problem
 from sparsepop_py.proof.numbers import weighted_squares
 from sparsepop_py.support.errors import InputError
 
 MOST_ENTRIES = 20_000
+_FUNCTIONS: dict[str, Any] = {kind.name: kind for kind in Function.__subclasses__()}
 
 
-def as_equation(problem: Problem, text: str) -> sympy.Eq:
+def as_equation(problem: Problem, earlier: Lifted | None, text: str) -> sympy.Eq:
+    """`earlier` is what a certificate of an earlier release is about."""
     document = json.loads(text)
     step = document["steps"][-1]
-    if step["rule"] != "identity" or any(earlier["rule"] == "split" for earlier in document["steps"]):
+    if step["rule"] != "identity" or any(own["rule"] == "split" for own in document["steps"]):
         raise InputError("the certificate does not end with one identity, as that of a search tree does not")
     if "rewriting" in document:
         raise InputError(
-            "the certificate is in variables that stand for forms or residuals, and is not shown"
+            "the certificate is in variables that stand for recovered forms or residuals, and is not shown"
         )
     if (entries := sum(len(block["gram"]) for block in step.get("squares", ()))) > MOST_ENTRIES:
         raise InputError(f"{entries:,} Gram entries are too many to show; the limit is {MOST_ENTRIES:,}")
     bound = None if document["bound"] == "infeasible" else problem.sign * rational(document["bound"])
-    proof = Proof(Facts(Algebra(math.inf), problem.system, bound))
-    for earlier in document["steps"][:-1]:
-        proof.take(earlier)
-    writer, chart = _Writer(problem, proof.chart), proof.chart
+    algebra, z = Algebra(math.inf), problem.symbols()
+    if earlier is None:
+        rows = Rows(algebra, len(z), document.get("hidden", []))
+        facts = rows.facts(problem.graph, problem._stated, bound)
+        for name, order, _, arguments in rows.hidden:
+            z.append(_FUNCTIONS[name](order).sympy(sympy, [_polynomial(p, z) for p in arguments]))
+    else:
+        facts = Facts(algebra, earlier.system, bound)
+        z = problem._symbols_in(earlier.system, np.arange(facts.size))
+    proof = Proof(facts)
+    for own in document["steps"][:-1]:
+        proof.take(own)
+    writer, chart = _Writer(z, proof.chart), proof.chart
     left = sympy.expand(writer.polynomial(chart.target(step["target"]))) - _number(step["value"])
     right = sympy.Add(*writer.terms(step), writer.polynomial(remainder(chart, step)))
     return sympy.Eq(left, right, evaluate=False)
@@ -50,9 +64,13 @@ def _number(value: fmpq | str) -> sympy.Rational:
     return sympy.Rational(int(number.p), int(number.q))
 
 
+def _polynomial(p: Poly, z: list[Any]) -> sympy.Expr:
+    return sympy.Add(*(_number(c) * sympy.Mul(*(z[v] for v in m)) for m, c in p.items()))
+
+
 class _Writer:
-    def __init__(self, problem: Problem, chart: Chart) -> None:
-        self._chart, self._z = chart, problem.symbols(np.arange(problem.system.size))
+    def __init__(self, variables: list[Any], chart: Chart) -> None:
+        self._chart, self._z = chart, variables
         for variable, (centre, scale) in chart.frame.items():
             self._z[variable] = (self._z[variable] - _number(centre)) / _number(scale)
 
@@ -60,7 +78,7 @@ class _Writer:
         return sympy.Mul(*(self._z[v] for v in variables))
 
     def polynomial(self, p: Poly) -> sympy.Expr:
-        return sympy.Add(*(_number(c) * self._monomial(m) for m, c in p.items()))
+        return _polynomial(p, self._z)
 
     def terms(self, step: Record) -> Iterator[sympy.Expr]:
         chart = self._chart

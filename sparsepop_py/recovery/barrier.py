@@ -21,7 +21,6 @@ from scipy.linalg import lapack
 
 from sparsepop_py.chordal.orderings import minimum_degree
 from sparsepop_py.polynomial.derivatives import Derivatives
-from sparsepop_py.polynomial.table import Table
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Bools, Floats, inverse
 
@@ -45,10 +44,11 @@ class _Trial:
 
 
 class Barrier:
-    """Row 0 of `table` is the objective, and the next `equalities` rows are the equalities."""
+    """Row 0 is the objective, and the next `equalities` rows are the equalities."""
 
-    def __init__(self, table: Table, size: int, equalities: int) -> None:
-        self.derivatives, self.size, self.count = Derivatives(table, size), size, table.size - 1
+    def __init__(self, derivatives: Derivatives, equalities: int) -> None:
+        self.derivatives, self.count = derivatives, derivatives.table.size - 1
+        self.size = size = derivatives.size
         self.split, self.constraint = equalities, self.derivatives.rows > 0
         rows, columns = (
             size - 1 + self.derivatives.rows[self.constraint],
@@ -70,7 +70,7 @@ class Barrier:
         self.free, self.shift, self.mu = free, 0.0, mu if self.count else 0.0
         self.filter: list[tuple[float, float]] = []
         self.point = self._trial(
-            z, np.maximum(self.derivatives.table.evaluate(z)[1 + self.split :], np.sqrt(mu) / 10)
+            z, np.maximum(self.derivatives.evaluate(z)[1 + self.split :], np.sqrt(mu) / 10)
         )
         self.multipliers = np.append(np.zeros(self.split), mu / self.point.slacks)
         self.ceiling, failures = max(1.0, 2 * self.point.infeasibility), 0
@@ -85,7 +85,7 @@ class Barrier:
         return self.point.z
 
     def _trial(self, z: Floats, slacks: Floats) -> _Trial:
-        values = self.derivatives.table.evaluate(z)
+        values = self.derivatives.evaluate(z)
         rows, slacks = values[1:], np.maximum(slacks, values[1 + self.split :])
         infeasibility = np.abs(rows[: self.split]).sum() + (slacks - rows[self.split :]).sum()
         return _Trial(z, slacks, rows, float(values[0]), float(infeasibility))

@@ -77,6 +77,7 @@ class Bounder:
         )
         self.reach, horizon = relaxation.framed.reach, relaxation.framed.horizon
         sight = np.ones(len(self.reach)) if seen is None else np.maximum(1.0, np.abs(seen))
+        self._at_point = 0.0 if seen is None else np.abs(mono.evaluate(self.moments, seen))
         narrow, finite = self.reach <= WIDE_BOX, np.isfinite(self.reach)
         self._nearby = _Region(relaxation, narrow, sight)
         self._whole = self._nearby if (narrow == finite).all() else _Region(relaxation, finite, sight)
@@ -121,6 +122,8 @@ class Bounder:
             unabsorbed = np.maximum(residual + rounding - _room(sdp, x), 0)
             left, rigorous = np.minimum(left, unabsorbed), not unabsorbed[region.free].any()
         boxed, free = region.effects(y, left)
+        # The coefficients are the doubles nearest to the exact expansion, which is what the bound is about.
+        free += float(rounding / 4 @ (np.maximum(np.abs(y), self._at_point) * region.free))
         safe = value - boxed - free - 8 * EPS * (abs(sdp.offset) + float(np.abs(sdp.constant) @ np.abs(x)))
         estimate, size = objective_value(sdp, y), max(1.0, abs(value), 1e-6 * abs(value - sdp.offset))
         converged = (

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
@@ -20,7 +19,7 @@ from sparsepop_py.conic.margins import excesses
 from sparsepop_py.conic.problem import Cones
 from sparsepop_py.polynomial import accurate, exact
 from sparsepop_py.polynomial.derivatives import differentiate
-from sparsepop_py.polynomial.hidden_values import HiddenValues
+from sparsepop_py.polynomial.evaluation import Sensitivity, filled
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.polynomial.table import Table
 from sparsepop_py.support.arrays import EPS, Floats, Ints, offsets, reduce_runs, sum_by
@@ -45,7 +44,7 @@ class Feasibility:
 
     def __init__(self, system: System) -> None:
         self.system, self.rows = system, Table.stack(system.constraint_tables)
-        self.hidden = None if system.definitions is None else HiddenValues(system.definitions)
+        self._hidden = None if system.definitions is None else Sensitivity(system.definitions)
         self.cones = Cones(
             system.equalities.size, system.inequalities.size, system.cone_sizes, system.matrix_sides
         )
@@ -68,9 +67,9 @@ class Feasibility:
 
     def as_stated(self, x: Floats) -> Floats | None:
         """The point with its hidden variables computed from the user's, if it is feasible so."""
-        if (hidden := self.hidden) is None:
+        if (hidden := self._hidden) is None:
             return x
-        if not np.isfinite(x := hidden.filled(x)).all():
+        if not np.isfinite(x := filled(self.system.definitions, x)).all():
             return None
         # Each definition's own row was allowed its roundings too, and they add up.
         residuals = self.residuals(x, 2 * hidden.magnitudes(x, np.abs(x) * ~self.system.integer))
@@ -109,9 +108,9 @@ class Feasibility:
         from sparsepop_py.checker.gram import is_semidefinite
 
         start, stop = self.cones.starts[constraint : constraint + 2].tolist()
-        entries: list[Fraction] = exact.values(self.rows.take(np.arange(start, stop)), x)
+        entries = exact.values(self.rows.take(np.arange(start, stop)), x).tolist()
         if start < self.cones.semidefinite_starts[0]:
             return entries[0] >= 0 and entries[0] ** 2 >= sum(entry**2 for entry in entries[1:])
-        unit = math.lcm(*(entry.denominator for entry in entries))
-        side, whole = math.isqrt(2 * len(entries)), [int(entry * unit) for entry in entries]
+        unit = math.lcm(*(int(entry.q) for entry in entries))
+        side, whole = math.isqrt(2 * len(entries)), [int((entry * unit).p) for entry in entries]
         return is_semidefinite(Algebra(math.inf), side, whole)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from sparsepop_py.polynomial import accurate
+from sparsepop_py.polynomial import accurate, evaluation
+from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.recovery.feasibility import Feasibility
 from sparsepop_py.recovery.polishing import polished
@@ -20,6 +21,8 @@ SNAPS = 1e-9, 0.0, 1e-6
 """In turn, a variable this near to a bound or to zero, in its own length, is put there before polishing."""
 HARMLESS = 1e-9
 """A change of the objective by this share is not worth another way of polishing."""
+EXACT_TERMS = 100_000
+"""The value of a longer polynomial is known to the last digit of max(1, its size), and not of itself."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,16 +56,25 @@ class Incumbents:
         return self._offer(self._filled(x)) or self._offer(x)
 
     def _filled(self, x: Floats) -> Floats:
-        return x if self._judge.hidden is None else self._judge.hidden.filled(x)
+        return evaluation.filled(self.system.definitions, x)
 
     def _offer(self, x: Floats) -> bool:
         if not np.isfinite(x).all() or not np.isfinite(value := self._value(x)):
             return False
         if self.best is not None and value > self._ceiling(self.best.value, 10):
             return self._judge.holds_roughly(x)
-        if (point := self._feasible_near(x, value)) is not None:
+        if (point := self._feasible_near(x, value)) is not None and (point := self._as_typed(point)):
             self._keep(point)
         return point is not None
+
+    def _as_typed(self, point: Incumbent) -> Incumbent | None:
+        """With its exact value, which owes nothing to the doubles of the hidden variables."""
+        system = self.system
+        if system.definitions is None and len(system.objective.rows) > EXACT_TERMS:
+            return point
+        graph = replace(system.definitions or Graph(system.size), tables=(system.objective,))
+        ((value,),) = evaluation.values(graph, point.x)
+        return Incumbent(point.x, float(value)) if np.isfinite(value) else None
 
     def _ceiling(self, value: float, ties: int = 1) -> float:
         return value + ties * self.tie * max(1.0, abs(value))

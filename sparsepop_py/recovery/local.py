@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import cached_property
 from itertools import islice, product, takewhile
 
@@ -11,10 +12,12 @@ import numpy as np
 
 from sparsepop_py.conic.packing import packing
 from sparsepop_py.polynomial import monomials as mono
-from sparsepop_py.polynomial.derivatives import Derivatives
+from sparsepop_py.polynomial.derivatives import Derivatives, GraphDerivatives
+from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.supports import bound_rows, cone_inequalities
 from sparsepop_py.polynomial.table import Table
 from sparsepop_py.recovery.barrier import TOTAL_STEPS, Barrier
+from sparsepop_py.recovery.framed_graph import framed_graph
 from sparsepop_py.recovery.restoration import restored
 from sparsepop_py.relaxation.build import Framed
 from sparsepop_py.support import run
@@ -34,11 +37,19 @@ warnings.filterwarnings("ignore", "Values in x were outside bounds", RuntimeWarn
 class LocalSolver:
     def __init__(self, framed: Framed) -> None:
         self.framed, self.system = framed, framed.system
-        objective = self.system.objective
-        objective = objective.select(mono.degrees(objective.monomials) > 0)
-        self.objective = objective.scaled(1 / np.maximum(objective.largest(objective.coefficients), 1e-300))
-        self.inequalities = Table.stack([self.system.inequalities, cone_inequalities(self.system)])
-        self._constraints = _Constraints(self, self.inequalities)
+
+    @cached_property
+    def graph(self) -> Graph:
+        """Its one table is the objective, of size one and with no constant, then the scalar constraints."""
+        graph, expanded = framed_graph(self.framed), self.system.objective
+        size = expanded.largest(expanded.coefficients * (mono.degrees(expanded.monomials) > 0)).clip(1e-300)
+        objective = graph.tables[0].select(mono.degrees(graph.tables[0].monomials) > 0).scaled(1 / size)
+        rows = Table.stack([objective, *graph.tables[1:], cone_inequalities(self.system)])
+        return replace(graph, tables=(rows,))
+
+    @cached_property
+    def _constraints(self) -> _Constraints:
+        return _Constraints(self, self.graph.tables[0])
 
     def refine(self, start: Floats, steps: int = TOTAL_STEPS, until: float = np.inf) -> Iterator[Floats]:
         """Local minimizers near the start; the caller checks which of them are feasible.
@@ -62,7 +73,7 @@ class LocalSolver:
     def is_stuck_at(self, z: Floats) -> bool:
         """Whether a violated constraint has no slope there, as x^2 + y^2 >= 1 has none at the origin."""
         derivatives, split = self._constraints.derivatives, self._constraints.split
-        values = derivatives.table.evaluate(z)
+        values = derivatives.evaluate(z)
         slopes = np.bincount(derivatives.rows, np.abs(derivatives.jacobian_values(z)), len(values))
         violated = np.append(values[1:split] != 0, values[split:] < 0)
         return bool((violated & (slopes[1:] == 0)).any())
@@ -119,14 +130,13 @@ class LocalSolver:
         """A matrix inequality enters through cuts v' G(z) v >= 0 along its lowest eigenvectors."""
         if not free.any():
             return z
-        constraints, inequalities = self._constraints, self.inequalities
+        constraints = self._constraints
         for _ in range(CUT_ROUNDS if len(self.system.matrix_sides) else 1):
             if len(self.system.matrix_sides):
                 cuts, least = self._eigenvector_cuts(z)
                 if least > -MET and constraints is not self._constraints:
                     break
-                inequalities = Table.stack([inequalities, cuts])
-                constraints = _Constraints(self, inequalities)
+                constraints = _Constraints(self, Table.stack([constraints.table, cuts]))
             z, steps = constraints.minimize(z, free, steps), min(steps, CUT_STEPS)
         return z
 
@@ -147,23 +157,27 @@ class LocalSolver:
 class _Constraints:
     """One smooth problem, and the two methods that minimize it."""
 
-    def __init__(self, local: LocalSolver, inequalities: Table) -> None:
+    def __init__(self, local: LocalSolver, table: Table) -> None:
         self.system, self.split = local.system, 1 + local.system.equalities.size
-        self.table = Table.stack([local.objective, local.system.equalities, inequalities])
+        self.table, self._layers = table, local.graph.layers
 
     @cached_property
     def barrier(self) -> Barrier:
         system = self.system
         lower, upper = np.flatnonzero(np.isfinite(system.lower)), np.flatnonzero(np.isfinite(system.upper))
         bounds = bound_rows(lower, system.lower[lower], 1.0), bound_rows(upper, system.upper[upper], -1.0)
-        return Barrier(Table.stack([self.table, *bounds]), system.size, self.split - 1)
+        return Barrier(self._derivatives(Table.stack([self.table, *bounds])), self.split - 1)
 
     @cached_property
     def derivatives(self) -> Derivatives:
-        return Derivatives(self.table, self.system.size)
+        return self._derivatives(self.table)
+
+    def _derivatives(self, table: Table) -> Derivatives:
+        graph = Graph(self.system.size, self._layers, (table,))
+        return GraphDerivatives(graph) if graph.layers else Derivatives(table, graph.variables)
 
     def excess(self, z: Floats) -> float:
-        values = self.table.evaluate(z)
+        values = (self.derivatives if self._layers else self.table).evaluate(z)
         return float(max(np.abs(values[1 : self.split]).max(initial=0), -values[self.split :].min(initial=0)))
 
     def minimize(self, z: Floats, free: Bools, steps: int) -> Floats:
@@ -201,7 +215,7 @@ class _Constraints:
                 )
                 z = start.copy()
                 z[free] = part
-                value = derivatives.dense_jacobian(z)[:, free] if derivative else self.table.evaluate(z)
+                value = derivatives.dense_jacobian(z)[:, free] if derivative else derivatives.evaluate(z)
                 cache[derivative] = part.tobytes(), value
             return cache[derivative][1]
 

@@ -22,7 +22,7 @@ def restored(derivatives: Derivatives, equalities: int, z: Floats, free: Bools) 
     rows = np.arange(derivatives.table.size)
 
     def violations(at: Floats) -> Floats:
-        values = derivatives.table.evaluate(at) * (rows > 0)
+        values = derivatives.evaluate(at) * (rows > 0)
         return np.where(rows <= equalities, values, np.minimum(values, 0))
 
     wrong, damping, norms = violations(z), 1e-2, [np.inf] * 8

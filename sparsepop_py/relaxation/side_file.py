@@ -2,11 +2,14 @@
 
 The side file holds the relaxation whole (see snapshot.py), so reading it back makes no choice that a
 later release could make otherwise. A file of version 1 held only the options, and goes through legacy/.
+Up to version 2, the fingerprint is of the doubles that its release made as the problem was typed.
 """
 
 from __future__ import annotations
 
 import json
+import warnings
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -15,19 +18,19 @@ import numpy as np
 
 from sparsepop_py.conic.files import Header, write_conic
 from sparsepop_py.conic.problem import ConicProblem
+from sparsepop_py.formulation import Formulation
 from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.presolve.box import Box
 from sparsepop_py.presolve.frame import power_of_two
-from sparsepop_py.problem import Problem
 from sparsepop_py.relaxation import snapshot
 from sparsepop_py.relaxation.build import MomentRelaxation
 from sparsepop_py.relaxation.options import RelaxationOptions
-from sparsepop_py.support.errors import InputError
+from sparsepop_py.support.errors import InputError, InputWarning
 from sparsepop_py.support.files import PathLike, digest, write_text
 from sparsepop_py.support.text import read_source
 
-FORMAT, VERSION, SUFFIX = "sparsepop-export", 2, ".side.json"
+FORMAT, VERSION, SUFFIX = "sparsepop-export", 3, ".side.json"
 _DAMAGE = ValueError, LookupError, TypeError, AttributeError, RecursionError
 
 
@@ -39,6 +42,8 @@ class Exported:
     box: Box
     built: MomentRelaxation
     flaw: str
+    deviations: tuple[float, float] | None = None
+    """how far its objective, and as a share its constraints, were seen to be from the typed ones"""
 
 
 def objective_scale(sdp: ConicProblem, choices: RelaxationOptions) -> float:
@@ -46,21 +51,23 @@ def objective_scale(sdp: ConicProblem, choices: RelaxationOptions) -> float:
     return 1.0 if choices.plain else float(power_of_two(np.abs(sdp.objective).max(initial=0)))
 
 
-def export(problem: Problem, exported: Exported, sdp: ConicProblem, path: PathLike) -> Header:
+def export(model: Formulation, exported: Exported, sdp: ConicProblem, path: PathLike, doubt: str) -> Header:
     """Write `sdp`, which is the relaxation in the problem's own sense, and the side file beside it."""
-    built, names, identity = exported.built, list(problem._labels), fingerprint(problem.system)
-    comment = f"Relaxation of order {built.level.order} of a polynomial problem in {len(names)} variables"
-    header = write_conic(sdp, path, scale=objective_scale(sdp, exported.choices), comments=[comment])
+    built, identity, size = exported.built, fingerprint(model.system), model.system.size
+    comment = f"Relaxation of order {built.level.order} of a polynomial problem in {size} variables"
+    scale = objective_scale(sdp, exported.choices)
+    header = write_conic(sdp, path, scale=scale, comments=[comment, doubt] if doubt else [comment])
     framed, moments = built.framed, built.linearization.moments
     side = {
         "format": FORMAT,
         "version": VERSION,
         "problem": identity,
+        "formulation": "recovered" if model.recovered else model.keep.name,
         "relaxation": asdict(exported.choices),
         "structure": digest(moments, sdp.cones.starts, framed.reduction.kept),
         "scale": header.scale,
         "offset": header.offset,
-        "variables": [names[index] for index in framed.reduction.kept.tolist()],
+        "variables": model.labels(framed.reduction.kept),
         "centres": framed.frame.centre.tolist(),
         "scales": framed.frame.scale.tolist(),
         "moments": mono.as_tuples(moments),
@@ -70,45 +77,38 @@ def export(problem: Problem, exported: Exported, sdp: ConicProblem, path: PathLi
     return header
 
 
-def fingerprint(system: System) -> str:
-    tables = (array for table in system.tables for array in (table.rows, table.monomials, table.coefficients))
-    return digest(*tables, system.lower, system.upper, system.integer, system.semicontinuous)
+def fingerprint(system: System, exactly: bool = True) -> str:
+    arrays = [array for table in system.tables for array in (table.rows, table.monomials, table.coefficients)]
+    arrays += [table.rounding_errors for table in system.tables if exactly]
+    return digest(*arrays, system.lower, system.upper, system.integer, system.semicontinuous)
 
 
-def is_side_file_of(problem: Problem, path: PathLike) -> bool:
-    return bool(_fields(path)["problem"] == fingerprint(problem.system))
-
-
-def read_side_file(problem: Problem, path: PathLike) -> Exported:
-    side, identity = _fields(path), fingerprint(problem.system)
-    if side["problem"] != identity:
-        raise InputError(f"{path}: it was written for another problem")
+def read_side_file(system: System, side: dict[str, Any], path: PathLike) -> Exported:
+    """`side` has the file's fields, and `system` its fingerprint."""
     try:
         cliques = side["relaxation"]["cliques"]
         choices = RelaxationOptions(
             **side["relaxation"] | {"cliques": cliques and tuple(map(tuple, cliques))}
         )
-        arrays = _migrated(problem, side) if side["version"] == 1 else snapshot.unpacked(side["snapshot"])
-        if str(arrays["problem"]) != identity:
+        arrays = _migrated(system, side) if side["version"] == 1 else snapshot.unpacked(side["snapshot"])
+        if str(arrays["problem"]) != side["problem"]:
             raise ValueError("its parts belong to different problems")
-        return Exported(
-            choices, *snapshot.restored(arrays, problem.system, choices), str(arrays.get("flaw", ""))
-        )
+        return Exported(choices, *snapshot.restored(arrays, system, choices), str(arrays.get("flaw", "")))
     except _DAMAGE as error:
         raise InputError(f"{path}: the side file is damaged: {error}") from None
 
 
-def _migrated(problem: Problem, side: dict[str, Any]) -> snapshot.Arrays:
+def _migrated(system: System, side: dict[str, Any]) -> snapshot.Arrays:
     from sparsepop_py.legacy.rebuild import rebuild
 
     with np.errstate(all="ignore"):
-        parts = rebuild(problem.system, side)
+        parts = rebuild(system, side)
     if parts is None:
         raise ValueError("the relaxation that it describes could not be built again")
     return snapshot.flattened(parts | {"problem": side["problem"]})
 
 
-def _fields(path: PathLike) -> dict[str, Any]:
+def fields(path: PathLike) -> dict[str, Any]:
     text = read_source(path).text
     try:
         side = json.loads(text)
@@ -123,22 +123,25 @@ def _fields(path: PathLike) -> dict[str, Any]:
 
 
 def find_side_file(
-    problem: Problem, solution: PathLike, choices: RelaxationOptions | None = None
+    solution: PathLike, belongs: Callable[[dict[str, Any]], object], choices: RelaxationOptions | None = None
 ) -> Path | None:
-    """The side file beside the solution that belongs to this problem; among several, the one of its name.
+    """The side file beside the solution that `belongs` to the problem; among several, the one of its name.
 
     With `choices`, only a file of that name will do, and only if it was exported with them.
     """
-    wanted, found = fingerprint(problem.system), {}
+    stem, found = Path(solution).name.split(".")[0], {}
     options = choices and json.loads(json.dumps(asdict(choices)))
     for path in sorted(Path(solution).parent.glob(f"*{SUFFIX}")):
         try:
-            side = _fields(path)
+            side = fields(path)
         except InputError:
             continue
-        if side["problem"] == wanted and options in (None, side.get("relaxation")):
+        if options not in (None, side.get("relaxation")):
+            continue
+        if belongs(side):
             found[path] = str(side["structure"])
-    stem = Path(solution).name.split(".")[0]
+        elif path.name.split(".")[0] == stem:
+            warnings.warn(f"{path} is of another problem, and is passed over", InputWarning, stacklevel=4)
     named = {path: structure for path, structure in found.items() if path.name.split(".")[0] == stem}
     found = named if named or choices else found
     if len(set(found.values())) > 1:

@@ -1,4 +1,4 @@
-"""A relaxation and its presolve as named arrays, and back: the body of a version 2 side file.
+"""A relaxation and its presolve as named arrays, and back: the body of a side file since version 2.
 
 A name is the path to a field, such as "reduction.system.lower". Reading puts the arrays into place and
 derives nothing. The names that `_Reader` asks for are the format, so they stay if a class changes.
@@ -50,7 +50,7 @@ def parts_of(box: Box, built: MomentRelaxation) -> dict[str, Any]:
     return {name: getattr(built, name) for name in own} | {
         "box": {"lower": box.system.lower, "upper": box.system.upper},
         "derivations": list(box.derivations),
-        "reduction": framed.reduction,
+        "reduction": dataclasses.replace(framed.reduction, graph=None),
         "frame": framed.frame,
         "framed": framed.system,
         "quotient": framed.quotient,

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sparsepop_py.formulation import Formulation
 from sparsepop_py.problem import Problem
 from sparsepop_py.relaxation.options import RelaxationOptions
 from sparsepop_py.search import formulations
@@ -27,16 +28,18 @@ def solve(problem: Problem, choices: RelaxationOptions, options: SolveOptions) -
     automatic = choices == RelaxationOptions() and not options.all_minimizers
     try:
         model = formulations.chosen(problem, choices)
-        outcome = _with_squares(problem, model, options) if automatic else _search(model, choices, options)
-    except run.Stopped:  # while choosing; the search will say so
-        outcome = _search(problem, choices, options)
+    except run.Stopped as stop:
+        outcome = Outcome(problem, "unknown", f"{stop.why.value}; the problem was still being multiplied out")
+        outcome._stop = stop.why
+    else:
+        outcome = _with_squares(model, options) if automatic else _search(model, choices, options)
     outcome.seconds = time.perf_counter() - started
-    return outcome.about(problem)
+    return outcome
 
 
-def _with_squares(problem: Problem, model: Problem, options: SolveOptions) -> Outcome:
+def _with_squares(model: Formulation, options: SolveOptions) -> Outcome:
     choices = RelaxationOptions()
-    if (share := _share_of_squares(model)) and (squares := formulations.with_residuals(problem)):
+    if (share := _share_of_squares(model)) and (squares := formulations.with_residuals(model)):
         with run.deadline_in(run.remaining() / 3):
             first = _search(squares, choices, replace(options, branch=False), share)
         return first if _is_settled(first) else _then(first, model, options, math.inf)
@@ -45,22 +48,22 @@ def _with_squares(problem: Problem, model: Problem, options: SolveOptions) -> Ou
     if (
         first._stop not in GAVE_UP
         or _is_settled(first)
-        or not (squares := formulations.with_residuals(problem))
+        or not (squares := formulations.with_residuals(model))
     ):
         return first
     return _then(first, squares, options, 20.0)
 
 
-def _share_of_squares(model: Problem) -> float:
+def _share_of_squares(model: Formulation) -> float:
     """The work that they get first: where the order makes the model costly, or a form's row may stall it."""
     system = model.system
     if system.least_order == 1 or system.term_count > formulations.MOST_TERMS:
         return 0.0
     seconds = formulations.seconds(model)
-    return min(seconds / 4, 10.0) if seconds > COSTLY else 1.0 * (model._forms > 0 and model._origin is None)
+    return min(seconds / 4, 10.0) if seconds > COSTLY else 1.0 * (model.forms > 0)
 
 
-def _then(first: Outcome, model: Problem, options: SolveOptions, most_work: float) -> Outcome:
+def _then(first: Outcome, model: Formulation, options: SolveOptions, most_work: float) -> Outcome:
     """The better of the first outcome and a search that starts from its point."""
     start = first._points[0][: len(model.names)] if first._points else options.start
     try:
@@ -79,7 +82,7 @@ def _is_settled(outcome: Outcome) -> bool:
 
 
 def _search(
-    model: Problem, choices: RelaxationOptions, options: SolveOptions, most_work: float = math.inf
+    model: Formulation, choices: RelaxationOptions, options: SolveOptions, most_work: float = math.inf
 ) -> Outcome:
     if options.start is not None:
         own = options.start[: len(model.names)]

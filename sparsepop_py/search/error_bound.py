@@ -15,10 +15,10 @@ from scipy import sparse
 from sparsepop_py.conic.ipm.settings import Settings
 from sparsepop_py.conic.ipm.solver import InteriorPoint
 from sparsepop_py.conic.problem import ConicProblem
+from sparsepop_py.formulation import Formulation
 from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.polynomial.table import Table
 from sparsepop_py.presolve.box import Box
-from sparsepop_py.problem import Problem
 from sparsepop_py.relaxation.build import MomentRelaxation
 from sparsepop_py.relaxation.options import RelaxationOptions
 from sparsepop_py.relaxation.ranges import below_cutoff, with_objective
@@ -37,16 +37,16 @@ class Ball:
     radius: float | None
 
 
-def error_bound(problem: Problem, variables: Ints, cutoff: float, order: int | None, point: Floats) -> Ball:
-    box = Box.of(problem.system, plain=False).tightened(cutoff)
-    presolved = Presolved(problem, RelaxationOptions(), box, point, keep=variables)
+def error_bound(model: Formulation, variables: Ints, cutoff: float, order: int | None, point: Floats) -> Ball:
+    box = Box.of(model.system, plain=False).tightened(cutoff)
+    presolved = Presolved(model, RelaxationOptions(), box, point, keep=variables)
     hierarchy = Hierarchy(presolved)
     candidate = hierarchy.again(hierarchy.first(60), order=order or 1)
     framed, cliques = hierarchy.frame_and_cliques(candidate)
     seen = framed.from_original(point)
     relaxation = below_cutoff(framed, cliques, candidate.level, cutoff, seen)
     z = np.searchsorted(framed.reduction.kept, variables)
-    scale, names = framed.frame.scale[z], [problem.names[v] for v in variables.tolist()]
+    scale, names = framed.frame.scale[z], [model.names[v] for v in variables.tolist()]
     centre = _best_centre(relaxation, z, scale)
     centre = seen[z] if centre is None else centre
     offsets = (Table.variables(z.astype(np.int32)) - Table.constants(centre)).scaled(scale)

@@ -1,15 +1,14 @@
-"""The ways to state one problem, and the choice among them by predicted cost (the paper's Section 7).
+"""The choice among the formulations of one problem, by predicted cost (the paper's Section 7).
 
-Long linear forms may be multiplied out or kept as variables. Forms may be recovered from an expansion, and
-the residuals of squares may be variables. Presolve then solves the forms' rows for the variables that occur
-only linearly, which makes the forms the variables where there are about as many of each.
+Long sums may be multiplied out or kept as variables, and so may the residuals of squares. Linear forms may
+also be recovered from an expansion. Presolve then solves the forms' rows for the variables that occur only
+linearly, which makes the forms the variables where there are about as many of each.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from contextlib import suppress
-from typing import cast
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse, special
@@ -17,114 +16,120 @@ from scipy import sparse, special
 from sparsepop_py.chordal.elimination import Elimination
 from sparsepop_py.chordal.extension import extend
 from sparsepop_py.chordal.sets import IndexSets
-from sparsepop_py.modelling.keyed import Keyed
-from sparsepop_py.modelling.statement import tables_of
+from sparsepop_py.formulation import Formulation
 from sparsepop_py.polynomial import monomials as mono
-from sparsepop_py.polynomial.definitions import Function
+from sparsepop_py.polynomial import terms as algebra
+from sparsepop_py.polynomial.functions.value import VALUE
+from sparsepop_py.polynomial.graph import Graph, Layer
+from sparsepop_py.polynomial.lifting import LONG, Keep, lifted, multiplied
+from sparsepop_py.polynomial.system import System
 from sparsepop_py.polynomial.table import Table, Terms
 from sparsepop_py.presolve.low_rank import as_few_forms
-from sparsepop_py.presolve.reduction import Reduction, row_supports, term_sets
+from sparsepop_py.presolve.reduction import Reduction, term_sets
 from sparsepop_py.problem import Problem
-from sparsepop_py.proof.heading import check_rewriting
 from sparsepop_py.relaxation.options import RelaxationOptions
 from sparsepop_py.support import run
-from sparsepop_py.support.arrays import distinct
-from sparsepop_py.support.errors import CertificateError, TooLargeError
-from sparsepop_py.syntax import hidden
-from sparsepop_py.syntax.forms import Keep, expansion_size
-from sparsepop_py.syntax.names import Hidden
+from sparsepop_py.support.arrays import Floats, distinct
+from sparsepop_py.support.errors import TooLargeError
 
 CHEAP, SAVING = 0.3, 3.0
 """An expansion gives the stronger relaxation. It wins if it is cheap, or within this factor of the other."""
 MOST_PRODUCTS = 3_000_000
+"""Long linear forms stay if multiplying them out takes more products of terms."""
+HOPELESS, SMALL = 100_000, 200_000
+"""Other long sums stay if a clique would have more moments than the first, unless their expansion takes at
+most the second number of products: term sparsity or a tree may then serve."""
 MOST_TERMS, MOST_ROWS = 500_000, 8
 """Larger problems are not searched for forms or squares."""
 
 
-def chosen(problem: Problem, choices: RelaxationOptions) -> Problem:
+def chosen(problem: Problem, choices: RelaxationOptions) -> Formulation:
+    """From the formulation that keeps most, for as long as multiplying out more is worth it."""
     if choices.fixes_cliques:
-        return problem._expanded
-    if problem._forms:
-        return problem._expanded if _should_expand(problem) else problem
-    return recovered(problem) or problem
-
-
-def candidates(problem: Problem) -> Iterator[Problem]:
-    """Each formulation that an export may have been made from."""
-    yield problem
+        return Formulation.of(problem)
+    try:
+        model = Formulation.of(problem, Keep.SUMS)
+    except TooLargeError:
+        return Formulation.of(problem, Keep.FACTORS)
     with suppress(TooLargeError):
-        if other := problem._expanded if problem._forms else recovered(problem):
-            yield other
+        if any(own.function == VALUE and algebra.degree(own.arguments[0]) > 1 for own in model.lifted.hidden):
+            dense = _moments(expanded_supports(model, 2), _order(problem)).max(initial=0) > HOPELESS
+            limit = {"most_products": SMALL} if dense and not choices.term_sparsity else {}
+            model = Formulation.of(problem, Keep.FORMS, **limit)
+        if not model.forms:
+            return recovered(model := replace(model, keep=Keep.NOTHING)) or model
+        model = replace(model, keep=Keep.FORMS)
+        if model.system.term_count <= MOST_TERMS:
+            expanded = _seconds(_moments(expanded_supports(model), _order(problem)))
+            if expanded <= max(CHEAP, SAVING * seconds(model)):
+                return Formulation.of(problem, Keep.NOTHING, MOST_PRODUCTS)
+    return model
 
 
-def _products(problem: Problem) -> float:
-    """To multiply out its forms."""
-    rows = [terms for table in tables_of(problem) for terms in table.to_terms()] if problem._forms else []
-    rows += [
-        terms for name in problem._labels[len(problem.names) :] for terms in cast(Hidden, name).arguments
-    ]
-    return sum(map(expansion_size, rows))
+def _order(problem: Problem) -> int:
+    """The least, once everything is multiplied out."""
+    return max(1, *((int(degrees.max(initial=0)) + 1) // 2 for degrees in problem.graph.degrees()))
 
 
-def _should_expand(problem: Problem) -> bool:
-    if problem.system.term_count > MOST_TERMS or _products(problem) > MOST_PRODUCTS:
-        return False
-    return _seconds(expanded_supports(problem), problem.system.least_order) <= max(
-        CHEAP, SAVING * seconds(problem)
-    )
-
-
-def expanded_supports(problem: Problem) -> IndexSets:
-    """The variables of each term that has several, with each kept form replaced by the variables in it."""
-    system, definitions = problem.system, problem.system.definitions
-    monomials = mono.stack([table.monomials for table in problem._stated.tables])
-    terms = _incidence(term_sets(mono.number(monomials[mono.degrees(monomials) > 1])[1], system.size))
-    if definitions is not None:
-        forms = np.flatnonzero(definitions.functions == Function.VALUE)
-        inside = row_supports(definitions.arguments.take(definitions.starts[forms]), system.size)
-        rest = np.setdiff1d(np.arange(system.size), definitions.first + forms)
-        pairs = np.append(rest, definitions.first + forms[inside.owners]), np.append(rest, inside.members)
-        terms = terms @ _incidence(IndexSets.from_pairs(*pairs, system.size, system.size))
+def expanded_supports(model: Formulation, least_degree: int = 0) -> IndexSets:
+    """The variables of each term that has several, with the brackets of at least this degree opened."""
+    size, monomials = model.system.size, mono.stack([table.monomials for table in model.system.tables])
+    terms = mono.incidence(mono.number(monomials[mono.degrees(monomials) > 1])[1], size)
+    for layer in reversed((model.system.definitions or Graph(size)).layers):
+        if layer.function == VALUE:
+            kept = layer.nodes < len(model.names) + len(model.lifted.hidden)
+            own = layer.select(kept & (layer.arguments.degrees >= least_degree))
+            inside = sparse.vstack([sparse.eye_array(size, dtype=bool), own.arguments.incidence(size)], "csr")
+            rows = np.arange(size)
+            rows[own.nodes] = size + np.arange(len(own.nodes))
+            terms = terms @ inside[rows]
     entries = terms.tocoo()
-    return IndexSets.from_pairs(entries.row, entries.col, terms.shape[0], system.size)
+    return IndexSets.from_pairs(entries.row, entries.col, terms.shape[0], size)
 
 
-def _incidence(sets: IndexSets) -> sparse.csr_array:
-    return sparse.csr_array(
-        (np.ones(len(sets.members)), sets.members, sets.starts), (len(sets), sets.universe)
-    )
-
-
-def seconds(problem: Problem) -> float:
+def seconds(model: Formulation) -> float:
     """For the factorizations in its first relaxation, if every constraint were only linearized."""
-    system = problem.system
+    system = model.system
     sets = term_sets(mono.stack([table.monomials for table in system.tables]), system.size)
-    return _seconds(sets.take(np.flatnonzero(sets.sizes > 1)), system.least_order)
+    return _seconds(_moments(sets.take(np.flatnonzero(sets.sizes > 1)), system.least_order))
 
 
-def _seconds(sets: IndexSets, order: int) -> float:
+def _moments(sets: IndexSets, order: int) -> Floats:
+    """Of each clique."""
     if not len(sets):
-        return 0.0
+        return np.zeros(0)
     sizes = Elimination(sets, extend(sets).order).clique_tree().cliques.sizes
-    moments = special.comb(sizes + 2.0 * order, 2.0 * order).clip(max=1e30)
+    return special.comb(sizes + 2.0 * order, 2.0 * order).clip(max=1e30)
+
+
+def _seconds(moments: Floats) -> float:
     return float((8e-11 * moments**3 + 1e-7 * moments**2).sum())
 
 
-def recovered(problem: Problem) -> Problem | None:
+def recovered(expanded: Formulation) -> Formulation | None:
     """The problem in the linear forms that its longest rows are made of, if that is much cheaper."""
-    system = problem.system
+    system = expanded.system
     if system.definitions is not None or system.term_count > MOST_TERMS:
         return None
-    if not any(map(_dense_rows, system.tables[:3])) or seconds(problem) <= CHEAP:
+    if not any(map(_dense_rows, system.tables[:3])) or seconds(expanded) <= CHEAP:
         return None
-    tables, found = tables_of(problem), False
-    for number, keyed in enumerate(tables[:3]):
-        shorter = {k: _in_forms(keyed.row(k)) for k in _dense_rows(keyed.table)}
-        if any(shorter.values()):
-            rows = [shorter.get(k) or terms for k, terms in enumerate(keyed.to_terms())]
-            tables[number], found = Keyed.from_terms(rows), True
-    other = problem._rewritten(tables, "linear form that was recovered") if found else None
-    return other if other and SAVING * seconds(other) < seconds(problem) else None
+    if (graph := in_few_forms(system)) is None:
+        return None
+    other = Formulation(expanded.problem, lifted(graph, system, Keep.FACTORS), Keep.FACTORS, recovered=True)
+    return other if SAVING * seconds(other) < seconds(expanded) else None
+
+
+def in_few_forms(system: System) -> Graph | None:
+    """The system's tables with a node for each form that can be read off a dense row."""
+    tables, forms = list(system.tables), list[Terms]()
+    for number, table in enumerate(tables[:3]):
+        rows, before = table.to_terms(), len(forms)
+        for k in _dense_rows(table):
+            if found := as_few_forms(rows[k], system.size + len(forms)):
+                forms, rows[k] = forms + found[0], found[1]
+        tables[number] = Table.from_terms(rows) if len(forms) > before else table
+    layer = Layer.of_values(system.size + np.arange(len(forms)), Table.from_terms(forms))
+    return Graph(system.size, (layer,), tuple(tables)) if forms else None
 
 
 def _dense_rows(table: Table) -> list[int]:
@@ -137,47 +142,35 @@ def _dense_rows(table: Table) -> list[int]:
     ]
 
 
-def _in_forms(row: Keyed) -> Terms | None:
-    if (found := as_few_forms(row.table.to_terms()[0], len(row.keys))) is None:
+def with_residuals(model: Formulation) -> Formulation | None:
+    """The problem with every factor in brackets as a variable, if its objective was typed with squares."""
+    graph = model.problem.graph
+    if model.keep == Keep.FACTORS or sum(len(table.rows) for table in graph.all_tables) > MOST_TERMS:
         return None
-
-    def named(terms: Terms, keys: list[int]) -> Terms:
-        return {tuple(sorted(keys[v] for v in monomial)): c for monomial, c in terms.items()}
-
-    own = row.keys.tolist()
-    forms = [key for form in found[0] for (key,) in hidden.define(Function.VALUE, [named(form, own)])]
-    return named(found[1], own + forms)
-
-
-def with_residuals(problem: Problem) -> Problem | None:
-    """The problem with the base of each square that was typed as a variable, if it expands to it exactly."""
-    if (
-        problem._retyped is None
-        or problem.system.term_count > MOST_TERMS
-        or _products(problem) > MOST_TERMS / 4
-    ):
-        return None
-    with suppress(ValueError, CertificateError, TooLargeError, run.Stopped):
-        origin = problem._expanded
-        system, own, typed = origin.system, tables_of(origin), tables_of(problem, Keep.SQUARES)
-        # Squares in an inequality or a cone gain nothing, and an equality may name the objective.
-        other = origin._rewritten(
-            [typed[0], typed[1] if system.objective.degree == 1 else own[1], *own[2:]], "residual of a square"
-        )
-        if other._forms == other.system.size - system.size > 0 and other.names == problem.names:
-            check_rewriting(other)
-            return other
+    # Squares in an inequality or a cone gain nothing, and an equality may name the objective.
+    own = replace(graph, tables=graph.tables[: 2 if model.system.objective.degree == 1 else 1]).pruned()
+    pairs = (mono.widen(table.monomials, 2)[:, -2:].T for table in own.all_tables)
+    if any(((a == b) & (a >= graph.variables)).any() for a, b in pairs):
+        with suppress(TooLargeError, run.Stopped):
+            other = Formulation.of(model.problem, Keep.FACTORS)
+            return other if other.forms > model.forms else None
     return None
 
 
-def described(problem: Problem, model: Problem, reduction: Reduction | None) -> list[str]:
-    """What was done with the forms, for the user."""
-    if not (count := model._forms):
-        return ["the long linear forms were multiplied out"] if problem._forms else []
-    assert model.system.definitions is not None
-    notes = [f"a variable of its own stood for each {model._kept}, {count:,} in all"]
-    stated, own = model.system.definitions.stated[0], len(model.names)
+def described(model: Formulation, reduction: Reduction | None) -> list[str]:
+    """What was done with the long sums, for the user."""
+    if not (count := model.forms):
+        return ["the long linear forms were multiplied out"] if _has_forms(model.problem.graph) else []
+    noun = "linear form that was recovered" if model.recovered else model.keep.noun
+    notes = [f"a variable of its own stood for each {noun}, {count:,} in all"]
+    stated, own = model.problem.graph.tables[1].size, len(model.names)
     steps = [] if reduction is None else reduction.steps
     if changed := sum(s.variable < own and s.reason == "equality" and s.row >= stated for s in steps):
         notes.append(f"the variables were changed: forms took the place of {changed:,} of them")
     return notes
+
+
+def _has_forms(graph: Graph) -> bool:
+    first = (layer for layer in graph.layers if layer.function == VALUE)
+    long = [own.nodes[(own.arguments.lengths >= LONG) & (own.arguments.degrees == 1)] for own in first]
+    return any(map(len, long)) and bool(multiplied(graph)[np.concatenate(long)].any())

@@ -9,7 +9,7 @@ from itertools import takewhile
 
 import numpy as np
 
-from sparsepop_py.polynomial.hidden_values import filled
+from sparsepop_py.polynomial.evaluation import filled
 from sparsepop_py.presolve.box import Box
 from sparsepop_py.presolve.frame import Frame, power_of_two
 from sparsepop_py.recovery.barrier import TOTAL_STEPS
@@ -53,11 +53,12 @@ class PrimalHeuristics:
         if framed.system.has_constraints and self._local(framed).is_stuck_at(starts[0]):
             starts[0] += 0.5
         self.refine(framed, starts, TOTAL_STEPS if self.effort > 2 else 80)
+        self._local.cache_clear()  # the next search has another frame, and the relaxation needs the memory
 
     def follow(self, framed: Framed, guess: Floats) -> None:
         """Search from the user's guess, with the frame's centre wherever it says nothing."""
         x = np.where(np.isnan(guess), framed.to_original(np.zeros(framed.system.size)), guess)
-        x = np.where(np.isnan(whole := filled(self.incumbents.system, x)), x, whole)
+        x = np.where(np.isnan(whole := filled(self.incumbents.system.definitions, x)), x, whole)
         self.incumbents.offer(x)
         self.refine(framed, [framed.from_original(x)])
 

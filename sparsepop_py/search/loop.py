@@ -8,12 +8,12 @@ from contextlib import closing, suppress
 import numpy as np
 
 from sparsepop_py.conic.problem import ConicProblem
+from sparsepop_py.formulation import Formulation
 from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.presolve.box import Box
 from sparsepop_py.presolve.domains import Infeasible
 from sparsepop_py.presolve.frame import Frame, close_up, overview
 from sparsepop_py.presolve.propagation import term_ranges
-from sparsepop_py.problem import Problem
 from sparsepop_py.proof.budget import identity_work
 from sparsepop_py.relaxation.build import Framed, MomentRelaxation, build
 from sparsepop_py.relaxation.options import RelaxationOptions
@@ -44,12 +44,16 @@ CHEAP_STEP = 0.6
 
 class Search:
     def __init__(
-        self, problem: Problem, choices: RelaxationOptions, solving: SolveOptions, most_work: float = math.inf
+        self,
+        model: Formulation,
+        choices: RelaxationOptions,
+        solving: SolveOptions,
+        most_work: float = math.inf,
     ) -> None:
         """With `most_work`, even a first relaxation is left out if it is predicted to take longer."""
         self._until = run.current().work + most_work
-        self.problem, self.choices, self.solving = problem, choices, solving
-        self.state = SearchState(problem, solving.gap)
+        self.model, self.choices, self.solving = model, choices, solving
+        self.state = SearchState(model, solving.gap)
         self._tried: list[Candidate] = []
         self._fruitless: list[Candidate] = []
         self._untightened: tuple[Candidate, SolvedRelaxation] | None = None
@@ -124,7 +128,7 @@ class Search:
         if math.isfinite(left := min(run.remaining(), self._until - run.current().work)):
             return left
         # Reading a large problem alone takes time in proportion to its size.
-        return BUDGET + 3e-4 * self.problem.system.size - run.current().work
+        return BUDGET + 3e-4 * self.model.system.size - run.current().work
 
     @property
     def _tree_budget(self) -> float:
@@ -133,10 +137,10 @@ class Search:
 
     def _presolve(self) -> None:
         run.stage("presolving")
-        box = Box.of(self.problem.system, plain=True)
+        box = Box.of(self.model.system, plain=True)
         try:
             if not self.choices.plain:
-                box = Box.of(self.problem.system, plain=False)
+                box = Box.of(self.model.system, plain=False)
                 box = box.tightened(None)
         except Infeasible as suspicion:
             self.verifier.try_infeasibility(suspicion)
@@ -158,7 +162,7 @@ class Search:
         if objective.degree == 0 and state.point is not None:
             state.floor = float(objective.constant_terms()[0])
             return
-        if self.problem._origin is not None:
+        if self.model.forms:
             state.floor = self._least_by_terms()
         if state.heuristics.effort > 2:
             self.verifier.try_unboundedness(self.presolved.reduction, thorough=False)
@@ -167,7 +171,7 @@ class Search:
 
     def _least_by_terms(self) -> float:
         """A bound that needs no relaxation, as a sum of squares has."""
-        system, least = self.problem.system, -math.inf
+        system, least = self.model.system, -math.inf
         for own in (system, self.presolved.reduction.system):
             ends = term_ranges(
                 own.objective.coefficients, mono.powers(own.objective.monomials), own.lower, own.upper
@@ -178,7 +182,7 @@ class Search:
     def _enter(self, box: Box) -> None:
         """Presolve anew within as much of this box as the exact replay confirms."""
         box, earlier = self.verifier.confirmed(box), getattr(self, "presolved", None)
-        self.presolved = Presolved(self.problem, self.choices, box, self.state.point, earlier)
+        self.presolved = Presolved(self.model, self.choices, box, self.state.point, earlier)
         try:
             _ = self.presolved.reduction
         except Infeasible as suspicion:
@@ -348,7 +352,7 @@ class Search:
         last = self.state.last
         if last is None or last.moments is None:
             return None
-        unsettled = np.zeros(self.problem.system.size, dtype=bool)
+        unsettled = np.zeros(self.model.system.size, dtype=bool)
         unsettled[last.relaxation.framed.reduction.kept] = last.moments.unsettled
         return unsettled
 

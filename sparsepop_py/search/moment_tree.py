@@ -100,7 +100,7 @@ class MomentTree:
         recover(min(children)[4])
 
     def _solve(self, box: Box, point: Floats | None) -> SolvedRelaxation:
-        presolved = Presolved(self._presolved.problem, self._presolved.choices, box, point)
+        presolved = Presolved(self._presolved.model, self._presolved.choices, box, point)
         try:
             _ = presolved.reduction
         except Infeasible:

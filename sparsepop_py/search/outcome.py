@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from sparsepop_py.formulation import Formulation
 from sparsepop_py.problem import Problem
 from sparsepop_py.proof.cases import Cases, RelaxedCases
 from sparsepop_py.proof.certificate import Certificate
@@ -47,18 +48,18 @@ class Outcome:
     _log: tuple[Snapshot, ...] = ()
     _from_tree: bool = False
     _cases: Cases | RelaxedCases | None = None
-    _formulation: Problem | None = None
+    _formulation: Formulation | None = None
 
     @property
-    def _model(self) -> Problem:
+    def _model(self) -> Formulation:
         """The formulation that was solved. The points, the relaxation and the proofs are in its variables."""
-        return self._formulation or self.problem
+        assert self._formulation is not None
+        return self._formulation
 
     def about(self, problem: Problem) -> Outcome:
         """The outcome of a formulation, as that of the user's problem."""
-        self._formulation, self.problem = self._model, problem
         reduction = None if self._solved is None else self._solved.relaxation.framed.reduction
-        self.notes = (*described(problem, self._model, reduction), *self.notes)
+        self.problem, self.notes = problem, (*described(self._model, reduction), *self.notes)
         return self
 
     @property
@@ -102,7 +103,7 @@ class Outcome:
 
 def conclude(verifier: Verifier, work: Callable[[], Stop]) -> Outcome:
     """Run `work`, which adds to the state and returns why it ended, and report however it ends."""
-    started, state = time.perf_counter(), verifier.state
+    started, state, problem = time.perf_counter(), verifier.state, verifier.state.model.problem
     try:
         try:
             stop = work()
@@ -112,20 +113,21 @@ def conclude(verifier: Verifier, work: Callable[[], Stop]) -> Outcome:
         result = _outcome(state, stop)
     except Decided as verdict:
         status: Status = "unbounded" if verdict.certificate is None else "infeasible"
-        result = Outcome(state.problem, status, str(verdict), certificate=verdict.certificate, proved=True)
+        result = Outcome(problem, status, str(verdict), certificate=verdict.certificate, proved=True)
     result.seconds, result.steps = time.perf_counter() - started, tuple(state.steps)
+    result._formulation = state.model
     result.nodes, result._log = state.nodes, tuple(state.log)
     result.complete = result.status == "infeasible" or (result.status == "optimal" and state.complete)
-    return result
+    return result.about(problem)
 
 
 def _outcome(state: SearchState, stop: Stop) -> Outcome:
-    sign = state.problem.sign
+    sign = state.model.sign
     bound, value = (sign * v + 0.0 if math.isfinite(v) else None for v in (state.bound, state.value))
     status: Status = "optimal" if state.closed() else "unknown" if bound is None else "bounded"
     shown = (state.certified if state.proved else None) or state.best or state.last
     result = Outcome(
-        state.problem,
+        state.model.problem,
         status,
         Stop.GAP_CLOSED.value if status == "optimal" else f"{stop.value}; {_diagnosis(state)}",
         bound,

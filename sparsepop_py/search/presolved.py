@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from sparsepop_py.chordal.sets import IndexSets
+from sparsepop_py.formulation import Formulation
 from sparsepop_py.presolve.box import Box
 from sparsepop_py.presolve.frame import Frame, overview
 from sparsepop_py.presolve.reduction import Reduction, reduce
-from sparsepop_py.problem import Problem
 from sparsepop_py.relaxation.build import Framed
 from sparsepop_py.relaxation.cliques import Cliques, CliquesError, find_cliques
 from sparsepop_py.relaxation.level import Graph
@@ -22,7 +23,7 @@ from sparsepop_py.support.errors import InputError
 class Presolved:
     def __init__(
         self,
-        problem: Problem,
+        model: Formulation,
         choices: RelaxationOptions,
         box: Box,
         point: Floats | None = None,
@@ -33,7 +34,7 @@ class Presolved:
         is the same. `keep` lists variables that presolve must not eliminate.
         """
         self._keep = keep
-        self.problem, self.choices, self.box, self.point = problem, choices, box, point
+        self.model, self.choices, self.box, self.point = model, choices, box, point
         self._cliques: dict[tuple[bool, int | None], Cliques] = {}
         if earlier is not None and earlier.box.system is box.system:
             self.reduction, self._cliques = earlier.reduction, earlier._cliques
@@ -41,8 +42,10 @@ class Presolved:
     @cached_property
     def reduction(self) -> Reduction:
         if self.choices.plain:
-            return Reduction.none(self.box.stated)
-        return reduce(self.box.imposed(), self.box.stated, self.choices.cliques is None, self._keep)
+            reduction = Reduction.none(self.box.stated)
+        else:
+            reduction = reduce(self.box.imposed(), self.box.stated, self.choices.cliques is None, self._keep)
+        return replace(reduction, graph=self.model.lifted.graph)
 
     def without_substitution(self) -> None:
         """Undo a substitution that seemed to meet a contradiction."""
@@ -91,5 +94,5 @@ class Presolved:
         try:
             return find_cliques(reduction.system, Graph(dense, width, self.choices.chordal, own))
         except CliquesError as error:
-            names = ", ".join(self.problem._labels[int(reduction.kept[v])] for v in error.variables)
+            names = ", ".join(self.model.labels(reduction.kept[list(error.variables)]))
             raise InputError(f"{error}: {names}") from None

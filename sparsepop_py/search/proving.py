@@ -8,11 +8,12 @@ from contextlib import suppress
 from functools import cached_property
 
 from sparsepop_py.checker.algebra import Algebra
+from sparsepop_py.checker.curves import CurveChecker
 from sparsepop_py.checker.facts import Facts
+from sparsepop_py.formulation import Formulation
 from sparsepop_py.presolve.box import Box
 from sparsepop_py.presolve.domains import Infeasible
 from sparsepop_py.presolve.frame import Frame
-from sparsepop_py.problem import Problem
 from sparsepop_py.proof import budget as work
 from sparsepop_py.proof.budget import Budget
 from sparsepop_py.proof.candidates import candidates
@@ -47,20 +48,24 @@ class Proofs:
     `on_moments` is told of the moments of any relaxation that is solved again in higher precision.
     """
 
-    def __init__(self, problem: Problem, on_moments: Callable[[Moments], object] = lambda _: None) -> None:
-        self.problem, self._on_moments = problem, on_moments
+    def __init__(self, model: Formulation, on_moments: Callable[[Moments], object] = lambda _: None) -> None:
+        self.model, self._on_moments = model, on_moments
 
     @cached_property
     def prover(self) -> Prover:
-        return Prover(self.problem)
+        return Prover(self.model)
 
     @cached_property
     def stated(self) -> Facts:
-        return Facts(Algebra(math.inf), self.problem.system, None)
+        return Facts(Algebra(math.inf), self.model.system, None)
+
+    @cached_property
+    def curves(self) -> CurveChecker:
+        return CurveChecker(self.model.problem.graph, self.model.problem._stated)
 
     def work(self, own: SolvedRelaxation | None) -> float:
         """The predicted seconds to make and check a proof, if the first try succeeds."""
-        system = self.problem.system
+        system = self.model.system
         steps = (
             0.0
             if own is None
@@ -104,7 +109,7 @@ class Proofs:
             with without_collection():
                 if isinstance(cases, Cases):
                     return self._checked(self.prover.by_cases(cases))
-                return self._checked(Prover(self.problem).by_relaxed_cases(cases))
+                return self._checked(Prover(self.model).by_relaxed_cases(cases))
         except run.Stopped as stop:
             raise CertificateError(str(stop)) from None
 
@@ -119,7 +124,7 @@ class Proofs:
     def _checked(self, text: str | Iterator[str]) -> Certificate:
         with run.deadline_in(max(run.remaining(), 0) + GRACE):
             run.current().progress.status("checking the certificate")
-            return Certificate(self.problem, text)
+            return Certificate(self.model.problem, text)
 
     def _bound_proofs(
         self, own: SolvedRelaxation | None, goal: float, point: Floats | None, budget: Budget, others: bool
@@ -127,10 +132,10 @@ class Proofs:
         run.stage("certifying")
         prover, size = self.prover, max(1.0, abs(goal))
         if own is None:
-            if self.problem._origin is not None:
-                yield Prover(self.problem).bound_by_intervals()
-            box = prover.confirmed(Box.of(self.problem.system, plain=False).tightened(None))
-            reduction = Presolved(self.problem, RelaxationOptions(), box).reduction
+            if self.model.forms:
+                yield Prover(self.model).bound_by_intervals()
+            box = prover.confirmed(Box.of(self.model.system, plain=False).tightened(None))
+            reduction = Presolved(self.model, RelaxationOptions(), box).reduction
             prover.enter(reduction, Frame.identity(reduction.system.size))
             yield prover.bound_by_intervals()
             return
@@ -164,7 +169,7 @@ class Proofs:
         yield prover.infeasibility(suspicion.relaxation, suspicion.answer)
         for plain in (False, True):
             with suppress(Infeasible):
-                for other in self._others(Box.of(self.problem.system, plain), None, budget, plain):
+                for other in self._others(Box.of(self.model.system, plain), None, budget, plain):
                     if other.answer.claim == "infeasible":
                         yield prover.infeasibility(other.relaxation, other.answer)
 
@@ -172,7 +177,7 @@ class Proofs:
         self, box: Box, point: Floats | None, budget: Budget, plain: bool
     ) -> Iterator[SolvedRelaxation]:
         """Relaxations in the frame of the whole box, from the cheapest one up."""
-        hierarchy = Hierarchy(Presolved(self.problem, RelaxationOptions(plain=plain), box, point))
+        hierarchy = Hierarchy(Presolved(self.model, RelaxationOptions(plain=plain), box, point))
         tried: list[Candidate] = []
         while candidate := hierarchy.next(tried, [], budget.seconds / SOLVES_PER_PROOF, None):
             if not budget.spend(SOLVES_PER_PROOF * candidate.cost.seconds):

@@ -9,6 +9,8 @@ from functools import cached_property
 
 from sparsepop_py.conic.files import read_solution
 from sparsepop_py.conic.problem import ConicProblem
+from sparsepop_py.formulation import Formulation
+from sparsepop_py.legacy.doubles.exports import less_deviations
 from sparsepop_py.presolve.box import Box
 from sparsepop_py.presolve.domains import Infeasible
 from sparsepop_py.problem import Problem
@@ -55,37 +57,42 @@ class SingleRelaxation:
         self._built = build(*hierarchy.frame_and_cliques(first), first.level)
 
     def _names_of(self, variables: Ints) -> list[str]:
-        return list(map(str, self._model._labels[self._built.framed.reduction.kept[variables]]))
+        return self._model.labels(self._built.framed.reduction.kept[variables])
 
     @cached_property
     def sdp(self) -> ConicProblem:
         """The SDP (16). Its optimal value is the relaxation's bound, in the problem's own sense."""
-        return _in_own_sense(self.problem, self._built.linearization.sdp)
+        return _in_own_sense(self._model, self._built.linearization.sdp)
 
     @property
-    def _exported(self) -> Exported:
-        return Exported(self._choices, self._box, self._built, "")
+    def _stored(self) -> tuple[Formulation, Exported]:
+        return self._model, Exported(self._choices, self._box, self._built, "")
 
 
-def _in_own_sense(problem: Problem, sdp: ConicProblem) -> ConicProblem:
+def _in_own_sense(model: Formulation, sdp: ConicProblem) -> ConicProblem:
     return (
-        replace(sdp, objective=-sdp.objective, offset=-sdp.offset, maximize=True) if problem.maximize else sdp
+        replace(sdp, objective=-sdp.objective, offset=-sdp.offset, maximize=True)
+        if model.problem.maximize
+        else sdp
     )
 
 
-def solve_alone(problem: Problem, exported: Exported, options: SolveOptions) -> Outcome:
+def solve_alone(model: Formulation, exported: Exported, options: SolveOptions) -> Outcome:
     """Solve just this relaxation, and recover points from it."""
     arguments = exported.built, exported.box, options, None, min(options.gap / 10, 1e-8), math.inf
-    return _conclude(problem, exported, options, lambda _: solve_relaxation(*arguments))
+    return _conclude(model, exported, options, lambda _: solve_relaxation(*arguments))
 
 
-def judge_solution(problem: Problem, exported: Exported, path: PathLike, options: SolveOptions) -> Outcome:
+def judge_solution(model: Formulation, exported: Exported, path: PathLike, options: SolveOptions) -> Outcome:
     """The bound and the points in an outside solver's file. An unsound relaxation gives only points."""
-    sdp = _in_own_sense(problem, exported.built.linearization.sdp)
+    sdp = _in_own_sense(model, exported.built.linearization.sdp)
     answer = read_solution(sdp, path, objective_scale(sdp, exported.choices))
 
     def judged(verifier: Verifier) -> SolvedRelaxation:
         solved, flaw = judge_answer(exported.built, exported.box, answer, None), exported.flaw
+        if exported.deviations is not None:
+            solved, rounded = less_deviations(model, solved, exported.deviations)
+            flaw = flaw or rounded
         if (
             not flaw
             and exported.box.derivations
@@ -97,16 +104,18 @@ def judge_solution(problem: Problem, exported: Exported, path: PathLike, options
             solved.without_bound(f"the export is unsound, since {flaw}: export it anew") if flaw else solved
         )
 
-    return _conclude(problem, exported, options, judged)
+    # A proof in an earlier release's hidden variables would be about that release's doubles.
+    unprovable = model.earlier and exported.deviations is not None
+    return _conclude(model, exported, replace(options, prove=False) if unprovable else options, judged)
 
 
 def _conclude(
-    problem: Problem,
+    model: Formulation,
     exported: Exported,
     options: SolveOptions,
     solved: Callable[[Verifier], SolvedRelaxation],
 ) -> Outcome:
-    verifier = Verifier(SearchState(problem, options.gap), options.prove)
+    verifier = Verifier(SearchState(model, options.gap), options.prove)
 
     def work() -> Stop:
         run.stage(f"order {exported.built.level.order}")

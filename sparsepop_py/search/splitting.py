@@ -38,7 +38,7 @@ class Splitting:
         self._bounds: list[tuple[float, float]] = []
         fixed = choices.order is not None or choices.fixes_cliques
         wanted = (not fixed or solving.all_minimizers) if solving.branch is None else solving.branch
-        self.allowed = wanted and 0 < self._state.problem.system.term_count <= MOST_TERMS
+        self.allowed = wanted and 0 < self._state.model.system.term_count <= MOST_TERMS
         self._state.heuristics.ration = 0.1 if self.allowed else math.inf
 
     @property
@@ -54,7 +54,7 @@ class Splitting:
             return False
         if math.isinf(next_seconds):
             return True
-        share, terms = self._share(), self._state.problem.system.term_count
+        share, terms = self._share(), self._state.model.system.term_count
         if forest is None and terms > MANY_TERMS:
             own = ROOT_WORK * terms
         spare = 2 * next_seconds < min(budget, run.remaining())
@@ -147,7 +147,7 @@ class Splitting:
         state.complete = tree.complete
 
     def _log(self, open_nodes: int) -> None:
-        state, sign = self._state, self._state.problem.sign
+        state, sign = self._state, self._state.model.sign
         bound, value = (sign * v if math.isfinite(v) else None for v in (state.bound, state.value))
         line = Snapshot(
             time.perf_counter() - self._started,

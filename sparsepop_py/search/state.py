@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparsepop_py.problem import Problem
+from sparsepop_py.formulation import Formulation
+from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.proof.cases import Cases, RelaxedCases
 from sparsepop_py.proof.certificate import Certificate
 from sparsepop_py.recovery.incumbents import Incumbents
@@ -65,9 +66,9 @@ def goal_for(bound: float, value: float, gap: float) -> float:
 class SearchState:
     """What is known so far. A bound that a feasible point refutes is dropped, never adjusted."""
 
-    def __init__(self, problem: Problem, gap: float) -> None:
-        self.problem, self.gap = problem, gap
-        self.incumbents = Incumbents(problem.system, min(gap, TIE))
+    def __init__(self, model: Formulation, gap: float) -> None:
+        self.model, self.gap = model, gap
+        self.incumbents = Incumbents(model.system, min(gap, TIE))
         self.heuristics = PrimalHeuristics(self.incumbents)
         self.steps: list[Step] = []
         self.last: SolvedRelaxation | None = None
@@ -158,8 +159,9 @@ class SearchState:
 
     def _has_open_pole(self, solved: SolvedRelaxation) -> bool:
         """Evidence cannot see what happens beside a pole."""
-        definitions, box = self.problem.system.definitions, solved.box.system
-        return definitions is not None and not np.isfinite((box.upper - box.lower)[definitions.poles]).all()
+        box, layers = solved.box.system, (self.model.system.definitions or Graph(0)).layers
+        poles = (layer.nodes for layer in layers if layer.function.has_pole)
+        return not all(np.isfinite((box.upper - box.lower)[nodes]).all() for nodes in poles)
 
     def add(self, new: SolvedRelaxation) -> bool:
         """Take in a solved relaxation and its points, and say whether its moment matrices were flat."""
@@ -171,7 +173,7 @@ class SearchState:
         try:
             return new.moments is not None and self.heuristics.recover(new.moments, self.closed)
         finally:
-            sign, order = self.problem.sign, new.relaxation.level.order
+            sign, order = self.model.sign, new.relaxation.level.order
             moments = new.relaxation.linearization.sdp.variables
             stands = self.best is not None and new in self._bounding
             bound = sign * new.value if stands and new.value is not None else None

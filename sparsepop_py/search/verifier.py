@@ -57,7 +57,7 @@ class Verifier:
     """`prove` is the user's wish for a proof of the bound; None means where it is cheap."""
 
     def __init__(self, state: SearchState, prove: bool | None) -> None:
-        self.state, self._wanted, self.proofs = state, prove, Proofs(state.problem, self._take_moments)
+        self.state, self._wanted, self.proofs = state, prove, Proofs(state.model, self._take_moments)
         self._rescue_budget, self._doubt_budget = proof_budget(prove, 0), proof_budget(None, 0)
         self.ceiling: float | None = None
         """the most that a certificate may claim"""
@@ -69,7 +69,7 @@ class Verifier:
         self.state.heuristics.recover(moments, lambda: False)
 
     def can_replay(self, seconds: float) -> bool:
-        return seconds + reading_work(self.state.problem.system) <= max(CHEAP, self.state.work)
+        return seconds + reading_work(self.state.model.system) <= max(CHEAP, self.state.work)
 
     def confirmed(self, box: Box) -> Box:
         """The box without what the exact replay refutes.
@@ -80,7 +80,7 @@ class Verifier:
             return box
         pending = self.proofs.prover.pending(box.derivations)
         kinds = {found.rigorous for found in pending if isinstance(found, Relaxed)}
-        cheap = not kinds and self.can_replay(replay_work(self.state.problem.system, pending))
+        cheap = not kinds and self.can_replay(replay_work(self.state.model.system, pending))
         return self.proofs.prover.confirmed(box) if cheap or False in kinds else box
 
     def try_infeasibility(self, suspicion: Infeasible | SolvedRelaxation) -> None:
@@ -118,7 +118,7 @@ class Verifier:
             return
         self._curves = search
         points = [x for x in (state.point, *state.heuristics.ends) if x is not None and np.isfinite(x).all()]
-        if find_curve(self.proofs.stated, reduction, points[:3], search[0]):
+        if find_curve(self.proofs.curves, self.proofs.stated, reduction, points[:3], search[0]):
             raise Decided("the objective improves without limit along a feasible curve")
 
     def rescue(self, solved: SolvedRelaxation) -> None:

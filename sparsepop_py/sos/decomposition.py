@@ -18,13 +18,12 @@ from sparsepop_py.checker.facts import Facts
 from sparsepop_py.conic.packing import packing
 from sparsepop_py.modelling.polynomials import Polynomial
 from sparsepop_py.polynomial.table import Number, Terms
+from sparsepop_py.polynomial.terms import ratio
 from sparsepop_py.proof.numbers import weighted_squares
 from sparsepop_py.sos.requirements import Requirement
 from sparsepop_py.support.arrays import Floats
 from sparsepop_py.syntax import latex
-from sparsepop_py.syntax.calculus import expanded
 from sparsepop_py.syntax.printing import format_number
-from sparsepop_py.syntax.terms import ratio
 
 SHOWN_SQUARES = 12
 
@@ -99,7 +98,7 @@ class Term:
         entries, total = iter(self._triangle), Polynomial({})
         for i, u in enumerate(self.basis):
             total += u * self._combination([next(entries) * (1 + (j < i)) for j in range(i + 1)])
-        return Polynomial(expanded([total._terms()])[0])
+        return Polynomial(total._expanded())
 
     def _combination(self, weights: list[fmpq]) -> Polynomial:
         return sum((number(w) * u for w, u in zip(weights, self.basis, strict=False) if w), Polynomial({}))

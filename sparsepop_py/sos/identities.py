@@ -29,8 +29,9 @@ class Identities:
         """Raises CertificateError unless they meet every requirement exactly."""
         for requirement, step in zip(requirements, self.steps, strict=True):
             run.checkpoint()
+            problem = requirement.problem
             values = {v: self.values[j] for v, j in enumerate(requirement.unknown.tolist()) if j >= 0}
-            check_requirement(requirement.problem.system, values, step, requirement.vanishes)
+            check_requirement(problem.graph, problem._stated, values, step, requirement.vanishes)
 
 
 def identities(equations: Equations, found: Exact, unknowns: int) -> Identities:

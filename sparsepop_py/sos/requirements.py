@@ -50,7 +50,7 @@ def requirements(
         raise InputError(f"term_sparsity must be 'block' or 'chordal', not {term_sparsity!r}")
     on, found = [] if on is None else flatten(on), []
     for polynomial, vanishes in _scalars(constraint):
-        problem = Problem(polynomial, subject_to=on)._expanded
+        problem = Problem(polynomial, subject_to=on)
         if not problem.system.size:  # a constant needs a clique too
             problem = Problem(polynomial, subject_to=on, variables="x")
         if problem.system.definitions is not None:

@@ -7,12 +7,16 @@ import gzip
 import io
 import warnings
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 
 from sparsepop_py.support.errors import InputError, InputWarning
 from sparsepop_py.support.files import PathLike
 
+_CONTENTS: ContextVar[dict[str, bytes]] = ContextVar("contents")
 _CONTEXT = 30
 _GZIP_MARK = b"\x1f\x8b"
 _MOST_UNPACKED = 2**30
@@ -50,10 +54,21 @@ class Source:
         return f"{place}: {message}, in `{excerpt}`" if excerpt else f"{place}: {message}"
 
 
+@contextmanager
+def remembering(contents: dict[str, bytes]) -> Iterator[None]:
+    """Files that are read within come from `contents`, and are put there if they are not yet."""
+    token = _CONTENTS.set(contents)
+    try:
+        yield
+    finally:
+        _CONTENTS.reset(token)
+
+
 def read_bytes(path: PathLike) -> bytes:
     """The contents of a file, gzipped or not."""
     try:
-        data = Path(path).read_bytes()
+        if (data := (known := _CONTENTS.get({})).get(str(path))) is None:
+            data = known[str(path)] = Path(path).read_bytes()
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from error
     return _unpack(data, path) if data.startswith(_GZIP_MARK) else data

@@ -6,11 +6,12 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+from sparsepop_py.polynomial import terms as algebra
+from sparsepop_py.polynomial.functions.absolute import ABS
+from sparsepop_py.polynomial.functions.maximum import MAX
+from sparsepop_py.polynomial.functions.norm import NORM
 from sparsepop_py.polynomial.table import Number, Terms
 from sparsepop_py.support.errors import InputError
-from sparsepop_py.syntax import hidden
-from sparsepop_py.syntax import terms as algebra
-from sparsepop_py.syntax.budget import Budget
 
 
 def _square_root(value: Number) -> Number:
@@ -36,12 +37,16 @@ _OF_ONE |= {
         *(math.sin, math.cos, math.tan, math.sinh, math.cosh, math.tanh),
     )
 }
-_OF_MANY = {"min": hidden.minimum, "max": hidden.maximum, "norm": hidden.norm}
+_OF_MANY: dict[str, Callable[[Any, list[Terms]], Terms]] = {
+    "max": MAX.applied,
+    "min": lambda typing, terms: algebra.negate(MAX.applied(typing, list(map(algebra.negate, terms)))),
+    "norm": NORM.applied,
+}
 _POWERS = ("power", "rpower", "vcpower", "cvpower")
 NAMES = frozenset((*_OF_ONE, *_OF_MANY, *_POWERS, "sqr"))
 
 
-def call(name: str, arguments: list[Terms], budget: Budget) -> Terms:
+def call(name: str, arguments: list[Terms], typing: Any) -> Terms:
     count = 2 if name in _POWERS else 1
     if name not in _OF_MANY and len(arguments) != count:
         raise InputError(
@@ -49,12 +54,12 @@ def call(name: str, arguments: list[Terms], budget: Budget) -> Terms:
         )
     values = [algebra.constant_value(argument) for argument in arguments]
     if name == "sqr" or name in _POWERS:
-        return budget.power(arguments[0], 2 if name == "sqr" else values[1])
+        return typing.power(arguments[0], 2 if name == "sqr" else values[1])
     if name in _OF_MANY:
-        return _OF_MANY[name](arguments)
+        return _OF_MANY[name](typing, arguments)
     if values[0] is None:
         if name in ("abs", "sqrt"):
-            return hidden.absolute(arguments[0]) if name == "abs" else budget.power(arguments[0], 0.5)
+            return ABS.applied(typing, arguments) if name == "abs" else typing.power(arguments[0], 0.5)
         raise InputError(f"the function '{name}' is not polynomial")
     try:
         value = _OF_ONE[name](values[0])

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import re
-from bisect import bisect_left
 from collections.abc import Callable
 from itertools import groupby, islice
 from typing import Any
 
 import numpy as np
 
-from sparsepop_py.polynomial.definitions import Function
-from sparsepop_py.polynomial.table import Number, Table, Terms
-from sparsepop_py.syntax.names import Hidden, by_name, hidden_of, is_hidden, natural
+from sparsepop_py.polynomial.table import Number, Terms
+from sparsepop_py.syntax.names import name_of, natural
+from sparsepop_py.syntax.nodes import Key
+from sparsepop_py.syntax.printing import plus_first
 
-SHOWN_TERMS = 10
+SHOWN_TERMS, FIRST_TERMS = 10, 6
+"""A longer sum is shown by its first few terms and its length."""
+SHOWN_DEPTH, SHOWN_ARGUMENTS = 4, 4
 _ESCAPES = {c: f"\\{c}" for c in "_{}#%& "} | {
     "\\": r"\backslash ",
     "$": r"\$",
@@ -27,8 +29,6 @@ _ESCAPES = {c: f"\\{c}" for c in "_{}#%& "} | {
 
 def name(text: str) -> str:
     """x12 becomes x with a subscript. Whatever else a name holds stays text, and is never a command."""
-    if isinstance(text, Hidden):
-        return _definition(text)
     found = re.fullmatch(r"(.*[^0-9_])([0-9]+)", text, re.DOTALL)
     stem, number = found.groups() if found else (text, "")
     escaped = "".join(_ESCAPES.get(c, c if c.isprintable() else "?") for c in stem[:40])
@@ -37,27 +37,14 @@ def name(text: str) -> str:
     )
 
 
-def _definition(hidden: Hidden) -> str:
-    inner = ", ".join(map(_argument, hidden.arguments[:4])) + r", \ldots" * (len(hidden.arguments) > 4)
-    forms = {
-        Function.VALUE: rf"\left({inner}\right)",
-        Function.RECIPROCAL: rf"\left(\frac{{1}}{{{inner}}}\right)",
-        Function.ROOT: rf"\sqrt{f'[{hidden.order}]' * (hidden.order > 2)}{{{inner}}}",
-        Function.ABS: rf"\left|{inner}\right|",
-        Function.MAX: rf"\max\left({inner}\right)",
-        Function.NORM: rf"\left\|({inner})\right\|",
-    }
-    return forms[hidden.function] if hidden.depth <= 4 else r"(\cdots)"
-
-
-def _argument(terms: Terms) -> str:
-    if any(is_hidden(key) and hidden_of(key).depth > 3 for monomial in terms for key in monomial):
-        return r"\cdots"
-    shown = [
-        _term(float(c), sorted(factors, key=natural))
-        for factors, c in by_name(dict(islice(terms.items(), 4)))
-    ]
-    return (" ".join(shown).removeprefix("+ ") or "0") + r" + \cdots" * (len(terms) > 4)
+def _factor(key: int, depth: int) -> tuple[object, str]:
+    """Its place among the factors, and its formula."""
+    if not isinstance(key, Key):
+        return (0, natural(name_of(key))), name(name_of(key))
+    shown = key.node.outline(key.entry, SHOWN_TERMS) if depth < SHOWN_DEPTH else []
+    inner = [formula(terms, length, depth + 1) for terms, length in shown[:SHOWN_ARGUMENTS]]
+    text = key.node.function.latex(", ".join(inner + [r"\ldots"] * (len(inner) < len(shown) or not shown)))
+    return (1, natural(text)), text
 
 
 def number(value: float) -> str:
@@ -74,45 +61,33 @@ def exact_number(value: Number) -> str:
 
 def exact_terms(terms: Terms) -> str:
     """Every term, with its coefficient as a fraction."""
-    listed = sorted(
-        ((sorted(names, key=natural), c) for names, c in by_name(terms)), key=lambda t: (-len(t[0]), t[0])
-    )
-    return " ".join(_term(c, factors, exact_number) for factors, c in listed).removeprefix("+ ") or "0"
+    return _sum(terms, 0, exact_number)
 
 
-def row(table: Table, r: int, name_of: Callable[[int], str], sign: int = 1) -> str:
-    """Row r of a table, highest degree first."""
-    begin, end = table.starts[r : r + 2].tolist()
-    count = end - begin
-    # Terms are graded, so a search from the end finds where the highest degree begins.
-    top = (
-        bisect_left(range(end), _degree(table, end - 1), begin, key=lambda t: _degree(table, t))
-        if count
-        else end
-    )
-    shown = range(begin, end) if count <= SHOWN_TERMS else range(min(top, end - 6), end)[:6]
-    factors = {
-        t: sorted((name_of(v) for v in table.monomials[t].tolist() if v >= 0), key=natural) for t in shown
-    }
-    order = sorted(shown, key=lambda t: (-len(factors[t]), [natural(text) for text in factors[t]]))
-    text = (
-        " ".join(_term(sign * float(table.coefficients[t]), factors[t]) for t in order).removeprefix("+ ")
-        or "0"
-    )
-    return text if count <= SHOWN_TERMS else rf"{text} + \cdots \quad ({grouped(count)} \text{{ terms}})"
+def formula(terms: Terms, length: int, depth: int = 0) -> str:
+    """The terms may be only some of a sum of this `length`."""
+    if length <= SHOWN_TERMS:
+        return _sum(terms, depth, lambda c: number(float(c)))
+    start = formula(dict(islice(terms.items(), FIRST_TERMS)), 0, depth)
+    return rf"{start} + \cdots \quad ({grouped(length)} \text{{ terms}})"
 
 
-def _degree(table: Table, term: int) -> int:
-    return int(np.count_nonzero(table.monomials[term] >= 0))
+def _sum(terms: Terms, depth: int, spell: Callable[[Any], str]) -> str:
+    """Highest degree first."""
+    listed = [(sorted(_factor(key, depth) for key in monomial), c) for monomial, c in terms.items()]
+    listed.sort(key=lambda term: (-len(term[0]), term[0]))
+    listed = plus_first(listed) if depth else listed
+    text = " ".join(_term(c, [factor for _, factor in factors], spell) for factors, c in listed)
+    return text.removeprefix("+ ") or "0"
 
 
 def grouped(count: int) -> str:
     return f"{count:,}".replace(",", "{,}")
 
 
-def _term(coefficient: Any, factors: list[str], spell: Callable[[Any], str] = number) -> str:
+def _term(coefficient: Any, factors: list[str], spell: Callable[[Any], str]) -> str:
     powers = [(text, len(list(run))) for text, run in groupby(factors)]
-    parts = [name(text) + (f"^{{{power}}}" if power > 1 else "") for text, power in powers]
+    parts = [text + (f"^{{{power}}}" if power > 1 else "") for text, power in powers]
     if abs(coefficient) != 1 or not parts:
         parts.insert(0, spell(abs(coefficient)))
     return ("- " if coefficient < 0 else "+ ") + r" \, ".join(parts)

@@ -10,89 +10,39 @@ import re
 import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, cast, overload
+from typing import Any, overload
 
 import numpy as np
 
-from sparsepop_py.polynomial.definitions import Function
-from sparsepop_py.polynomial.table import Terms
 from sparsepop_py.support.arrays import Ints
 
-_SHIFT = 30
-_MASK = (1 << _SHIFT) - 1
-_HIDDEN = _MASK
-"""The suffix of a hidden variable, which no number reaches."""
+SHIFT = 30
+_MASK = (1 << SHIFT) - 1
 _MAX_DIGITS = 9
 _DIGITS = re.compile(r"([0-9]{1,18})")
 
 _stems: list[str] = []
-_stem_keys: dict[object, int] = {}
+_stem_keys: dict[str, int] = {}
 _lock = threading.Lock()
 
 
-class Hidden(str):
-    """The name of a hidden variable. It reads as its formula, and carries its definition.
-
-    `identity` is equal for equal definitions. `digest` orders them in the same way in every process.
-    """
-
-    function: Function
-    order: int
-    arguments: tuple[Terms, ...]
-    depth: int
-    digest: str
-
-    @property
-    def identity(self) -> object:
-        return self.function, self.order, tuple(frozenset(terms.items()) for terms in self.arguments)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickled, (str(self), vars(self) | {"arguments": list(map(by_name, self.arguments))})
-
-
-def _unpickled(text: str, fields: dict[str, Any]) -> Hidden:
-    name = Hidden(text)
-    vars(name).update(fields, arguments=tuple(map(by_key, fields["arguments"])))
-    return name
-
-
-def by_name(terms: Terms) -> list[tuple[tuple[str, ...], Any]]:
-    return [(tuple(map(name_of, monomial)), c) for monomial, c in terms.items()]
-
-
-def by_key(terms: list[tuple[tuple[str, ...], Any]]) -> Terms:
-    return {tuple(sorted(map(key_of, names))): c for names, c in terms}
-
-
 def _stem_key(stem: str) -> int:
-    identity = stem.identity if isinstance(stem, Hidden) else stem
     with _lock:
-        if identity not in _stem_keys:
-            _stem_keys[identity] = len(_stems) << _SHIFT | _HIDDEN * isinstance(stem, Hidden)
+        if stem not in _stem_keys:
+            _stem_keys[stem] = len(_stems) << SHIFT
             _stems.append(stem)
-        return _stem_keys[identity]
-
-
-def is_hidden(key: Any) -> Any:
-    """For one key or an array of them."""
-    return key & _MASK == _HIDDEN
+        return _stem_keys[stem]
 
 
 def stem_of(key: Any) -> Any:
-    return key >> _SHIFT
+    return key >> SHIFT
 
 
 def has_number(key: Any) -> Any:
     return key & _MASK > 0
 
 
-def hidden_of(key: int) -> Hidden:
-    return cast(Hidden, _stems[key >> _SHIFT])
-
-
 def key_of(name: str) -> int:
-    if isinstance(name, Hidden):
-        return _stem_key(name)
     stem = name.rstrip("0123456789")
     digits = name[len(stem) :]
     if 0 < len(digits) <= _MAX_DIGITS and (digits[0] != "0" or digits == "0"):
@@ -106,11 +56,11 @@ def numbered_keys(stem: str, count: int) -> Ints:
 
 
 def name_of(key: int) -> str:
-    return _spell(_stems[key >> _SHIFT], key & _MASK)
+    return _spell(_stems[key >> SHIFT], key & _MASK)
 
 
 def _spell(stem: str, suffix: int) -> str:
-    return f"{stem}{suffix - 1}" if 0 < suffix < _HIDDEN else stem
+    return f"{stem}{suffix - 1}" if suffix else stem
 
 
 def natural(name: str) -> tuple[list[Any], str]:
@@ -130,7 +80,7 @@ class Names(Sequence[str]):
 
     @staticmethod
     def of(keys: Ints) -> Names:
-        used, indices = np.unique(keys >> _SHIFT, return_inverse=True)
+        used, indices = np.unique(keys >> SHIFT, return_inverse=True)
         stems = [_stems[stem] for stem in used.tolist()]
         return Names(stems, indices.astype(np.int32), (keys & _MASK).astype(np.int32))
 
@@ -144,7 +94,7 @@ class Names(Sequence[str]):
             spelled = [natural(name) for name in self]
             return np.array(sorted(range(len(self)), key=spelled.__getitem__), dtype=np.int64)
         ranks = np.argsort(np.argsort(np.array(self.stems, dtype=object)))
-        return np.argsort((ranks[self.stem_indices] << _SHIFT) + self.suffixes, kind="stable")
+        return np.argsort((ranks[self.stem_indices] << SHIFT) + self.suffixes, kind="stable")
 
     def __len__(self) -> int:
         return len(self.suffixes)

@@ -1,4 +1,4 @@
-"""Polynomials and constraints from text, expanded in exact arithmetic. Text is never run as code.
+"""Polynomials and constraints from text, in their own shape and exact numbers. Text is never run as code.
 
 relation = sum (("<=" | ">=" | "==" | "=") sum)+
 sum      = product (("+" | "-") product)*
@@ -13,14 +13,13 @@ from collections.abc import Callable, Collection
 from itertools import islice
 from typing import Any, NamedTuple
 
+from sparsepop_py.polynomial import terms as algebra
 from sparsepop_py.polynomial.system import Kind
 from sparsepop_py.polynomial.table import Number, Terms
 from sparsepop_py.support.errors import InputError
 from sparsepop_py.support.text import Source
 from sparsepop_py.syntax import functions, lookalikes
-from sparsepop_py.syntax import terms as algebra
-from sparsepop_py.syntax.budget import Budget
-from sparsepop_py.syntax.forms import KEEP
+from sparsepop_py.syntax.arithmetic import READING, check_range
 from sparsepop_py.syntax.names import key_of
 from sparsepop_py.syntax.printing import shorten
 from sparsepop_py.syntax.tokens import (
@@ -39,7 +38,6 @@ MAX_NESTING = 150
 RELATIONS = ("<=", ">=", "==", "=")
 NOT_FINITE = ("inf", "infinity", "nan")
 
-_PRODUCTS_PER_TOKEN = 20
 _MOST_WARNINGS = 5
 _PLAIN_DEGREE = 16
 _DIGITS = {str(digit): digit for digit in range(1, 10)}
@@ -63,7 +61,8 @@ class Parser(Cursor):
         super().__init__(source, lines)
         self.keys: dict[str, int] = {}
         """Of the variables met so far, by token."""
-        self.budget = Budget(_PRODUCTS_PER_TOKEN * len(self.tokens), KEEP.get())
+        self.typing, self.doubles = READING.get()(), False
+        """Whether a numeral that is the shortest one of a double means that double."""
         self._numbers: dict[str, Number] = {}
         self._nesting = 0
 
@@ -104,12 +103,12 @@ class Parser(Cursor):
         """Read a sum whose coefficients all round to doubles."""
         start = self.position
         terms = self.sum()
-        self.apply(start, algebra.check_range, terms)
+        self.apply(start, check_range, terms)
         return terms
 
     def difference(self, left: Terms, right: Terms, position: int) -> Terms:
-        body = self.apply(position, algebra.subtract, left, right)
-        self.apply(position, algebra.check_range, body)
+        body = self.apply(position, self.typing.subtract, left, right)
+        self.apply(position, check_range, body)
         return body
 
     def infinity(self) -> int:
@@ -165,7 +164,7 @@ class Parser(Cursor):
             start = self.position
             self.position += 1
             term = self._plain_term() or self._product()
-            self.apply(start, self.budget.accumulate, total, term if sign == "+" else algebra.negate(term))
+            self.apply(start, self.typing.accumulate, total, term if sign == "+" else algebra.negate(term))
         return total
 
     def _plain_term(self) -> Terms | None:
@@ -200,32 +199,33 @@ class Parser(Cursor):
         return self.tokens[following] == "("
 
     def _product(self) -> Terms:
-        start, product = self.position, self._factor()
-        factors: list[tuple[int, Terms]] = []
-        while self.peek() in ("*", "/"):
+        negative, product = self._signs(), self._factor()
+        while (sign := self.peek()) in ("*", "/"):
+            position = self.position
             self.position += 1
-            factors.append((self.position - 1, self._factor()))
-        if len(factors) > 2:
-            self.apply(start, self.budget.foresee, [product, *(factor for _, factor in factors)])
-        for position, factor in factors:
-            operation = self.budget.multiply if self.tokens[position] == "*" else self.budget.divide
-            product = self.apply(position, operation, product, factor)
-        return product
+            operation = self.typing.multiply if sign == "*" else self.typing.divide
+            product = self.apply(position, operation, product, self._factor())
+        return algebra.negate(product) if negative else product
 
-    def _factor(self) -> Terms:
+    def _signs(self) -> bool:
+        """Read any signs, and say whether they make a minus."""
         negative = False
         while (token := self.tokens[self.position]) in ("+", "-", NEWLINE):
             negative ^= token == "-"
             self.position += 1
+        return negative
+
+    def _factor(self) -> Terms:
+        negative = self._signs()
         self._nesting += 1
         if self._nesting > MAX_NESTING:
             raise self.error(_TOO_DEEP)
-        value = self._atom(token)
+        value = self._atom(self.tokens[self.position])
         if (sign := self.peek()) == "^" or sign[:1] in _RAISED:
             start = self.position
             self.position += 1
             exponent = self._exponent() if sign == "^" else self.apply(start, _superscript, sign)
-            value = self.apply(start, self.budget.power, value, exponent)
+            value = self.apply(start, self.typing.power, value, exponent)
         self._nesting -= 1
         return algebra.negate(value) if negative else value
 
@@ -246,7 +246,8 @@ class Parser(Cursor):
         if token not in self._numbers:
             if not NUMBER.fullmatch(token):
                 raise self.unexpected("a number, a variable or '('")
-            self._numbers[token] = self.apply(position, decimal, token)
+            value = self.apply(position, decimal, token)
+            self._numbers[token] = float(token) if self.doubles and repr(float(token)) == token else value
         return self._numbers[token]
 
     def _named(self, token: str) -> Terms:
@@ -275,7 +276,7 @@ class Parser(Cursor):
             raise self._unknown_function(name)
         self.position += 1
         self.skip_newlines()
-        return self.apply(start, functions.call, name.lower(), self._bracket(True), self.budget)
+        return self.apply(start, self.typing.call, name.lower(), self._bracket(True))
 
     def _unknown_function(self, name: str) -> InputError:
         return self.error(

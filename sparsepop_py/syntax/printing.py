@@ -1,13 +1,23 @@
-"""Polynomials as text, in the syntax that the parser reads."""
+"""Formulas as text, in the shape in which they were typed and the syntax that the parser reads."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
 from fractions import Fraction
-from itertools import groupby
+from itertools import groupby, islice
+from typing import Any
 
-from sparsepop_py.polynomial.definitions import Function
 from sparsepop_py.polynomial.table import Number, Terms
+from sparsepop_py.polynomial.terms import bits_of, is_double, is_representable, ratio
 from sparsepop_py.syntax.names import name_of, natural
+from sparsepop_py.syntax.nodes import Key
+
+Numeral = Callable[[Number], str]
+
+SHOWN_TERMS, FIRST_TERMS = 200, 6
+"""A longer sum is shown by its first few terms and its length."""
+SHOWN_DEPTH, SHOWN_LENGTH, SHOWN_BITS = 60, 4000, 1000
+"""A deeper node is left out, a longer one cut short, and a longer number rounded."""
 
 
 def shorten(text: str, length: int = 60) -> str:
@@ -15,36 +25,71 @@ def shorten(text: str, length: int = 60) -> str:
 
 
 def format_number(value: Number) -> str:
-    if isinstance(value, Fraction):
-        decimal = repr(float(value)) if abs(value) < 1e300 else "0"
-        return decimal.removesuffix(".0") if Fraction(decimal) == value else str(value)
-    return repr(value).removesuffix(".0")
+    if isinstance(value, float) or not is_representable(value):
+        return repr(value).removesuffix(".0") if bits_of(value) < 10 * SHOWN_BITS else "(out of range)"
+    decimal = repr(float(value))
+    short = (value.denominator > 1 and Fraction(decimal) == value) or bits_of(value) > SHOWN_BITS
+    return decimal.removesuffix(".0") if short else str(value)
+
+
+def spelled(key: int) -> str:
+    """A variable's name, or a node's formula."""
+    if not isinstance(key, Key):
+        return name_of(key)
+    if (node := key.node).depth > SHOWN_DEPTH:
+        return "(...)"
+    if key.entry not in node.texts:
+        arguments = [format_terms(*own, inner=True) for own in node.outline(key.entry, SHOWN_TERMS)]
+        long = sum(map(len, arguments)) > SHOWN_LENGTH
+        node.texts[key.entry] = node.function.text([f"{arguments[0][:100]} ..."] if long else arguments)
+    return node.texts[key.entry]
 
 
 def format_monomial(monomial: tuple[int, ...]) -> str:
-    names = sorted(map(name_of, monomial), key=natural)
-    powers = [(name, len(list(run))) for name, run in groupby(names)]
-    return "*".join(name if power == 1 else f"{name}^{power}" for name, power in powers) or "1"
+    return _product(sorted(map(spelled, monomial), key=_rank), 1, format_number, "{}^{}")
 
 
-def format_terms(terms: Terms) -> str:
-    """Highest degree first, and within a degree in the natural order of the names."""
-    order = sorted(terms, key=lambda keys: (-len(keys), sorted(natural(name_of(key)) for key in keys)))
-    text = " ".join(_signed_term(monomial, terms[monomial]) for monomial in order)
-    return f"-{text[2:]}" if text.startswith("-") else text[2:] or "0"
+def _rank(text: str) -> tuple[bool, object]:
+    """Variables come before brackets."""
+    return text[:1] == "(", natural(text)
 
 
-def _signed_term(monomial: tuple[int, ...], coefficient: Number) -> str:
-    factors = [] if monomial and abs(coefficient) == 1 else [format_number(abs(coefficient))]  # type: ignore[arg-type]
-    if monomial:
-        factors.append(format_monomial(monomial))
-    return f"{'-' if coefficient < 0 else '+'} {'*'.join(factors)}"
+def format_terms(terms: Terms, length: int = 0, inner: bool = False) -> str:
+    """Highest degree first, and within a degree in the natural order of the names.
+
+    The terms may be only some of a sum of this `length`. An `inner` sum does not open with a minus.
+    """
+    long = (length := length or len(terms)) > SHOWN_TERMS
+    shown = islice(terms.items(), FIRST_TERMS if long else None)
+    factors = [(sorted(map(spelled, monomial), key=_rank), c) for monomial, c in shown]
+    factors.sort(key=lambda term: (-len(term[0]), list(map(_rank, term[0]))))
+    text = " ".join(summands(plus_first(factors) if inner else factors, format_number))
+    return f"{text} + ... ({length:,} terms)" if long else text
 
 
-def formula(function: Function, order: int, arguments: list[str]) -> str:
-    """A hidden variable's definition, in a form that can be a factor."""
-    text = ", ".join(arguments)
-    if function in (Function.ABS, Function.MAX, Function.NORM) or order == 2:
-        return f"{'sqrt' if order == 2 else function.name.lower()}({text})"
-    atom = text if text.isidentifier() and function != Function.VALUE else f"({text})"
-    return {Function.VALUE: atom, Function.RECIPROCAL: f"(1/{atom})"}.get(function, f"({atom}^(1/{order}))")
+def plus_first(terms: list[tuple[Any, Number]]) -> list[tuple[Any, Number]]:
+    """So that 1 - x reads as it was typed."""
+    k = next((k for k, (_, c) in enumerate(terms) if c > 0), 0)
+    return terms[k : k + 1] + terms[:k] + terms[k + 1 :]
+
+
+def summands(terms: Iterable[tuple[list[str], Any]], numeral: Numeral, power: str = "{}^{}") -> list[str]:
+    """Terms and signs in turn. `power` is a format for a factor and its exponent."""
+    pieces = []
+    for factors, c in terms:
+        pieces += ["-" if c < 0 else "+", _product(factors, abs(c), numeral, power)]
+    return [pieces[0].lstrip("+") + pieces[1], *pieces[2:]] if pieces else ["0"]
+
+
+def _product(factors: list[str], size: Number, numeral: Numeral, power: str) -> str:
+    """One term. A factor that begins with 1/ divides it, as does the 3 of a third."""
+    number, above, below = numeral(size), [], ""
+    if factors and "/" in number and is_double(divisor := ratio(1, size)):
+        number, below = "1", f"/{numeral(float(divisor))}"
+    for text, run in groupby(factors):
+        exponent, inverse = len(list(run)), text.startswith("1/")
+        if inverse and exponent == 1:
+            below += text[1:]
+        else:
+            above.append(text if exponent == 1 else power.format(f"({text})" if inverse else text, exponent))
+    return "*".join(above if above and number == "1" else [number, *above]) + below

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -13,12 +13,15 @@ from sparsepop_py.syntax import latex
 SHOWN_CONSTRAINTS, SHOWN_DOMAINS, SHOWN_SIDE = 6, 4, 3
 
 
-def problem(system: System, places: Places, name_of: Callable[[int], str], maximize: bool) -> str:
-    objective = latex.row(system.objective, 0, name_of, -1 if maximize else 1)
+Spell = Callable[[int], str]
+
+
+def problem(system: System, places: Places, rows: Sequence[Spell], name_of: Spell, maximize: bool) -> str:
+    """`rows` gives the formulas of the objective and of each table of constraints."""
     shown = zip(
         places.kind[:SHOWN_CONSTRAINTS].tolist(), places.index[:SHOWN_CONSTRAINTS].tolist(), strict=True
     )
-    lines = [_constraint(system, kind, index, name_of) for kind, index in shown]
+    lines = [_constraint(system, kind, index, rows[1 + kind]) for kind, index in shown]
     lines += _more(len(places.kind) - SHOWN_CONSTRAINTS, "constraints")
     restricted = np.flatnonzero(np.isfinite(system.lower) | np.isfinite(system.upper) | system.integer)
     if len(restricted):
@@ -26,19 +29,16 @@ def problem(system: System, places: Places, name_of: Callable[[int], str], maxim
             r", \quad ".join(_domain(system, v, name_of) for v in restricted[:SHOWN_DOMAINS].tolist())
         )
     lines += _more(len(restricted) - SHOWN_DOMAINS, "bounded or integer variables")
-    rows = [rf"\text{{{'maximize' if maximize else 'minimize'}}} & {objective}"]
-    rows += [(r"\text{subject to}" if k == 0 else "") + f" & {line}" for k, line in enumerate(lines)]
-    return latex.displayed(r"\begin{array}{ll}" + r" \\ ".join(rows) + r"\end{array}")
+    cells = [rf"\text{{{'maximize' if maximize else 'minimize'}}} & {rows[0](0)}"]
+    cells += [(r"\text{subject to}" if k == 0 else "") + f" & {line}" for k, line in enumerate(lines)]
+    return latex.displayed(r"\begin{array}{ll}" + r" \\ ".join(cells) + r"\end{array}")
 
 
 def _more(count: int, what: str) -> list[str]:
     return [rf"\cdots \quad ({latex.grouped(count)} \text{{ more {what}}})"] if count > 0 else []
 
 
-def _constraint(system: System, kind: int, index: int, name_of: Callable[[int], str]) -> str:
-    def entry(row: int) -> str:
-        return latex.row(system.constraint_tables[kind], row, name_of)
-
+def _constraint(system: System, kind: int, index: int, entry: Spell) -> str:
     if kind in (Kind.EQUALITY, Kind.INEQUALITY):
         return entry(index) + (" = 0" if kind == Kind.EQUALITY else r" \ge 0")
     if kind == Kind.CONE:
@@ -54,7 +54,7 @@ def _constraint(system: System, kind: int, index: int, name_of: Callable[[int], 
     return r"\begin{pmatrix}" + r" \\ ".join(cells) + r"\end{pmatrix} \succeq 0"
 
 
-def _domain(system: System, variable: int, name_of: Callable[[int], str]) -> str:
+def _domain(system: System, variable: int, name_of: Spell) -> str:
     low, high = system.lower[variable], system.upper[variable]
     opening, closing = "[" if np.isfinite(low) else "(", "]" if np.isfinite(high) else ")"
     interval = f"{opening}{latex.number(low)}, {latex.number(high)}{closing}"

@@ -9,10 +9,10 @@ from array import array
 from functools import cached_property
 
 from sparsepop_py.polynomial.table import Number
+from sparsepop_py.polynomial.terms import ratio
 from sparsepop_py.support.errors import InputError
 from sparsepop_py.support.text import Source
 from sparsepop_py.syntax.printing import shorten
-from sparsepop_py.syntax.terms import ratio
 
 STRICT = "a strict inequality has no minimum on its boundary; write <= or >="
 UNEQUAL = "'not equal' is not a polynomial constraint; write <=, >= or =="

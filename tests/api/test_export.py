@@ -51,11 +51,14 @@ def test_a_solution_or_side_file_of_another_problem_is_refused(tmp_path):
     spop.relax(spop.families.chained_wood(8)).write_sdpa(tmp_path / "r.dat-s")
     outside("csdp", tmp_path)
     other, side = spop.families.chained_wood(12), tmp_path / "r.dat-s.side.json"
-    with pytest.raises(spop.InputError, match=r"r\.out"):
+    with (
+        pytest.raises(spop.InputError, match=r"r\.out"),
+        pytest.warns(spop.InputWarning, match="passed over"),
+    ):
         spop.solve(other, solution=tmp_path / "r.out")
     with pytest.raises(spop.InputError, match="another problem"):
         spop.solve(other, solution=tmp_path / "r.out", side_file=side)
-    side.write_text(json.dumps(json.loads(side.read_text()) | {"version": 3}))
+    side.write_text(json.dumps(json.loads(side.read_text()) | {"version": 4}))
     with pytest.raises(spop.InputError, match="newer"):
         spop.solve(other, solution=tmp_path / "r.out", side_file=side)
 

@@ -1,19 +1,15 @@
 """The checker must accept a curve only if it is feasible in the end and the objective falls along it."""
 
-import math
-
 import numpy as np
 import pytest
 from flint import fmpq, fmpq_poly
 
 import sparsepop_py as spop
-from sparsepop_py.checker.algebra import Algebra
-from sparsepop_py.checker.curves import proves_unbounded
-from sparsepop_py.checker.facts import Facts
+from sparsepop_py.checker.curves import CurveChecker
 
 
 def accepted(problem, *curve):
-    return proves_unbounded(Facts(Algebra(math.inf), problem.system, None), [fmpq_poly(c) for c in curve])
+    return CurveChecker(problem.graph, problem._stated).proves_unbounded([fmpq_poly(c) for c in curve])
 
 
 @pytest.mark.parametrize(
@@ -64,3 +60,20 @@ def test_matrices_agree_with_their_eigenvalues_far_out(seed):
 def test_curves_are_found(statement):
     result = spop.solve(spop.Problem(**statement))
     assert (result.status, result.proved) == ("unbounded", True)
+
+
+@pytest.mark.parametrize(
+    ("objective", "good", "bad"),
+    [
+        ("-abs(x) + y", ([0, -1], [0]), ([0, -1], [0, 1])),
+        ("-sqrt(x)", ([1, 2, 1],), ([0, 0, -1],)),
+        ("y - x^(1/3)", ([0, 0, 0, 8], [0, 1]), ([0, 0, 0, -8], [0, -3])),
+        ("max(x, y)", ([0, -1], [0, -2]), ([0, -1], [0])),
+        ("norm(x, y) - 2*x", ([0, 3], [0, 4]), ([0, 5], [0, 12])),
+        ("x/y", ([0, -1], [2]), ([0, -1], [0])),
+        ("(x - y)^3", ([0], [0, 1]), ([1, 1], [0, 1])),
+    ],
+)
+def test_a_curve_is_followed_through_the_functions(objective, good, bad):
+    problem = spop.Problem(objective)
+    assert accepted(problem, *good) and not accepted(problem, *bad)

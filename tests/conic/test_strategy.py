@@ -102,8 +102,8 @@ def test_a_wide_clique_is_closed_by_the_first_order_method():
     x, rng = spop.variables("x", 19), np.random.default_rng(0)
     y = np.linalg.qr(rng.standard_normal((19, 19)))[0] @ x
     weights = np.arange(1.0, 20)
-    problem = spop.Problem((weights @ y**2) ** 2, subject_to=(x**2).sum() == 1)
-    result = spop.solve(problem._expanded, gap=1e-4, prove=False)
+    problem = spop.Problem(spop.Polynomial(((weights @ y**2) ** 2)._expanded()), subject_to=(x**2).sum() == 1)
+    result = spop.solve(problem, gap=1e-4, prove=False)
     assert result.status == "optimal" and any("first-order" in note for note in result.notes)
     assert 1 - 1e-4 <= result.bound <= 1 + 1e-12
 

@@ -74,7 +74,7 @@ def test_files_as_editors_save_them(read, encoding, line_end):
         ("minimize x\ns.t. psd([[1, x], [y, 1]])", "2:6: .*symmetric"),
         ("minimize x\ns.t. psd([[1, x], [x, 1,5]])", "square"),
         ("minimize x\ns.t. soc(1, [x, y", "never closed"),
-        ("# sparsepop format 3\nminimize x", "format 3.*upgrade"),
+        ("# sparsepop format 4\nminimize x", "format 4.*upgrade"),
         ("# nothing\n", "no objective and no constraints"),
         ("minimize \0", "not a text file"),
     ],

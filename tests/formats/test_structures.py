@@ -36,7 +36,7 @@ def test_all_four_cones():
 
 def test_several_objectives_are_least_squares():
     residuals = [SimpleNamespace(supports=[[1], [0]], coef=[1, -shift]) for shift in (1, 3)]
-    assert str(from_sparsepop(residuals).objective) == "2*x1^2 - 8*x1 + 10"
+    assert str(from_sparsepop(residuals).objective) == "(x1 - 1)^2 + (x1 - 3)^2"
 
 
 @pytest.mark.parametrize("objective", [OBJECTIVE, np.array([OBJECTIVE, OBJECTIVE], dtype=object)])

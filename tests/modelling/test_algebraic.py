@@ -2,7 +2,6 @@
 
 import pickle
 import warnings
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,7 +9,6 @@ import sympy
 from scipy import optimize
 
 import sparsepop_py as spop
-from sparsepop_py.polynomial.table import Table
 
 x, y = spop.variables("x y")
 MIX = "abs(x-1) + sqrt(x+y^2) + x/(y+3) + x^(1/3) + max(x, y, 2) - min(x, 1) + y^-2 + norm(x, y - 1) + x^0.85"
@@ -112,14 +110,6 @@ def test_derivatives_agree_with_sympy():
         expected = [float(theirs.diff(s).subs(dict(zip(symbols, at, strict=True)))) for s in symbols]
         assert [float(d.subs({x: at[0], y: at[1]})) for d in p.diff([x, y])] == pytest.approx(expected)
     assert str((x**3 * y).diff(x, x).subs({x: y, y: x**2})) == "6*x^2*y"
-
-
-def test_the_checker_refuses_a_row_that_its_definition_does_not_give():
-    problem = spop.Problem(abs(x - 1), bounds=(2, 3))
-    certificate, system = spop.solve(problem).certificate, problem.system
-    vars(problem)["system"] = replace(system, inequalities=system.inequalities - Table.constants(np.ones(2)))
-    with pytest.raises(spop.CertificateError, match="does not follow from its definition"):
-        spop.verify(problem, certificate)
 
 
 def test_the_assumptions_of_symbols_hold():

@@ -56,7 +56,7 @@ def test_an_assignment_changes_only_its_own_array():
     row, doubled = matrix[0], 2 * matrix
     matrix[0, 0] += 1
     assert (str(matrix[0, 0]), str(row[0]), str(doubled[0, 0])) == ("v1^2 + 1", "v1^2", "2*v1^2")
-    assert str(np.linalg.det(matrix)) == "v2^2"
+    assert str(np.linalg.det(matrix).to_sympy()) == "v2**2"
 
 
 def test_orthogonal_procrustes():
@@ -117,9 +117,10 @@ def test_bounds_broadcast_over_a_matrix():
 @pytest.mark.parametrize(
     "action",
     [
-        "(x**2).sum() ** 9",
-        "(x[:20] ** 2).sum() ** 40",
-        "spop.Problem('(' + '+'.join(f'x{k}^2' for k in range(300)) + ')^9')",
+        "spop.relax(spop.Problem((x**2).sum() ** 9), plain=True)",
+        "spop.solve(spop.Problem((x[:20] ** 2).sum() ** 40), dense=True)",
+        "spop.relax(spop.Problem('(' + '+'.join(f'x{k}^2' for k in range(300)) + ')^9'), plain=True)",
+        "spop.relax(spop.Problem(np.prod(x[:60] + 1)), plain=True)",
         "spop.relax(spop.Problem((x**4).sum()), order=6, dense=True)",
         "spop.solve(spop.Problem((x**4).sum(), bounds=(0, 1)), order=3, dense=True)",
         "spop.solve(spop.Problem(x[:9].prod(), bounds=(0, 1)), order=400)",
@@ -128,7 +129,7 @@ def test_bounds_broadcast_over_a_matrix():
 )
 def test_what_cannot_fit_is_refused(action):
     code = f"""
-import resource, sparsepop_py as spop
+import resource, numpy as np, sparsepop_py as spop
 resource.setrlimit(resource.RLIMIT_AS, (2**33, 2**33))
 x = spop.variables('x', 300)
 try:
@@ -140,6 +141,6 @@ except spop.TooLargeError:
 
 
 def test_an_expansion_past_the_limit_is_an_input_error_too():
-    with pytest.raises(spop.TooLargeError, match="column") as caught:
-        spop.Problem("(a^2 + b + c + d + e + f + g)^300")
+    with pytest.raises(spop.TooLargeError, match="products of terms") as caught:
+        spop.relax(spop.Problem("(a^2 + b + c + d + e + f + g)^300"), plain=True)
     assert isinstance(caught.value, spop.InputError)

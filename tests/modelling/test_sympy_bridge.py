@@ -54,7 +54,7 @@ def test_relationals():
         ({"minimize": sympy.oo * x}, "oo is not a finite"),
         ({"minimize": x + sympy.nan}, "nan is not a finite"),
         ({"minimize": 10**400 * x}, "coefficient of x is out of the range"),
-        ({"minimize": (x**2 + sum(sympy.symbols("z:100"))) ** 10}, "too large"),
+        ({"minimize": ((x + 1) ** 40 + y) ** 40}, "degree above the limit"),
         ({"minimize": x, "subject_to": sympy.Symbol("x") >= 0}, "two different SymPy symbols are named x"),
         ({"subject_to": x < 1}, "strict"),
         ({"subject_to": sympy.Ne(x, 1)}, "not equal"),

@@ -13,6 +13,7 @@ import pytest
 import sympy
 
 import sparsepop_py as spop
+from sparsepop_py.formulation import Formulation
 from sparsepop_py.presolve.box import Box
 from sparsepop_py.proof.budget import Budget
 from sparsepop_py.relaxation.build import build
@@ -114,7 +115,7 @@ def test_bounds_that_a_relaxation_derived_are_replayed():
     point, solving = np.array([0.5, 0.0]), SolveOptions()
 
     def solved(box):
-        hierarchy = Hierarchy(Presolved(problem, RelaxationOptions(order=1), box, point))
+        hierarchy = Hierarchy(Presolved(Formulation.of(problem), RelaxationOptions(order=1), box, point))
         candidate = hierarchy.first(60)
         return solve_relaxation(
             build(*hierarchy.frame_and_cliques(candidate), candidate.level),
@@ -127,7 +128,7 @@ def test_bounds_that_a_relaxation_derived_are_replayed():
 
     wide = dataclasses.replace(Box.of(problem.system, plain=False), cutoff=-0.2499)
     narrow = tightened(wide, solved(wide), np.arange(2), solving, point)
-    certificate = Proofs(problem).bound(solved(narrow), -0.2501, point, Budget(10))
+    certificate = Proofs(Formulation.of(problem)).bound(solved(narrow), -0.2501, point, Budget(10))
     assert [0, -1] in [step.get("target") for step in json.loads(certificate.text)["steps"]]
     assert -0.2501 < certificate.certified_bound <= -0.25
 

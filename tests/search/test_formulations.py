@@ -31,7 +31,7 @@ def least_penalty(n):
         (lambda: rosenbrock(200), 96.26004, "residual"),
         (lambda: chain(np.cumsum(x)), -21.026502, "variables were changed"),
         (lambda: chain(x - 2 * x.sum() / 24), -21.026502, "the place of 24"),
-        (lambda: two_forms(300), 140.571064, "2 in all"),
+        (lambda: two_forms(300), 140.571064, "a variable of its own"),
     ],
 )
 def test_hidden_sparsity_is_used_and_proved(make, minimum, note):
@@ -40,6 +40,26 @@ def test_hidden_sparsity_is_used_and_proved(make, minimum, note):
     assert result.value == pytest.approx(minimum, rel=1e-7) and note in " ".join(result.notes)
     assert result[problem.objective] == pytest.approx(minimum, rel=1e-7) and list(result.x) == problem.names
     assert spop.verify(make(), result.certificate).certified_bound == result.bound
+
+
+def test_forms_that_differ_by_a_factor_or_a_constant_share_a_variable():
+    assert spop.relax(two_forms(300)).info()["forms"] == 2
+    problem = spop.Problem((x**2).sum() + (x.sum() - 0.1) ** 4 + (0.3 * x.sum() + 1) ** 2 - x.sum() * 0.7)
+    minimum = optimize.minimize_scalar(
+        lambda t: t * t / 24 + (t - 0.1) ** 4 + (0.3 * t + 1) ** 2 - 0.7 * t
+    ).fun
+    result = (relaxation := spop.relax(problem)).solve()
+    assert (
+        relaxation.info()["forms"] == 1 and result.proved and result.bound == pytest.approx(minimum, abs=1e-6)
+    )
+
+
+def test_a_long_sum_of_squares_is_never_multiplied_out():
+    v = spop.variables("v", 1000)
+    result = spop.solve(problem := spop.Problem((np.arange(1, 1001) * (v - 1) ** 2).sum() ** 2))
+    assert (result.status, result.proved, result.bound) == ("optimal", True, 0) and "_expansion" not in vars(
+        problem
+    )
 
 
 def test_text_sympy_and_files_keep_forms_too(tmp_path):
@@ -61,7 +81,7 @@ def test_the_expansion_is_seen_as_before():
 
 
 def test_forms_are_recovered_from_an_expansion_and_the_checker_replays_that(tmp_path):
-    problem = penalty(24)._expanded
+    problem = spop.Problem(penalty(24).objective.to_sympy())
     result = spop.solve(problem)
     assert (result.status, result.proved) == ("optimal", True) and result.value == pytest.approx(
         least_penalty(24)

@@ -10,6 +10,7 @@ import sympy
 from scipy.optimize import nnls
 
 import sparsepop_py as spop
+from sparsepop_py.formulation import Formulation
 from sparsepop_py.recovery.bound import Bounder
 from sparsepop_py.relaxation.options import RelaxationOptions
 from sparsepop_py.search.loop import Search
@@ -168,12 +169,12 @@ def test_distant_or_missing_minimizers_give_no_false_bound(statement, value, pla
 
 
 def test_a_bound_that_a_point_refutes_is_discarded_and_not_clamped():
-    search = Search(spop.Problem("(x - 1)^2"), RelaxationOptions(), SolveOptions())
+    search = Search(Formulation.of(spop.Problem("(x - 1)^2")), RelaxationOptions(), SolveOptions())
     search.run()
-    state, best = SearchState(search.problem, 1e-6), search.state.best
+    state, best = SearchState(search.model, 1e-6), search.state.best
     state.add(replace(best, bound=replace(best.bound, value=1e-6), box=replace(best.box, cutoff=None)))
     assert state.bound == 1e-6
-    state = SearchState(search.problem, 1e-6)
+    state = SearchState(search.model, 1e-6)
     state.add(replace(best, bound=replace(best.bound, value=0.1), box=replace(best.box, cutoff=None)))
     assert state.value == pytest.approx(0, abs=1e-12) and state.bound == -np.inf and not state.closed()
 

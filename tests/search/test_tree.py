@@ -15,6 +15,7 @@ import sympy
 import sparsepop_py as spop
 from sparsepop_py.api.supervision import supervised
 from sparsepop_py.cli import main
+from sparsepop_py.formulation import Formulation
 from sparsepop_py.presolve.box import Box
 from sparsepop_py.relaxation.lifted.lifting import Lifting
 from sparsepop_py.relaxation.lifted.linear import LinearRelaxer
@@ -139,7 +140,7 @@ def test_a_certificate_with_a_case_removed_or_narrowed_is_refused(only_trees, tm
     certificate, path = spop.solve(problem).certificate, tmp_path / "tree.cert"
     document = json.loads(certificate.text)
     path.write_text(json.dumps(document, indent=1, sort_keys=True))
-    assert document["version"] == 2 and spop.verify(problem, path).exact_bound >= best
+    assert document["version"] == 3 and spop.verify(problem, path).exact_bound >= best
     documents = [document | {"steps": steps} for steps in corrupted(document["steps"])]
     for text in [
         *map(json.dumps, [*documents, document | {"bound": str(int(best) - 1)}]),
@@ -332,14 +333,16 @@ def test_a_tree_of_moment_relaxations_with_an_empty_case(monkeypatch):
     problem = spop.Problem(
         x + y, subject_to=x**2 + y**2 - 1.875 * x * y <= 0.125, bounds=dict.fromkeys((x, y), (-4, 4))
     )
-    presolved = Presolved(problem, RelaxationOptions(order=2), Box.of(problem.system, plain=False))
+    presolved = Presolved(
+        Formulation.of(problem), RelaxationOptions(order=2), Box.of(problem.system, plain=False)
+    )
     candidate = Hierarchy(presolved).first(1.0)
     monkeypatch.setattr(MomentTree, "_split", lambda _: (0, -2.0))
     tree = MomentTree(presolved, candidate, spop.solve(problem, 2)._solved, SolveOptions())
     tree._leaves = [(-3.0, 1, presolved.box, tree.root, tree.root)]
     with supervised(None, False):
         tree.grow(None, lambda _: None)
-        certificate = Proofs(problem).by_cases(tree.cases(-2.00001))
+        certificate = Proofs(Formulation.of(problem)).by_cases(tree.cases(-2.00001))
     assert '"zero"' in certificate.text and -2.00001 <= certificate.exact_bound <= -2
 
 

@@ -196,14 +196,14 @@ def test_other_solvers_and_the_export_agree(solver, tmp_path):
 
 
 def test_the_checker_refuses_a_false_identity():
-    system = spop.Problem(x**2 - 1).system
+    less, square_only = ((p.graph, p._stated) for p in map(spop.Problem, (x**2 - 1, x**2)))
     square = {"basis": [[], [0]], "weight": "1", "gram": [-1, 0, 1]}
     with pytest.raises(spop.CertificateError, match="semidefinite"):
-        check_requirement(system, {}, {"squares": [square]}, False)
+        check_requirement(*less, {}, {"squares": [square]}, False)
     with pytest.raises(spop.CertificateError, match="remainder"):
-        check_requirement(system, {}, {"squares": [square | {"gram": [0, 0, 1]}]}, False)
+        check_requirement(*less, {}, {"squares": [square | {"gram": [0, 0, 1]}]}, False)
     with pytest.raises(spop.CertificateError, match="no squares"):
-        check_requirement(spop.Problem(x**2).system, {}, {"squares": [square | {"gram": [0, 0, 1]}]}, True)
+        check_requirement(*square_only, {}, {"squares": [square | {"gram": [0, 0, 1]}]}, True)
 
 
 @pytest.mark.parametrize(

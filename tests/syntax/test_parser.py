@@ -115,9 +115,7 @@ def test_doubtful_names_are_warned_of(text, message):
         ("9^9^9^9", "limit"),
         ("x^99999999999", "limit"),
         pytest.param("(" * 5000 + "x" + ")" * 5000, "nested", id="nesting"),
-        pytest.param("(" + "+".join(f"x{i}^2" for i in range(100)) + ")^10", "too large", id="expansion"),
         pytest.param("+".join(f"1/{i}" for i in range(1, 20_000)), "bits", id="denominators"),
-        pytest.param("*".join(f"(x{i} + 1)" for i in range(40)), "column 1: .*too large", id="factors"),
         pytest.param("1" * 5000, "longer", id="digits"),
     ],
 )

@@ -8,7 +8,7 @@ import numpy as np
 
 from sparsepop_py.chordal.sets import IndexSets
 from sparsepop_py.display.plots.canvas import Axes, axes, matplotlib, plain
-from sparsepop_py.problem import Problem
+from sparsepop_py.formulation import Formulation
 from sparsepop_py.search.formulations import expanded_supports
 from sparsepop_py.search.single import SingleRelaxation
 from sparsepop_py.support.arrays import Floats, Ints
@@ -50,7 +50,7 @@ def graph(relaxation: SingleRelaxation, ax: Axes = None, expanded: bool = False)
     return _finish(ax, "Sparsity graph", len(nodes), found.sets.universe, "variables")
 
 
-def _expanded_graph(model: Problem, ax: Axes) -> Axes:
+def _expanded_graph(model: Formulation, ax: Axes) -> Axes:
     count, supports = min(len(model.names), MOST_NODES), expanded_supports(model)
     edges = np.transpose(supports.select(supports.members < count).graph().nonzero()).reshape(-1, 2)
     edges = edges[edges[:, 0] < edges[:, 1]]

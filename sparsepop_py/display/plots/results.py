@@ -8,12 +8,12 @@ from sparsepop_py.conic.packing import blocks_by_side
 from sparsepop_py.conic.problem import Cones
 from sparsepop_py.conic.solution import ConicSolution
 from sparsepop_py.display.plots.canvas import Axes, axes, matplotlib, plain
-from sparsepop_py.polynomial.hidden_values import HiddenValues
+from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.supports import cone_inequalities
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.polynomial.table import Table
 from sparsepop_py.search.outcome import Outcome
-from sparsepop_py.support.arrays import Floats
+from sparsepop_py.support.arrays import Floats, offsets
 from sparsepop_py.support.errors import InputError
 
 GRID = 240
@@ -70,17 +70,17 @@ def gap(result: Outcome, ax: Axes = None) -> Axes:
 
 def contours(result: Outcome, ax: Axes = None, window: Window | None = None) -> Axes:
     """For two variables: the objective, the infeasible region in grey, and the minimizers."""
-    problem, system = result.problem, result.problem.system
+    problem, system = result.problem, result.problem._stated
     if len(problem.names) != 2:
         raise InputError(f"contours need a problem in two variables, and this one has {len(problem.names)}")
     ax, points = axes(ax, size=(5.6, 4.6)), np.array([x[:2] for x in result._points]).reshape(-1, 2)
     grid = np.array(
         np.meshgrid(*(np.linspace(a, b, GRID) for a, b in window or _window(system, points).tolist()))
     )
-    grid, system = _with_hidden(system, grid), problem._stated
+    grid = _with_nodes(problem.graph, grid)
     values = problem.sign * _on_grid(system.objective, grid)[0]
     outside, equalities, grid = (
-        _slack(system, grid[: system.size]),
+        _slack(system, grid),
         _on_grid(system.equalities, grid),
         grid[:2],
     )
@@ -115,11 +115,14 @@ def _window(system: System, points: Floats) -> Floats:
     return np.column_stack([low - margin, high + margin])
 
 
-def _with_hidden(system: System, grid: Floats) -> Floats:
-    if (definitions := system.definitions) is None:
-        return grid
-    points = np.pad(grid.reshape(2, -1).T, ((0, 0), (0, system.size - 2)))
-    return np.array(list(map(HiddenValues(definitions).filled, points))).T.reshape(-1, GRID, GRID)
+@np.errstate(all="ignore")
+def _with_nodes(graph: Graph, grid: Floats) -> Floats:
+    grid = np.pad(grid, ((0, graph.size - 2), (0, 0), (0, 0)))
+    for layer in graph.layers:
+        by_point = _on_grid(layer.arguments, grid).T.ravel()
+        found = layer.function.values(by_point, offsets(np.tile(layer.counts, GRID**2)))
+        grid[layer.nodes] = np.where(np.isfinite(found), found, np.nan).reshape(GRID, GRID, -1).T
+    return grid
 
 
 def _on_grid(table: Table, grid: Floats) -> Floats:
@@ -136,7 +139,7 @@ def _slack(system: System, grid: Floats) -> Floats:
         *_on_grid(Table.stack([system.inequalities, cone_inequalities(system)]), grid),
         np.where(defined, 1.0, -1.0),
     ]
-    parts += [*(grid - system.lower[:, None, None]), *(system.upper[:, None, None] - grid)]
+    parts += [*(grid[:2] - system.lower[:, None, None]), *(system.upper[:, None, None] - grid[:2])]
     entries = np.moveaxis(_on_grid(system.matrices, grid), 0, -1)
     for layout, rows in blocks_by_side(Cones(semidefinite=system.matrix_sides)):
         parts.append(np.linalg.eigvalsh(layout.slack(entries[..., rows]))[..., 0].min(axis=-1))

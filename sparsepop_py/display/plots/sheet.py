@@ -25,7 +25,7 @@ def check_target(path: PathLike) -> None:
 def write_sheet(relaxation: SingleRelaxation, path: PathLike) -> None:
     figure = matplotlib("figure").Figure(figsize=(13, 8.5), layout="constrained")
     top, bottom = figure.subplots(2, 3)
-    first = (partial(graph, expanded=True), graph) if relaxation._model._forms else (graph, clique_tree)
+    first = (partial(graph, expanded=True), graph) if relaxation._model.forms else (graph, clique_tree)
     for draw, ax in zip((*first, block_sizes), top, strict=True):
         draw(relaxation, ax)
     patterns(relaxation, bottom)

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 
 from sparsepop_py.formats.gams.model import Variable
+from sparsepop_py.polynomial import terms as algebra
 from sparsepop_py.polynomial.table import Number, Terms
 from sparsepop_py.support.errors import InputError
 from sparsepop_py.support.text import Source
-from sparsepop_py.syntax import terms as algebra
 from sparsepop_py.syntax.parser import Parser
 from sparsepop_py.syntax.printing import shorten
 from sparsepop_py.syntax.tokens import token_pattern

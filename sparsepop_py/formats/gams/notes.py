@@ -12,11 +12,11 @@ import re
 from sparsepop_py.formats.gams.model import DEFAULT_BOUNDS, Model
 from sparsepop_py.polynomial.system import Kind
 from sparsepop_py.polynomial.table import Terms
+from sparsepop_py.polynomial.terms import negate
 from sparsepop_py.support.errors import InputError
 from sparsepop_py.support.text import Source
-from sparsepop_py.syntax.hidden import closure
-from sparsepop_py.syntax.names import is_hidden, key_of
-from sparsepop_py.syntax.terms import negate
+from sparsepop_py.syntax.names import key_of
+from sparsepop_py.syntax.nodes import variables_in
 from sparsepop_py.syntax.tokens import unquoted
 
 _NAME = re.compile(r'^\* sparsepop name (\w+) (".+")[ \t]*$', re.MULTILINE)
@@ -53,8 +53,8 @@ def restore_objective(model: Model, source: Source) -> None:
         return
     alone: Terms = {(variable.key,): 1}
     bodies = (equation.body or {} for equation in model.equations.values())
-    keys = [key for body in bodies for monomial in body for key in monomial]
-    uses = keys.count(variable.key) + (variable.key in closure(list(filter(is_hidden, keys)))[1])
+    terms = (Terms({monomial: 1}) for body in bodies for monomial in body)
+    uses = sum(variable.key in variables_in(term) for term in terms)
     if model.objective == alone and uses == 1 and row.body and row.body.get((variable.key,)) == 1:
         del row.body[variable.key,], model.equations[note[2].lower()]
         model.objective = negate(row.body)

@@ -9,7 +9,7 @@ from sparsepop_py.formats.gams import notes
 from sparsepop_py.formats.gams.directives import without_directives
 from sparsepop_py.formats.gams.expressions import SCALAR_ONLY, GamsParser
 from sparsepop_py.formats.gams.model import DEFAULT_BOUNDS, Equation, Model, Variable
-from sparsepop_py.formats.version import check_version, has_version
+from sparsepop_py.formats.version import check_version, has_doubles, has_version
 from sparsepop_py.modelling.statement import Statement
 from sparsepop_py.polynomial.system import Kind
 from sparsepop_py.polynomial.table import Number
@@ -51,6 +51,7 @@ class _Reader:
     def __init__(self, source: Source) -> None:
         statements, self.settings = without_directives(source)
         self.parser = GamsParser(statements)
+        self.parser.doubles = has_doubles(source)
         self.original_names = notes.original_names(source)
         self.keys: set[int] = set()
         self.equations: dict[str, Equation] = {}

@@ -8,15 +8,13 @@ from sparsepop_py.formats import writing
 from sparsepop_py.formats.gams import notes
 from sparsepop_py.formats.gams.identifiers import Identifiers
 from sparsepop_py.formats.gams.model import DEFAULT_BOUNDS
-from sparsepop_py.formats.version import version_line
-from sparsepop_py.formats.writing import listed, numeral, wrapped
+from sparsepop_py.formats.version import version_lines
+from sparsepop_py.formats.writing import Writer, listed, wrapped
 from sparsepop_py.modelling.statement import Statement
-from sparsepop_py.polynomial.definitions import Function
 from sparsepop_py.polynomial.system import Kind, System
 from sparsepop_py.polynomial.table import Terms
+from sparsepop_py.polynomial.terms import negate
 from sparsepop_py.support.errors import InputError
-from sparsepop_py.syntax.printing import formula
-from sparsepop_py.syntax.terms import negate
 
 _KINDS = {
     (False, False): "free",
@@ -31,25 +29,28 @@ def gams_lines(statement: Statement) -> Iterator[str]:
     if system.cones.size or system.matrices.size:
         raise InputError("the GAMS scalar format has no second-order cones or matrix inequalities; use .pop")
     identifiers = Identifiers(statement.names)
-    names, kinds = identifiers.variables, _kinds(system)[: len(statement.names)]
-    yield version_line("*", statement)
+    names, kinds = identifiers.variables, _kinds(system)
+    # GAMS leaves x**k undefined for negative x.
+    writer = Writer(statement, names, "power({},{})", gams=True)
+    yield from version_lines("*", statement, writer.doubles)
     yield from (
         notes.name_note(new, old) for new, old in zip(names, statement.names, strict=True) if new != old
     )
-    stated = enumerate(writing.stated_constraints(statement), 1)
+    stated = enumerate(writer.constraints(), 1)
     rows = {identifiers.fresh(f"e{number}"): (kind, body[0]) for number, (kind, body) in stated}
-    objective = writing.stated_objective(statement)
+    objective = writer.objective()
     goal = _lone_variable(objective)
-    declared, names = list(names), writing.with_formulas(statement, names, "power({},{})", _formula)
+    declared, names = list(names), writer.names
     if goal is None or goal >= len(kinds) or kinds[goal] != "free" or not rows:
-        goal, names, row = system.size, [*names, identifiers.fresh("objvar")], identifiers.fresh("defobj")
+        names.append(identifiers.fresh("objvar"))
+        goal, row = len(names) - 1, identifiers.fresh("defobj")
         rows[row] = Kind.EQUALITY, {(goal,): 1} | negate(objective)
         declared.append(names[goal])
         yield notes.objective_note(names[goal], row)
     yield "$offdigit\n"
     yield from _declarations(declared, kinds, list(rows))
-    yield from (_equation(row, kind, terms, names) for row, (kind, terms) in rows.items())
-    yield from _bounds(system, names, kinds)
+    yield from (_equation(row, kind, terms, writer) for row, (kind, terms) in rows.items())
+    yield from _bounds(system, writer, kinds)
     kinked = any("abs(" in text or "max(" in text for text in names[len(kinds) :])
     model, model_type = (
         identifiers.fresh("m"),
@@ -58,12 +59,6 @@ def gams_lines(statement: Statement) -> Iterator[str]:
     yield f"\nModel {model} / all /;"
     sense = "maximizing" if statement.maximize else "minimizing"
     yield f"Solve {model} using {model_type} {sense} {names[goal]};"
-
-
-def _formula(function: Function, order: int, arguments: list[str]) -> str:
-    if function == Function.NORM:
-        return f"sqrt({' + '.join(f'sqr({argument})' for argument in arguments)})"
-    return f"(({arguments[0]})**(1/{order}))" if order > 2 else formula(function, order, arguments)
 
 
 def _kinds(system: System) -> list[str]:
@@ -85,16 +80,15 @@ def _declarations(names: list[str], kinds: list[str], equations: list[str]) -> I
     yield wrapped("Equations", listed(equations)) + ";\n"
 
 
-def _equation(name: str, kind: Kind, terms: Terms, names: list[str]) -> str:
+def _equation(name: str, kind: Kind, terms: Terms, writer: Writer) -> str:
     constant = terms.pop((), 0)
-    # GAMS leaves x**k undefined for negative x.
-    left = writing.summands(terms, names, "power({},{})")
-    return wrapped(f"{name}..", [*left, "=E=" if kind == Kind.EQUALITY else "=G=", f"{numeral(-constant)};"])
+    relation, right = "=E=" if kind == Kind.EQUALITY else "=G=", writer.numeral(-constant)
+    return wrapped(f"{name}..", [*writer.summands(terms), relation, f"{right};"])
 
 
-def _bounds(system: System, names: list[str], kinds: list[str]) -> Iterator[str]:
-    for name, kind, bounds in zip(names, kinds, writing.stated_bounds(system), strict=False):
+def _bounds(system: System, writer: Writer, kinds: list[str]) -> Iterator[str]:
+    for name, kind, bounds in zip(writer.names, kinds, writing.stated_bounds(system), strict=False):
         for side, bound, default in zip(("lo", "up"), bounds, DEFAULT_BOUNDS[kind], strict=True):
             # The defaults of the other kinds have changed between releases of GAMS.
             if bound != default or kind not in ("free", "binary"):
-                yield f"{name}.{side} = {numeral(bound)};"
+                yield f"{name}.{side} = {writer.numeral(bound)};"

@@ -6,11 +6,10 @@ from dataclasses import dataclass, field
 
 from sparsepop_py.formats.columns import finite
 from sparsepop_py.formats.nl.scanning import Scanner
+from sparsepop_py.polynomial import terms as algebra
 from sparsepop_py.polynomial.table import Terms
 from sparsepop_py.support.errors import InputError, LimitError
-from sparsepop_py.syntax import functions
-from sparsepop_py.syntax import terms as algebra
-from sparsepop_py.syntax.budget import Budget
+from sparsepop_py.syntax.arithmetic import Arithmetic
 from sparsepop_py.syntax.parser import MAX_NESTING
 
 PLUS, MINUS, TIMES, DIVIDE, LESS, NEGATE, SUM = 0, 1, 2, 3, 6, 16, 54
@@ -61,19 +60,19 @@ class _Open:
     operands: list[Terms] = field(default_factory=list)
 
 
-def expression(scanner: Scanner, values: dict[int, Terms], budget: Budget) -> Terms:
+def expression(scanner: Scanner, values: dict[int, Terms], typing: Arithmetic) -> Terms:
     """`values` has the variables, and the defined ones so far."""
     stack: list[_Open] = []
     while True:
         if (letter := scanner.letter()) == "o":
             stack.append(_operator(scanner, stack[-1].depth if stack else 0))
             continue
-        value = _leaf(letter, scanner, values, budget)
+        value = _leaf(letter, scanner, values)
         while stack:
             stack[-1].operands.append(value)
             if len(stack[-1].operands) < stack[-1].count:
                 break
-            value = _applied(stack.pop(), budget)
+            value = _applied(stack.pop(), typing)
         else:
             return value
 
@@ -91,7 +90,7 @@ def _operator(scanner: Scanner, depth: int) -> _Open:
     return _Open(code, count, depth)
 
 
-def _leaf(letter: str, scanner: Scanner, values: dict[int, Terms], budget: Budget) -> Terms:
+def _leaf(letter: str, scanner: Scanner, values: dict[int, Terms]) -> Terms:
     if letter in ("n", "s", "l"):
         return algebra.constant(
             finite(scanner.real()) if letter == "n" else scanner.integer("h" if letter == "s" else "i")
@@ -101,25 +100,25 @@ def _leaf(letter: str, scanner: Scanner, values: dict[int, Terms], budget: Budge
         raise InputError(
             f"{what} cannot be modelled" if what else "expected an operator, a number or a variable"
         )
-    return copied(scanner.integer(), values, budget)
+    return copied(scanner.integer(), values)
 
 
-def copied(index: int, values: dict[int, Terms], budget: Budget) -> Terms:
+def copied(index: int, values: dict[int, Terms]) -> Terms:
     if index not in values:
         raise InputError(f"the variable v{index} is not defined")
-    return budget.multiply(values[index], {(): 1})
+    return dict(values[index])
 
 
-def _applied(operator: _Open, budget: Budget) -> Terms:
+def _applied(operator: _Open, typing: Arithmetic) -> Terms:
     code, operands = operator.code, operator.operands
     if code in (MINUS, LESS, NEGATE):
-        operands[-1] = budget.multiply(operands[-1], {(): -1})
+        operands[-1] = algebra.negate(operands[-1])
     if code in (PLUS, MINUS, SUM, LESS, NEGATE):
         total = max(operands, key=len)
         for terms in operands:
             if terms is not total:
-                budget.accumulate(total, terms)
-        return functions.call("max", [total, {}], budget) if code == LESS else total
+                typing.accumulate(total, terms)
+        return typing.call("max", [total, {}]) if code == LESS else total
     if code in (TIMES, DIVIDE):
-        return (budget.multiply if code == TIMES else budget.divide)(*operands)
-    return functions.call(_OF_TWO.get(code) or _OF_MANY.get(code) or _OF_ONE[code], operands, budget)
+        return (typing.multiply if code == TIMES else typing.divide)(*operands)
+    return typing.call(_OF_TWO.get(code) or _OF_MANY.get(code) or _OF_ONE[code], operands)

@@ -12,13 +12,12 @@ from sparsepop_py.formats.columns import Column, Model, Row, check_limits, finit
 from sparsepop_py.formats.nl.expressions import copied, expression
 from sparsepop_py.formats.nl.scanning import opened
 from sparsepop_py.modelling.statement import Statement
+from sparsepop_py.polynomial import terms as algebra
 from sparsepop_py.polynomial.table import Number, Terms
 from sparsepop_py.support.errors import InputError
 from sparsepop_py.support.files import PathLike
 from sparsepop_py.support.text import read_source
-from sparsepop_py.syntax import terms as algebra
-from sparsepop_py.syntax.budget import Budget
-from sparsepop_py.syntax.forms import KEEP
+from sparsepop_py.syntax.arithmetic import READING
 from sparsepop_py.syntax.printing import shorten
 
 _REFUSED = {"F": "an imported function", "L": "a logical constraint"}
@@ -46,7 +45,7 @@ class NlFile:
             _names(path, ".row", header.rows),
         )
         self._values: dict[int, Terms] = {k: {(c.key,): 1} for k, c in enumerate(self._columns)}
-        self._budget, self._within = Budget(20 * scanner.size, KEEP.get()), ""
+        self._typing, self._within = READING.get()(), ""
         self._seen, self._entries = set[tuple[str, int]](), {"J": 0, "G": 0}
         try:
             self._segments()
@@ -115,7 +114,7 @@ class NlFile:
         body = self._body(letter)
         if letter == "O":
             self.model.maximize = self._scanner.integer() != 0
-        self._budget.accumulate(body, expression(self._scanner, self._values, self._budget))
+        self._typing.accumulate(body, expression(self._scanner, self._values, self._typing))
 
     def _pairs(self, count: int, whole: bool = False) -> Iterator[tuple[int, Number]]:
         for _ in range(count):
@@ -124,8 +123,8 @@ class NlFile:
 
     def _add_linear(self, total: Terms, count: int) -> None:
         for index, value in self._pairs(count):
-            terms = copied(index, self._values, self._budget)
-            self._budget.accumulate(total, self._budget.multiply(terms, algebra.constant(finite(value))))
+            terms = copied(index, self._values)
+            self._typing.accumulate(total, self._typing.multiply(terms, algebra.constant(finite(value))))
 
     def _linear(self, letter: str) -> None:
         body, count = self._body(letter), self._scanner.integer()
@@ -137,8 +136,8 @@ class NlFile:
         index = first + self._once(letter, scanner.integer() - first, self.header.defined)
         count, _, linear = scanner.integer(), scanner.integer(), Terms()
         self._add_linear(linear, count)
-        self._budget.accumulate(linear, expression(scanner, self._values, self._budget))
-        self._values[index] = linear
+        self._typing.accumulate(linear, expression(scanner, self._values, self._typing))
+        self._values[index] = self._typing.bracketed(linear)
 
     def _limits(self, letter: str) -> None:
         self._once(letter, 0, 1)

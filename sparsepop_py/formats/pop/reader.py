@@ -20,7 +20,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from sparsepop_py.formats.version import check_version
+from sparsepop_py.formats.version import check_version, has_doubles
 from sparsepop_py.modelling.constraint import Constraint
 from sparsepop_py.modelling.expression import psd, soc
 from sparsepop_py.modelling.polynomials import Polynomial
@@ -55,6 +55,7 @@ def read_pop(path: PathLike) -> Statement:
 class _Reader:
     def __init__(self, source: Source) -> None:
         self.parser = Parser(source, lines=True)
+        self.parser.doubles = has_doubles(source)
         self.objective: dict[str, Any] = {}
         self.constraints: list[Constraint] = []
         self.bounds: dict[str, list[Number]] = {}

@@ -10,14 +10,13 @@ import numpy as np
 
 from sparsepop_py.formats import writing
 from sparsepop_py.formats.pop.reader import KEYWORDS
-from sparsepop_py.formats.version import version_line
-from sparsepop_py.formats.writing import listed, numeral, wrapped
+from sparsepop_py.formats.version import version_lines
+from sparsepop_py.formats.writing import Writer, listed, wrapped
 from sparsepop_py.modelling.statement import Statement
 from sparsepop_py.polynomial.system import Kind, System
 from sparsepop_py.polynomial.table import Terms
 from sparsepop_py.support.arrays import Bools
 from sparsepop_py.syntax.parser import NOT_FINITE
-from sparsepop_py.syntax.printing import formula
 from sparsepop_py.syntax.tokens import is_name
 
 _RESERVED = KEYWORDS | set(NOT_FINITE)
@@ -27,14 +26,12 @@ def pop_lines(statement: Statement) -> Iterator[str]:
     system, names = statement._stated, [_spelled(name) for name in statement.names]
     binary = system.integer & (system.lower == 0) & (system.upper == 1)
     binary[[*system.exact_lower, *system.exact_upper]] = False
-    yield version_line("#", statement)
+    writer = Writer(statement, names, "{}^{}")
+    yield from version_lines("#", statement, writer.doubles)
     yield from _list("variables", names, np.ones(len(names), dtype=bool))
-    names = writing.with_formulas(statement, names, "{}^{}", formula)
-    yield wrapped(
-        "maximize" if statement.maximize else "minimize", _sum(writing.stated_objective(statement), names)
-    )
-    rows = [_constraint(kind, body, names) for kind, body in writing.stated_constraints(statement)]
-    if rows := rows + list(_bounds(system, names, binary)):
+    yield wrapped("maximize" if statement.maximize else "minimize", writer.summands(writer.objective()))
+    rows = [_constraint(kind, body, writer) for kind, body in writer.constraints()]
+    if rows := rows + list(_bounds(system, writer, binary)):
         yield "subject to"
         yield from rows
     yield from _list("integer", names, system.integer & ~binary)
@@ -49,28 +46,24 @@ def _spelled(name: str) -> str:
     return json.dumps(name)
 
 
-def _sum(terms: Terms, names: list[str]) -> list[str]:
-    return writing.summands(terms, names, "{}^{}")
-
-
 def _list(keyword: str, names: list[str], members: Bools) -> Iterator[str]:
     if members.any():
         yield wrapped(keyword, listed([names[index] for index in np.flatnonzero(members).tolist()]))
 
 
-def _constraint(kind: Kind, body: list[Terms], names: list[str]) -> str:
+def _constraint(kind: Kind, body: list[Terms], writer: Writer) -> str:
     if kind == Kind.CONE:
-        head, *tail = (" ".join(_sum(terms, names)) for terms in body)
+        head, *tail = (" ".join(writer.summands(terms)) for terms in body)
         return f"  soc({head}," + wrapped("", listed(_enclosed(tail or [""], "[", "])")))
     if kind == Kind.MATRIX:
-        return _matrix([" ".join(_sum(terms, names)) for terms in body])
+        return _matrix([" ".join(writer.summands(terms)) for terms in body])
     terms = body[0]
     constant = terms.pop((), 0)
-    left = _sum(terms, names)
+    left = writer.summands(terms)
     if kind == Kind.INEQUALITY and [(len(monomial), c) for monomial, c in terms.items()] == [(1, 1)]:
         # A lone variable would be read as a bound, which a semicontinuous variable may escape.
         left = [f"1*{left[0]}"]
-    return wrapped(" ", [*left, "==" if kind == Kind.EQUALITY else ">=", numeral(-constant)])
+    return wrapped(" ", [*left, "==" if kind == Kind.EQUALITY else ">=", writer.numeral(-constant)])
 
 
 def _enclosed(entries: list[str], opening: str, closing: str) -> list[str]:
@@ -86,12 +79,12 @@ def _matrix(triangle: list[str]) -> str:
     return "\n".join(["  psd([", *lines, "  ])"])
 
 
-def _bounds(system: System, names: list[str], binary: Bools) -> Iterator[str]:
-    for name, (low, high), implied in zip(names, writing.stated_bounds(system), binary.tolist(), strict=True):
+def _bounds(system: System, writer: Writer, binary: Bools) -> Iterator[str]:
+    for name, (low, high), implied in zip(writer.names, writing.stated_bounds(system), binary, strict=False):
         if implied:
             continue
         if high < math.inf:
-            before = f"{numeral(low)} <= " if low > -math.inf else ""
-            yield f"  {before}{name} <= {numeral(high)}"
+            before = f"{writer.numeral(low)} <= " if low > -math.inf else ""
+            yield f"  {before}{name} <= {writer.numeral(high)}"
         elif low > -math.inf:
-            yield f"  {name} >= {numeral(low)}"
+            yield f"  {name} >= {writer.numeral(low)}"
