@@ -86,6 +86,14 @@ class Algebra:
                 known[monomial] = self.add_product({}, image(monomial[:half]), image(monomial[half:]))
             return known[monomial]
 
-        return (
-            (m, coefficient * c) for monomial, coefficient in p.items() for m, c in image(monomial).items()
-        )
+        for monomial, coefficient in p.items():
+            half = (len(monomial) + 1) // 2
+            left, right = monomial[:half], list(image(monomial[half:]).items())
+            is_square = left == monomial[half:]
+            for k, (m, c) in enumerate(image(left).items()):
+                weight = coefficient * c
+                if is_square:  # each product of two different terms is made once, and doubled
+                    yield tuple(sorted(m + m)), weight * c
+                    weight *= 2
+                for n, d in right[k + 1 :] if is_square else right:
+                    yield tuple(sorted(m + n)), weight * d

@@ -10,7 +10,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
-from functools import reduce
+from operator import mul
 from typing import Any
 
 import numpy as np
@@ -54,12 +54,12 @@ def heads(values: Floats, groups: Ints, count: int) -> Floats:
     return (grid + values) - grid
 
 
-def _rational(number: Any) -> fmpq:
+def rational(number: Any) -> fmpq:
     return number if isinstance(number, fmpq) else fmpq(*number.as_integer_ratio())
 
 
 def rationals(numbers: Numbers) -> Numbers:
-    return numbers if numbers.dtype == object else once_each(_rational, numbers)
+    return numbers if numbers.dtype == object else once_each(rational, numbers)
 
 
 def _is_safe(numbers: Numbers) -> bool:
@@ -70,7 +70,7 @@ def _is_safe(numbers: Numbers) -> bool:
 def unrounded(table: Table) -> Table:
     if table.exact is None:
         return table
-    return Table(table.size, table.rows, table.monomials, once_each(_rational, table.exact))
+    return Table(table.size, table.rows, table.monomials, once_each(rational, table.exact))
 
 
 def rounded(table: Table) -> Table:
@@ -83,8 +83,9 @@ def rounded(table: Table) -> Table:
 
 
 def _both(value: fmpq) -> tuple[float, float | Fraction]:
-    double, pair = nearest(value), (int(value.p), int(value.q))
-    return double, double if math.isfinite(double) and double.as_integer_ratio() == pair else Fraction(*pair)
+    double = nearest(stated := Fraction(int(value.p), int(value.q)))
+    same = math.isfinite(double) and double.as_integer_ratio() == stated.as_integer_ratio()
+    return double, double if same else stated
 
 
 def stack(tables: Sequence[Table]) -> Table:
@@ -104,7 +105,7 @@ def times(left: Table, right: Table) -> Table:
             i, j = np.insert(i, twice, i[twice]), np.insert(j, twice, j[twice])
             products = np.insert(products, twice, errors[twice])
     else:
-        products = rationals(a)[i] * rationals(b)[j]
+        products = once_each(mul, rationals(a)[i], rationals(b)[j])
     return Table(left.size, left.rows[i], mono.multiply(left.monomials[i], right.monomials[j]), products)
 
 
@@ -130,8 +131,14 @@ def _sums(numbers: Numbers, groups: Ints, count: int) -> Numbers:
     for part in parts[-2::-1]:
         before, total = total, total + part
         if (total - part != before).any() or (total - before != part).any():
-            return once_each(lambda *own: reduce(fmpq.__add__, map(_rational, own)), *parts)
+            return once_each(_total, *parts)
     return total
+
+
+def _total(*doubles: float) -> fmpq:
+    ratios = [double.as_integer_ratio() for double in doubles]
+    unit = max([bottom for _, bottom in ratios])
+    return fmpq(sum([top * (unit // bottom) for top, bottom in ratios]), unit)
 
 
 def summed(tables: Sequence[Table], groups: Ints, size: int) -> Table:
@@ -144,7 +151,7 @@ def product(left: Table, right: Table) -> Table:
 
 
 def reciprocals(constants: Table) -> Table:
-    inverses = once_each(lambda c: 1 / _rational(c), unrounded(constants).coefficients)
+    inverses = once_each(lambda c: 1 / rational(c), unrounded(constants).coefficients)
     return rounded(replace(constants, coefficients=inverses, exact=None))
 
 

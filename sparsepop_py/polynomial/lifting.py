@@ -148,8 +148,8 @@ class Ties:
 
     def _form(self, terms: Terms) -> Terms:
         lead = terms[first := min(m for m in terms if m)]
-        unit = algebra.ratio(1, lead)
-        shape = frozenset((m, algebra.times(c, unit)) for m, c in terms.items() if m)
+        unit = exact.rational(lead)
+        shape = frozenset((m, str(exact.rational(c) / unit)) for m, c in terms.items() if m)
         if shape not in self._forms:
             self._forms[shape] = self._shared(VALUE, [terms]), terms
         t, known = self._forms[shape]

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from itertools import pairwise
+from operator import neg
 from typing import Any
 
 import numpy as np
@@ -169,7 +170,7 @@ class Table:
         return self.select(rank_rows(self.rows, *self.monomials.T)[1])
 
     def __neg__(self) -> Table:
-        exact = None if self.exact is None else -self.exact
+        exact = None if self.exact is None else once_each(neg, self.exact)
         return replace(self, coefficients=-self.coefficients, exact=exact)
 
     def __add__(self, other: Table) -> Table:

@@ -49,9 +49,15 @@ def find_curve(
         curve = [fmpq_poly([start, *[0] * (power - 1), int(slope)]) for start, slope, power in steps]
         for variable, value in definitions:
             curve[variable] = along(value, curve)
-        if checker.proves_unbounded(curve):
+        if _may_fall(facts, checker, curve) and checker.proves_unbounded(curve):
             return True
     return False
+
+
+def _may_fall(facts: Facts, checker: CurveChecker, curve: list[fmpq_poly]) -> bool:
+    """A quick look at the expansion, which may be far shorter than the graph."""
+    value = along(facts.objective, curve) if facts.size == checker.graph.variables else fmpq_poly([0, -1])
+    return value.degree() > 0 and value[value.degree()] < 0
 
 
 def _definitions(facts: Facts, reduction: Reduction) -> list[tuple[int, Poly]]:
