@@ -1,68 +1,65 @@
 """The exact check that a problem is unbounded: a polynomial curve x(t), for all large whole t.
 
-The nodes of the graph are followed along it. A curve on which one of them is no polynomial is refused.
+The nodes of the graph are followed along it. Where one is no polynomial in t, it is enclosed between two.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from flint import fmpq_poly
 
 from sparsepop_py.checker.algebra import Algebra, Poly
 from sparsepop_py.checker.facts import Facts, rows_of
 from sparsepop_py.checker.functions import rule
+from sparsepop_py.checker.spans import NOUGHT, Span, not_negative, span_of
 from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.system import System
 
 Curve = Sequence[fmpq_poly]
 
 
-def along(p: Poly, curve: Curve) -> fmpq_poly:
-    return sum((math.prod((curve[v] for v in m), start=fmpq_poly([c])) for m, c in p.items()), fmpq_poly())
-
-
-def _not_negative(p: fmpq_poly) -> bool:
-    """For all large t."""
-    return p.degree() < 0 or p[p.degree()] > 0
-
-
 class CurveChecker:
     def __init__(self, graph: Graph, domains: System) -> None:
         self.graph, self._layers = graph, [(own, own.calls(rows_of(own.arguments))) for own in graph.layers]
-        self._facts = Facts(Algebra(math.inf), domains, None, list(map(rows_of, graph.tables)))
+        self._facts = Facts(
+            Algebra(math.inf), domains.widened(graph.size), None, [*map(rows_of, graph.tables)]
+        )
 
     def proves_unbounded(self, curve: Curve) -> bool:
         """Whether the curve is feasible in the end, while the objective falls without limit."""
-        values = [*curve[: self.graph.variables], *[fmpq_poly()] * (self.graph.size - self.graph.variables)]
+        spans = [(x, x) for x in curve[: self.graph.variables]]
+        spans += [(NOUGHT, NOUGHT)] * (self.graph.size - len(spans))
         for layer, calls in self._layers:
             follow, order = rule(layer.function.name).along, layer.function.order
             for node, arguments in zip(layer.nodes.tolist(), calls, strict=True):
-                if (value := follow([along(a, values) for a in arguments], order)) is None:
+                if (span := follow([span_of(a, spans) for a in arguments], order)) is None:
                     return False
-                values[node] = value
-        return _falls(self._facts, values)
+                spans[node] = span
+        return _falls(self._facts, curve[: self.graph.variables], spans)
 
 
-def _falls(facts: Facts, curve: Curve) -> bool:
-    ends = (
-        (sign, v, end) for sign, side in facts.ends.items() for v, end in enumerate(side) if end is not None
-    )
+def _falls(facts: Facts, curve: Curve, spans: list[Span]) -> bool:
+    def exactly(check: Callable[[list[fmpq_poly]], bool], rows: list[Poly]) -> bool:
+        found = [span_of(row, spans) for row in rows]
+        return all(low == high for low, high in found) and check([low for low, _ in found])
+
+    ends = ((sign * x, end) for sign, side in facts.ends.items() for x, end in zip(curve, side, strict=False))
     return (
-        all(_not_negative(sign * curve[v] - end) for sign, v, end in ends)
+        all(end is None or not_negative(x - end) for x, end in ends)
         and all(x.denom() == 1 for x, whole in zip(curve, facts.integer, strict=False) if whole)
-        and (value := along(facts.objective, curve)).degree() > 0
-        and not _not_negative(value)
-        and all(along(h, curve).degree() < 0 for h in facts.equalities)
-        and all(_not_negative(along(g, curve)) for g in facts.inequalities)
-        and all(_in_cone([along(row, curve) for row in rows]) for rows in facts.cones)
-        and all(_is_semidefinite([along(entry, curve) for entry in lower]) for lower in facts.matrices)
+        and (value := span_of(facts.objective, spans)[1]).degree() > 0
+        and not not_negative(value)
+        and all(span_of(h, spans) == (NOUGHT, NOUGHT) for h in facts.equalities)
+        and all(not_negative(span_of(g, spans)[0]) for g in facts.inequalities)
+        and all(exactly(_in_cone, rows) for rows in facts.cones)
+        and all(exactly(_is_semidefinite, lower) for lower in facts.matrices)
     )
 
 
 def _in_cone(rows: list[fmpq_poly]) -> bool:
-    return _not_negative(rows[0]) and _not_negative(rows[0] ** 2 - sum((u**2 for u in rows[1:]), fmpq_poly()))
+    return not_negative(rows[0]) and not_negative(rows[0] ** 2 - sum((u**2 for u in rows[1:]), fmpq_poly()))
 
 
 def _is_semidefinite(lower: list[fmpq_poly]) -> bool:
@@ -71,7 +68,7 @@ def _is_semidefinite(lower: list[fmpq_poly]) -> bool:
     divisor = fmpq_poly([1])
     while rows:
         *edge, pivot = rows.pop()
-        if not _not_negative(pivot) or (pivot.degree() < 0 and any(entry.degree() >= 0 for entry in edge)):
+        if not not_negative(pivot) or (pivot.degree() < 0 and any(entry.degree() >= 0 for entry in edge)):
             return False
         if pivot.degree() >= 0:
             rows = [

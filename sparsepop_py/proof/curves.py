@@ -6,6 +6,7 @@ defines are then solved for, so that the curve can bend with the constraints.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from itertools import islice
@@ -14,7 +15,7 @@ import numpy as np
 from flint import fmpq, fmpq_poly
 
 from sparsepop_py.checker.algebra import Poly, exact
-from sparsepop_py.checker.curves import CurveChecker, along
+from sparsepop_py.checker.curves import CurveChecker
 from sparsepop_py.checker.facts import Facts
 from sparsepop_py.presolve.reduction import Reduction
 from sparsepop_py.support import run
@@ -52,6 +53,10 @@ def find_curve(
         if _may_fall(facts, checker, curve) and checker.proves_unbounded(curve):
             return True
     return False
+
+
+def along(p: Poly, curve: list[fmpq_poly]) -> fmpq_poly:
+    return sum((math.prod((curve[v] for v in m), start=fmpq_poly([c])) for m, c in p.items()), fmpq_poly())
 
 
 def _may_fall(facts: Facts, checker: CurveChecker, curve: list[fmpq_poly]) -> bool:

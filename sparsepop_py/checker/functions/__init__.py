@@ -1,7 +1,7 @@
 """What is true of each function that a graph can hold, one to a file. Any other function is refused.
 
-`tie` gives rows that hold where the variable t has the function's value, and `along` gives that value on a
-curve for all large parameters, or None unless it is a polynomial.
+`tie` gives rows that hold where the variable t has the function's value, and `along` encloses that value on a
+curve, from spans of the arguments. It is None unless they lie in the domain.
 """
 
 from __future__ import annotations

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from flint import fmpq_poly
-
 from sparsepop_py.checker.algebra import ONE, Poly
+from sparsepop_py.checker.spans import NOUGHT, Span, largest
 
 
 def tie(rows: Any, t: int, arguments: list[Poly], order: int, tight: bool) -> None:
@@ -17,6 +16,6 @@ def tie(rows: Any, t: int, arguments: list[Poly], order: int, tight: bool) -> No
         rows.equalities.append(rows.minus({(t, t): ONE}, rows.algebra.product([a, a])))
 
 
-def along(arguments: list[fmpq_poly], order: int) -> fmpq_poly:
-    a = arguments[0]
-    return -a if a[max(a.degree(), 0)] < 0 else a
+def along(arguments: list[Span], order: int) -> Span:
+    low, high = arguments[0]
+    return largest([low, -high, NOUGHT]), largest([-low, high])

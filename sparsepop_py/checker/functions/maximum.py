@@ -4,10 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from flint import fmpq_poly
-
 from sparsepop_py.checker.algebra import ONE, Poly
-from sparsepop_py.checker.functions import absolute
+from sparsepop_py.checker.spans import Span, largest
 
 
 def tie(rows: Any, t: int, arguments: list[Poly], order: int, tight: bool) -> None:
@@ -19,8 +17,5 @@ def tie(rows: Any, t: int, arguments: list[Poly], order: int, tight: bool) -> No
     rows.equalities.append(rows.minus({(t,): 2 * ONE}, a, b, rows.new("abs", [rows.minus(a, b)])))
 
 
-def along(arguments: list[fmpq_poly], order: int) -> fmpq_poly | None:
-    largest = arguments[0]
-    for a in arguments[1:]:
-        largest = (largest + a + absolute.along([largest - a], 1)) / 2
-    return largest
+def along(arguments: list[Span], order: int) -> Span:
+    return largest(low for low, _ in arguments), largest(high for _, high in arguments)

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from flint import fmpq_poly
-
 from sparsepop_py.checker.algebra import ONE, Poly
-from sparsepop_py.checker.functions import root
+from sparsepop_py.checker.functions import absolute, root
+from sparsepop_py.checker.spans import NOUGHT, Span
 
 
 def tie(rows: Any, t: int, arguments: list[Poly], order: int, tight: bool) -> None:
@@ -18,5 +17,6 @@ def tie(rows: Any, t: int, arguments: list[Poly], order: int, tight: bool) -> No
         rows.equalities.append(rows.minus({(t, t): ONE}, *(rows.algebra.product([a, a]) for a in entries)))
 
 
-def along(arguments: list[fmpq_poly], order: int) -> fmpq_poly | None:
-    return root.along([sum((a * a for a in arguments), fmpq_poly())], 2)
+def along(arguments: list[Span], order: int) -> Span | None:
+    sizes = [absolute.along([a], 1) for a in arguments]
+    return root.along([(sum((a * a for a, _ in sizes), NOUGHT), sum((b * b for _, b in sizes), NOUGHT))], 2)

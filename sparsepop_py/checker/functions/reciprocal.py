@@ -4,14 +4,21 @@ from __future__ import annotations
 
 from typing import Any
 
-from flint import fmpq_poly
+from flint import fmpq, fmpq_poly
 
 from sparsepop_py.checker.algebra import ONE, Poly
+from sparsepop_py.checker.spans import NOUGHT, Span, not_negative
 
 
 def tie(rows: Any, t: int, arguments: list[Poly], order: int, tight: bool) -> None:
     rows.equalities.append(rows.algebra.add_product({(): -ONE}, {(t,): ONE}, rows.named(arguments[0])))
 
 
-def along(arguments: list[fmpq_poly], order: int) -> fmpq_poly | None:
-    return fmpq_poly([1 / arguments[0][0]]) if arguments[0].degree() == 0 else None
+def along(arguments: list[Span], order: int) -> Span | None:
+    """The reciprocal of what grows without limit is in the end within a billionth of zero."""
+    low, high = arguments[0]
+    if not_negative(-low) and not_negative(high):
+        return None
+    unit, tiny = fmpq_poly([1]), fmpq_poly([fmpq(1 if not_negative(low) else -1, 10**9)])
+    below, above = (NOUGHT, tiny) if not_negative(low) else (tiny, NOUGHT)
+    return below if high.degree() else unit / high[0], above if low.degree() else unit / low[0]

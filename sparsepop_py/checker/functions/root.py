@@ -8,6 +8,7 @@ from typing import Any
 from flint import fmpq, fmpq_poly
 
 from sparsepop_py.checker.algebra import ONE, Poly
+from sparsepop_py.checker.spans import Span, not_negative
 
 
 def tie(rows: Any, t: int, arguments: list[Poly], order: int, tight: bool) -> None:
@@ -15,11 +16,20 @@ def tie(rows: Any, t: int, arguments: list[Poly], order: int, tight: bool) -> No
     rows.equalities.append(rows.minus({(t,) * order: ONE}, arguments[0]))
 
 
-def along(arguments: list[fmpq_poly], order: int) -> fmpq_poly | None:
-    """A guess from the factors, whose leading coefficient is positive, and then the check of it."""
-    if (a := arguments[0]).degree() < 0:
+def along(arguments: list[Span], order: int) -> Span | None:
+    low, high = arguments[0]
+    return (_beside(low, order, -1), _beside(high, order, 1)) if not_negative(low) else None
+
+
+def _beside(a: fmpq_poly, order: int, side: int) -> fmpq_poly:
+    """The root if it is a polynomial, and else one term that is in the end below (-1) or above (1) it."""
+    if a.degree() < 0:
         return a
-    lead, factors = abs(a[a.degree()]), a.factor()[1]
+    lead, factors = a[a.degree()], a.factor()[1]
     size = fmpq_poly([fmpq(lead.p.root(order), lead.q.root(order))])
     guess = math.prod(((f / f[f.degree()]) ** (count // order) for f, count in factors), start=size)
-    return guess if guess**order == a else None
+    if guess**order == a:
+        return guess
+    # The whole part of the root is less than one from it, so two more or fewer lie strictly beyond.
+    whole = (lead * 2 ** (30 * order)).floor().root(order) + 2 * side
+    return fmpq_poly([0] * (-side * (-side * a.degree() // order)) + [fmpq(max(whole, 0), 2**30)])
