@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -56,6 +56,15 @@ class Formulation:
     def forms(self) -> int:
         """How many brackets are variables."""
         return self.lifted.brackets
+
+    @property
+    def expansion(self) -> Graph:
+        """The stated rows multiplied out, with the hidden variables for nodes."""
+        pairs = zip(self.system.tables, self.problem.graph.tables, strict=True)
+        tables = tuple(
+            own if own.size == stated.size else own.take(np.arange(stated.size)) for own, stated in pairs
+        )
+        return replace(self.system.definitions or Graph(self.system.size), tables=tables).pruned()
 
     @cached_property
     def _expressions(self) -> Expressions:

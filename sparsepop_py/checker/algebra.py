@@ -46,12 +46,12 @@ class Algebra:
         """Add the terms to `total`, in place."""
         units = 0
         for monomial, coefficient in terms:
+            size = longer = coefficient.height_bits() >> 8
             if (earlier := total.pop(monomial, None)) is not None:
-                coefficient = coefficient + earlier
+                coefficient, longer = coefficient + earlier, size + (earlier.height_bits() >> 8)
             if coefficient:
                 total[monomial] = coefficient
-            size = coefficient.height_bits() >> 8
-            units += 16 + len(monomial) + size * size
+            units += 16 + len(monomial) + (size + 1) * longer
             if units > _RATION:
                 self.spend(units)
                 units = 0

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import IO, Any, NoReturn
 
-from flint import fmpq
+from flint import fmpq, fmpz
 
 from sparsepop_py.checker.algebra import Algebra, Poly
 from sparsepop_py.support.errors import CertificateError
@@ -17,7 +17,8 @@ FORMAT, VERSION, OF_EXPANSIONS = "sparsepop certificate", 3, 2
 """Up to version 2, a certificate is about the expansion that its release made, and not about the graph."""
 STEPS = re.compile(r',\s*"steps"\s*:\s*\[\s*')
 SPACE, BETWEEN, END = re.compile(r"\s*"), re.compile(r"\s*,\s*"), re.compile(r"\s*\]\s*\}\s*\Z")
-MOST_DIGITS = 4000
+MOST_DIGITS, MOST_GRAM_BITS = 100_000, 12_000
+"""Of a rational's two parts, and of an integer, which Python's JSON takes only up to 4,300 digits."""
 _RATIONAL = re.compile(rf"(-?[0-9]{{1,{MOST_DIGITS}}})(?:/([1-9][0-9]{{0,{MOST_DIGITS}}}))?")
 
 Record = dict[str, Any]
@@ -113,7 +114,7 @@ def rational(value: Any) -> fmpq:
     match = _RATIONAL.fullmatch(value) if type(value) is str else None
     if match is None:
         raise CertificateError('a rational number such as "-3/4" is missing or too long')
-    return fmpq(int(match[1]), int(match[2] or 1))
+    return fmpq(fmpz(match[1]), fmpz(match[2] or 1))
 
 
 def monomial(value: Any, size: int) -> tuple[int, ...]:

@@ -51,6 +51,10 @@ def remainder(chart: Chart, step: Record) -> Poly:
         require(head >= 0 and head**2 >= norm, f"the multiplier of cone {k} is outside the cone")
         for weight, row in zip(weights, rows, strict=True):
             algebra.add_multiple(total, -weight, chart.image(row))
+    for pair in read.listed(step, "pairs", 2):  # c u v is at least -|c| (u^2 + v^2) / 2
+        u, v = (read.monomial(m, size) for m in pair)
+        half = abs(total.pop(tuple(sorted(u + v)), ZERO)) / 2
+        algebra.add(total, ((tuple(sorted(m + m)), -half) for m in (u, v)))
     return total
 
 

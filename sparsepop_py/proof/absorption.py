@@ -81,8 +81,8 @@ class _Mover:
                 break
         housed = np.flatnonzero(costly & (homes >= 0))
         places = zip(homes[housed].tolist(), (moments[k] for k in housed.tolist()), strict=True)
-        self._draft.correct({row: rest.pop(m) for row, m in places if m in rest})
-        return self._draft.remainder() if translation.divisors else rest
+        whole = self._draft.absorb({row: rest.pop(m) for row, m in places if m in rest})
+        return rest if whole and not translation.divisors else self._draft.remainder()
 
     def _sizes(self) -> Floats:
         """How large each moment's monomial can be over the proved box."""

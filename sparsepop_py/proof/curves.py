@@ -7,7 +7,7 @@ defines are then solved for, so that the curve can bend with the constraints.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from itertools import islice
 
@@ -15,7 +15,7 @@ import numpy as np
 from flint import fmpq, fmpq_poly
 
 from sparsepop_py.checker.algebra import Poly, exact
-from sparsepop_py.checker.curves import CurveChecker
+from sparsepop_py.checker.curves import Curve
 from sparsepop_py.checker.facts import Facts
 from sparsepop_py.presolve.reduction import Reduction
 from sparsepop_py.support import run
@@ -25,12 +25,16 @@ LEAST_GUESSES = 8
 
 
 def find_curve(
-    checker: CurveChecker, facts: Facts, reduction: Reduction, points: Sequence[Floats], work: float
+    accepts: Callable[[Curve], bool],
+    facts: Facts,
+    reduction: Reduction,
+    points: Sequence[Floats],
+    work: float,
 ) -> bool:
-    """Whether a curve was found and checked, in about `work` evaluations of a term.
+    """Whether a curve was found that the checker `accepts`, in about `work` evaluations of a term.
 
-    `facts` are those of the formulation, which guide the guesses.
-    `points` are where local searches ended, feasible or not; one that ran away shows a direction.
+    `facts` are the formulation's. `points` are where local searches ended, feasible or not; one that ran away
+    shows a direction.
     """
     system, definitions = reduction.system, _definitions(facts, reduction)
     low, high = np.zeros((2, facts.size))
@@ -43,26 +47,21 @@ def find_curve(
         (np.clip(direction, low, high), exponents) for direction, exponents in _moves(points, facts.size)
     )
     guesses = ((base, move) for move in _distinct(moves) for base in bases)
-    cost = 10 + facts.size + len(facts.objective) + sum(len(value) for _, value in definitions)
+    terms = sum(1 + (c.height_bits() >> 8) for c in facts.objective.values())
+    cost = 10 + facts.size + terms + sum(len(value) for _, value in definitions)
     for base, (direction, exponents) in islice(guesses, max(LEAST_GUESSES * len(bases), int(work / cost))):
         run.checkpoint()
         steps = zip(base, direction.tolist(), exponents.tolist(), strict=True)
         curve = [fmpq_poly([start, *[0] * (power - 1), int(slope)]) for start, slope, power in steps]
         for variable, value in definitions:
             curve[variable] = along(value, curve)
-        if _may_fall(facts, checker, curve) and checker.proves_unbounded(curve):
+        if accepts(curve):
             return True
     return False
 
 
 def along(p: Poly, curve: list[fmpq_poly]) -> fmpq_poly:
     return sum((math.prod((curve[v] for v in m), start=fmpq_poly([c])) for m, c in p.items()), fmpq_poly())
-
-
-def _may_fall(facts: Facts, checker: CurveChecker, curve: list[fmpq_poly]) -> bool:
-    """A quick look at the expansion, which may be far shorter than the graph."""
-    value = along(facts.objective, curve) if facts.size == checker.graph.variables else fmpq_poly([0, -1])
-    return value.degree() > 0 and value[value.degree()] < 0
 
 
 def _definitions(facts: Facts, reduction: Reduction) -> list[tuple[int, Poly]]:

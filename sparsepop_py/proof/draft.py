@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_right
-from collections import defaultdict
+from collections import Counter, defaultdict
 from functools import cache
 from itertools import combinations, pairwise
 from typing import Any
@@ -13,7 +13,7 @@ import numpy as np
 from flint import fmpq
 
 from sparsepop_py.checker.algebra import ONE, ZERO, Monomial, Poly, exact
-from sparsepop_py.checker.document import MOST_DIGITS, Record, require
+from sparsepop_py.checker.document import MOST_GRAM_BITS, Record, require
 from sparsepop_py.checker.gram import is_semidefinite
 from sparsepop_py.checker.identity import remainder
 from sparsepop_py.conic.packing import identity, packing
@@ -24,6 +24,8 @@ BITS = 56
 """A Gram matrix keeps so many bits of its least diagonal entry, and at most twice as many of its largest."""
 LIFT = 2.0**-49
 """Diagonals grow by this share for each row, to make up for rounding in a matrix that is nearly singular."""
+LONG_BITS = 4000
+"""Exact typing can make longer numbers than this, from a recurrence or from many different divisors."""
 
 
 class Draft:
@@ -38,6 +40,7 @@ class Draft:
         self._multipliers = translation.monomials(linearization.equations.monomials)
         self._sources = linearization.equations.sources.tolist()
         self._multiples: defaultdict[tuple[Any, ...], Poly] = defaultdict(dict)
+        self._pairs: list[list[list[int]]] = []
         self._round_blocks(x)
         starts = self._cones.second_order_starts.tolist()
         self._weights = [exact(value) for value in _inside_cones(x, starts)[starts[0] : starts[-1]].tolist()]
@@ -88,7 +91,27 @@ class Draft:
             for place, step in steps:
                 gram[place] += int((step * finer).p)
             longest = max(max(gram).bit_length(), min(gram).bit_length(), self._units[k].height_bits())
-            require(longest < 3 * MOST_DIGITS, "the numbers of the proof grow too long")
+            require(longest < MOST_GRAM_BITS, "the numbers of the proof grow too long")
+
+    def absorb(self, terms: dict[int, fmpq]) -> bool:
+        """Move terms of the remainder into these entries of moment matrices, and say if all went in whole.
+
+        Of a number that is too long to write, only the first bits go in. The rest of it is outweighed by a
+        little of the two diagonal entries, which is given up to the remainder as squares.
+        """
+        changes, whole = defaultdict[int, fmpq](fmpq), True
+        for row, c in terms.items():
+            if c.height_bits() > LONG_BITS:
+                step = fmpq(2) ** (c.p.bit_length() - c.q.bit_length() - 2 * BITS)
+                c, (k, i, j), whole = (c / step).floor() * step, self._place(row), False
+                u, v = self._bases[k][i], self._bases[k][j]
+                if any(count % 2 for count in Counter(u + v).values()):
+                    self._pairs.append([u, v])
+                    for own in (i, j):
+                        changes[self._firsts[k] + triangle(own) + own] -= step
+            changes[row] += c
+        self.correct(changes)
+        return whole
 
     def _add_multiple(self, fact: Fact, monomial: Monomial, coefficient: fmpq) -> None:
         if coefficient:
@@ -143,12 +166,13 @@ class Draft:
         return True
 
     def step(self, value: fmpq) -> Record:
-        step = {"rule": "identity", "target": self._target, "value": str(value)}
+        step: Record = {"rule": "identity", "target": self._target, "value": str(value)}
         multiples = [
             [list(fact), [[list(m), str(c)] for m, c in terms.items()]]
             for fact, terms in self._multiples.items()
         ]
-        return step | {"squares": self._squares(), "multiples": multiples, "cones": self._cone_weights()}
+        step |= {"squares": self._squares(), "multiples": multiples, "cones": self._cone_weights()}
+        return step | {"pairs": list(self._pairs)} if self._pairs else step
 
     def _squares(self) -> list[Record]:
         squares = []

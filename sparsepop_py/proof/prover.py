@@ -34,6 +34,7 @@ from sparsepop_py.presolve.reduction import Reduction
 from sparsepop_py.proof.budget import Budget
 from sparsepop_py.proof.candidates import Identity, candidates
 from sparsepop_py.proof.cases import Cases, RelaxedCases
+from sparsepop_py.proof.draft import LONG_BITS
 from sparsepop_py.proof.heading import heading
 from sparsepop_py.proof.numbers import nearest, rounded_down, solve_exactly
 from sparsepop_py.proof.translation import Fact, Translation, chart_of
@@ -259,6 +260,7 @@ class Prover:
         value = least(self._facts.algebra, self._chart.objective, self._chart.interval)
         if value is None:
             return None
+        value = value if value.height_bits() < LONG_BITS else exact(rounded_down(value))
         return self._text({"rule": "identity", "target": "objective", "value": str(value)}, value)
 
     def infeasibility_by_intervals(self, suspicion: Infeasible) -> str | None:

@@ -8,7 +8,7 @@ from contextlib import suppress
 from functools import cached_property
 
 from sparsepop_py.checker.algebra import Algebra
-from sparsepop_py.checker.curves import CurveChecker
+from sparsepop_py.checker.curves import Curve, CurveChecker
 from sparsepop_py.checker.facts import Facts
 from sparsepop_py.formulation import Formulation
 from sparsepop_py.presolve.box import Box
@@ -59,8 +59,16 @@ class Proofs:
     def stated(self) -> Facts:
         return Facts(Algebra(math.inf), self.model.system, None)
 
+    def is_unbounded_along(self, curve: Curve) -> bool:
+        """The expansion is asked first, since it may be far shorter. The graph decides."""
+        return self._expansion.proves_unbounded(curve) and self._typed.proves_unbounded(curve)
+
     @cached_property
-    def curves(self) -> CurveChecker:
+    def _expansion(self) -> CurveChecker:
+        return CurveChecker(self.model.expansion, self.model.problem._stated)
+
+    @cached_property
+    def _typed(self) -> CurveChecker:
         return CurveChecker(self.model.problem.graph, self.model.problem._stated)
 
     def work(self, own: SolvedRelaxation | None) -> float:

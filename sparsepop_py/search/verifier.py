@@ -118,7 +118,7 @@ class Verifier:
             return
         self._curves = search
         points = [x for x in (state.point, *state.heuristics.ends) if x is not None and np.isfinite(x).all()]
-        if find_curve(self.proofs.curves, self.proofs.stated, reduction, points[:3], search[0]):
+        if find_curve(self.proofs.is_unbounded_along, self.proofs.stated, reduction, points[:3], search[0]):
             raise Decided("the objective improves without limit along a feasible curve")
 
     def rescue(self, solved: SolvedRelaxation) -> None:

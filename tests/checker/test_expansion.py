@@ -101,3 +101,11 @@ def test_a_wrong_expansion_proves_nothing():
     own = problem._lifted(Keep.NOTHING)
     vars(problem)["_expansion"] = replace(own, system=spop.Problem((x - 1) ** 2 + 2, bounds=(0, 2)).system)
     assert not spop.solve(problem).proved
+
+
+def test_a_pair_lowers_a_cross_term_to_its_squares(tmp_path):
+    step = by_intervals("0") | {"pairs": [[[0], [1]]]}
+    assert claim(spop.Problem(x**2 + y**2 - 2 * x * y), tmp_path, [], "0", step).exact_bound == 0
+    for cross in (-2.001, 2.001):
+        with pytest.raises(spop.CertificateError, match="no bounds"):
+            claim(spop.Problem(x**2 + y**2 + cross * x * y), tmp_path, [], "0", step)

@@ -177,7 +177,7 @@ def test_absurd_work_is_cut_short():
     step = identity("0", multiples=[[["values", 0, -(10**30), 10**30], [[[], "1"]]]])
     refused(problem, written(problem, "0", step), "out of all proportion")
     refused(problem, "[" * 100_000, "JSON")
-    refused(problem, written(problem, "9" * 5000), "too long")
+    refused(problem, written(problem, "9" * 100_001), "too long")
 
 
 @pytest.mark.parametrize("seed", range(3))
