@@ -23,7 +23,7 @@ from sparsepop_py.syntax import printing
 _WIDTH = 96
 _DEEPEST, _REPEATED = 70, 10_000_000
 """A graph with more layers would nest past the readers' limit, and one whose shared brackets repeat more
-terms than this would fill the disk. Those are written multiplied out."""
+terms than this would fill the disk. Those are written with fewer brackets."""
 _SHORT_MANTISSA = 2**40
 _MOST_DIGITS = 300
 """Of a whole number that the readers take, as they take only numerals in the range of doubles."""
@@ -79,11 +79,12 @@ class Writer:
 
 
 def _writable(graph: Graph) -> Graph:
-    if len(graph.layers) > _DEEPEST or _repeated(graph) > _REPEATED:
-        graph = multiplied_out(graph)
-    if len(graph.layers) > _DEEPEST or _repeated(graph) > _REPEATED:
-        raise LimitError(f"its functions nest deeper than {_DEEPEST}, or repeat over {_REPEATED:,} terms")
-    return graph
+    """A deep graph keeps one layer of brackets in so many, since a whole expansion may have huge numbers."""
+    for every in (1, _DEEPEST // 2, 0):
+        own = graph if every == 1 else multiplied_out(graph, every=every)
+        if len(own.layers) <= _DEEPEST and _repeated(own) <= _REPEATED:
+            return own
+    raise LimitError(f"its functions nest deeper than {_DEEPEST}, or repeat over {_REPEATED:,} terms")
 
 
 def _repeated(graph: Graph) -> float:

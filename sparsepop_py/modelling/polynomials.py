@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Mapping
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -13,18 +14,19 @@ from sparsepop_py.modelling.history import Step, recorded
 from sparsepop_py.modelling.keyed import Brackets, Keyed
 from sparsepop_py.modelling.layers import Expressions, gathered, packed, unpacked
 from sparsepop_py.modelling.sympy_bridge import SympyReader, graph_to_sympy, is_sympy, symbols_for
-from sparsepop_py.polynomial import evaluation
+from sparsepop_py.polynomial import evaluation, exact
 from sparsepop_py.polynomial import terms as algebra
 from sparsepop_py.polynomial.cancellation import without_cancelled
 from sparsepop_py.polynomial.expansion import at_a_glance, multiplied_out
+from sparsepop_py.polynomial.lifting import LONG
 from sparsepop_py.polynomial.system import Kind
 from sparsepop_py.polynomial.table import Number, Terms
 from sparsepop_py.support.errors import InputError
 from sparsepop_py.syntax.arithmetic import Arithmetic
 from sparsepop_py.syntax.latex import displayed
 from sparsepop_py.syntax.names import Names
-from sparsepop_py.syntax.nodes import Key, closure, is_node, nodes_in
-from sparsepop_py.syntax.printing import SHOWN_TERMS, format_terms, shorten
+from sparsepop_py.syntax.nodes import Key, is_node, nodes_in
+from sparsepop_py.syntax.printing import SHOWN_DEPTH, SHOWN_TERMS, format_terms, shorten
 
 _FEW_TERMS = 32
 """Up to this many terms, dicts are faster than arrays and copying is faster than putting it off."""
@@ -105,12 +107,9 @@ class Polynomial(Comparable):
     def to_sympy(self) -> Any:
         """The expansion. Past a million products of terms, the brackets stay."""
         graph, variables = gathered([self._keyed])
-        # A table does not tell the fraction 1/2 from the double.
-        rational = isinstance(value := self._value(), dict) and not any(
-            isinstance(c, float)
-            for terms in (value, *(own for key in closure([value]) for own in key.arguments))
-            for c in terms.values()
-        )
+        # SymPy would round as it multiplies Floats, so they serve only where it has nothing to work out.
+        value = self._value()
+        rational = bool(graph.layers) or (isinstance(value, dict) and float not in map(type, value.values()))
         return graph_to_sympy(at_a_glance(graph), symbols_for(Names.of(variables)), rational)[-1]
 
     def diff(self, variable: Any, *more: Any) -> Any:
@@ -127,7 +126,7 @@ class Polynomial(Comparable):
                 f"{shorten(repr(self))} is not a number; of a variable, write np.sqrt and not math.sqrt, "
                 "and exp, log and sin are not polynomial"
             )
-        return float(number)
+        return exact.nearest(Fraction(number))
 
     def __abs__(self) -> Polynomial:
         return _called("abs", self)
@@ -201,6 +200,9 @@ class Polynomial(Comparable):
 
     def __repr__(self) -> str:
         value = self._value()
+        if isinstance(value, dict) and any(key.node.depth > SHOWN_DEPTH for key in nodes_in([value])):
+            graph, variables = gathered([self._keyed])
+            value = Expressions(at_a_glance(graph), variables).results[0]
         return format_terms(*((value, 0) if isinstance(value, dict) else value.outline(0, SHOWN_TERMS)))
 
 
@@ -226,11 +228,13 @@ def _negate(operand: Polynomial) -> Polynomial:
 
 
 def _factor(operand: Polynomial) -> Terms:
-    """A table goes into brackets whole, and only once however many products it is in."""
-    if isinstance(value := operand._value(), dict):
+    """A long sum goes into brackets once, however many products it is in."""
+    if isinstance(value := operand._value(), dict) and len(value) <= LONG:
         return value
     if not hasattr(operand, "_bracket"):
-        operand._bracket = {(Key.of(Brackets(value)),): 1}
+        operand._bracket = (
+            TYPING.bracketed(value) if isinstance(value, dict) else {(Key.of(Brackets(value)),): 1}
+        )
     return operand._bracket
 
 

@@ -9,6 +9,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from fractions import Fraction
+from itertools import count
 
 import numpy as np
 from scipy import special
@@ -17,9 +19,9 @@ from sparsepop_py.polynomial import exact
 from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.polynomial.functions.value import VALUE
 from sparsepop_py.polynomial.graph import Graph, Layer
-from sparsepop_py.polynomial.table import Table
+from sparsepop_py.polynomial.table import Table, Terms
 from sparsepop_py.support import run
-from sparsepop_py.support.arrays import Floats, Ints, group_by
+from sparsepop_py.support.arrays import Floats, Ints, rank_rows
 from sparsepop_py.support.errors import LimitError
 from sparsepop_py.support.memory import require_memory
 
@@ -43,19 +45,19 @@ def expand(graph: Graph, imaging: Imaging, most_products: float = MAX_PRODUCTS) 
     """The graph's results, with the images in the place of the nodes."""
     expansion = _Expansion(graph, most_products)
     for number, layer in enumerate(graph.layers):
-        expansion.images[number] = imaging(replace(layer, arguments=expansion.of(layer.arguments, number)))
+        expansion.add(layer.nodes, imaging(replace(layer, arguments=expansion.of(layer.arguments))), number)
     return [
-        exact.rounded(expansion.of(table, number)) if (table.monomials >= graph.variables).any() else table
-        for number, table in enumerate(graph.tables, len(graph.layers))
+        exact.rounded(expansion.of(table)) if (table.monomials >= graph.variables).any() else table
+        for table in graph.tables
     ]
 
 
-def multiplied_out(graph: Graph, most_products: float = MAX_PRODUCTS) -> Graph:
-    """The same graph with no brackets. Its other nodes stay, with their arguments multiplied out."""
-    layers: list[Layer] = []
+def multiplied_out(graph: Graph, most_products: float = MAX_PRODUCTS, every: int = 0) -> Graph:
+    """The same graph with no brackets, or with those of `every` so many layers. Its functions stay."""
+    layers, numbers = list[Layer](), count(1)
 
     def imaging(layer: Layer) -> Table:
-        if layer.function == VALUE:
+        if layer.function == VALUE and (not every or next(numbers) % every):
             return layer.arguments
         layers.append(replace(layer, arguments=exact.rounded(layer.arguments)))
         return Table.variables(layer.nodes.astype(np.int32))
@@ -74,46 +76,55 @@ def at_a_glance(graph: Graph) -> Graph:
 
 def shifted(table: Table, centre: Floats) -> Table:
     """The polynomials p(centre + z), in z."""
-    size, used = len(centre), mono.variables(table.monomials)
-    layer = Layer.of_values(size + used, Table.variables(used) + Table.constants(centre[used]))
-    graph = Graph(size, (layer,), (table.renumbered(size + np.arange(size)),))
-    return multiplied_out(graph, math.inf).tables[0] if len(used) else table
+    if not table.degree:
+        return table
+    variables, exponents = mono.powers(table.monomials)
+    present, nodes = exponents > 0, np.full_like(variables, mono.ONE)
+    rank, first = rank_rows(variables[present], exponents[present])
+    nodes[present], powers = (
+        len(centre) + rank,
+        zip(variables[present][first], exponents[present][first], strict=True),
+    )
+    binomials = Table.from_terms(_binomial(int(v), int(n), Fraction(centre.item(v))) for v, n in powers)
+    layer = Layer.of_values(len(centre) + np.arange(len(first)), binomials)
+    return multiplied_out(Graph(len(centre), (layer,), (replace(table, monomials=nodes),)), math.inf).tables[
+        0
+    ]
+
+
+def _binomial(variable: int, exponent: int, shift: Fraction) -> Terms:
+    return {(variable,) * k: math.comb(exponent, k) * shift ** (exponent - k) for k in range(exponent + 1)}
 
 
 class _Expansion:
     def __init__(self, graph: Graph, most_products: float) -> None:
-        self.images: dict[int, Table] = {}
-        """by layer, while a later table needs them"""
         self._variables, self._most, self._spent = graph.variables, most_products, 0.0
-        self._layer, self._row = np.full((2, graph.size + 1), -1, dtype=np.int32)
-        for number, layer in enumerate(graph.layers):
-            self._layer[layer.nodes], self._row[layer.nodes] = number, np.arange(len(layer.nodes))
-        self._last_use = np.zeros(len(graph.layers) + 1, dtype=np.int64)
+        self._images, self._nodes = Table.zeros(), np.zeros(0, dtype=np.int64)
+        self._row, self._last_use = np.full((2, graph.size + 1), mono.ONE, dtype=np.int32)
         for number, table in enumerate(graph.all_tables):
-            self._last_use[self._layer[table.monomials]] = number
+            self._last_use[table.monomials] = number
 
-    def of(self, table: Table, number: int) -> Table:
-        """Table `number` of the graph, multiplied out and unrounded."""
+    def add(self, nodes: Ints, images: Table, number: int) -> None:
+        """Take in the images of layer `number`, and drop those that no later table needs."""
+        if len(alive := np.flatnonzero(self._last_use[self._nodes] > number)):
+            images, nodes = (
+                exact.stack([self._images.take(alive), images]),
+                np.append(self._nodes[alive], nodes),
+            )
+        self._images, self._nodes, self._row[nodes] = images, nodes, np.arange(len(nodes))
+
+    def of(self, table: Table) -> Table:
+        """The table multiplied out, and unrounded."""
         table, is_node = exact.unrounded(table), table.monomials >= self._variables
         if not is_node.any():
             return table
-        images, factors = self._images_of(mono.trim(np.where(is_node, table.monomials, mono.ONE)), number)
+        images, factors = self._images, mono.trim(self._row[table.monomials])
         self._foresee(factors, images)
         plain = replace(table, monomials=mono.trim(mono.sort(np.where(is_node, mono.ONE, table.monomials))))
         batches = (slice(start, start + BATCH) for start in range(0, len(factors), BATCH))
         parts = [part for own in batches for part in _multiplied(plain.select(own), factors[own], images)]
         rows = np.concatenate([rows[part.rows] for part, rows in parts])
         return exact.collected(replace(exact.stack([part for part, _ in parts]), size=table.size, rows=rows))
-
-    def _images_of(self, nodes: Ints, number: int) -> tuple[Table, Ints]:
-        """One table of the images of these nodes, and their rows in it."""
-        used = mono.variables(nodes)
-        runs = group_by(self._layer[used])
-        parts = [self.images[self._layer[used[own[0]]]].take(self._row[used[own]]) for own in runs]
-        self.images = {k: table for k, table in self.images.items() if self._last_use[k] > number}
-        rows = np.full(len(self._layer), mono.ONE, dtype=np.int32)
-        rows[used[np.concatenate(runs)]] = np.arange(len(used))
-        return exact.stack(parts), rows[nodes]
 
     def _foresee(self, factors: Ints, images: Table) -> None:
         products = sum(_products(factors, images, math.inf))
@@ -127,10 +138,10 @@ class _Expansion:
 
 def _multiplied(plain: Table, factors: Ints, images: Table) -> Iterator[tuple[Table, Ints]]:
     """Each term takes in its factors one after another. Gives the finished ones, with their rows."""
-    run.checkpoint()
     terms = np.arange(len(factors))
     partial = replace(plain, size=len(terms), rows=terms)
     for step, column in enumerate(factors.T[::-1]):
+        run.checkpoint()
         if (done := column[terms] == mono.ONE).any():
             yield partial.take(np.flatnonzero(done)), plain.rows[terms[done]]
             partial, terms = partial.take(np.flatnonzero(~done)), terms[~done]

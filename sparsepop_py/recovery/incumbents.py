@@ -106,7 +106,9 @@ class Incumbents:
                 system.exact_lower.get(v, system.lower.item(v)),
                 system.exact_upper.get(v, system.upper.item(v)),
             )
-            ends[:, v] += [ends.item(0, v) < low, -(ends.item(1, v) > high)] if system.integer[v] else 0
+            if system.integer[v]:  # beyond 2^53, the next whole double is more than one away
+                inward = np.array([ends.item(0, v) < low, -(ends.item(1, v) > high)])
+                ends[:, v] += inward * np.maximum(1, np.nan_to_num(np.spacing(np.abs(ends[:, v]))))
             ends[0, v] = np.inf if low > high else ends[0, v]
         return ends
 

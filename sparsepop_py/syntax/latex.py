@@ -16,7 +16,7 @@ from sparsepop_py.syntax.printing import plus_first
 
 SHOWN_TERMS, FIRST_TERMS = 10, 6
 """A longer sum is shown by its first few terms and its length."""
-SHOWN_DEPTH, SHOWN_ARGUMENTS = 4, 4
+SHOWN_DEPTH, SHOWN_ARGUMENTS, SHOWN_LENGTH = 4, 4, 1000
 _ESCAPES = {c: f"\\{c}" for c in "_{}#%& "} | {
     "\\": r"\backslash ",
     "$": r"\$",
@@ -43,6 +43,7 @@ def _factor(key: int, depth: int) -> tuple[object, str]:
         return (0, natural(name_of(key))), name(name_of(key))
     shown = key.node.outline(key.entry, SHOWN_TERMS) if depth < SHOWN_DEPTH else []
     inner = [formula(terms, length, depth + 1) for terms, length in shown[:SHOWN_ARGUMENTS]]
+    inner = [own if len(own) < SHOWN_LENGTH else r"\cdots" for own in inner]
     text = key.node.function.latex(", ".join(inner + [r"\ldots"] * (len(inner) < len(shown) or not shown)))
     return (1, natural(text)), text
 

@@ -16,7 +16,7 @@ Numeral = Callable[[Number], str]
 
 SHOWN_TERMS, FIRST_TERMS = 200, 6
 """A longer sum is shown by its first few terms and its length."""
-SHOWN_DEPTH, SHOWN_LENGTH, SHOWN_BITS = 60, 4000, 1000
+SHOWN_DEPTH, SHOWN_LENGTH, SHOWN_BITS = 60, 4000, 256
 """A deeper node is left out, a longer one cut short, and a longer number rounded."""
 
 
@@ -84,12 +84,17 @@ def summands(terms: Iterable[tuple[list[str], Any]], numeral: Numeral, power: st
 def _product(factors: list[str], size: Number, numeral: Numeral, power: str) -> str:
     """One term. A factor that begins with 1/ divides it, as does the 3 of a third."""
     number, above, below = numeral(size), [], ""
-    if factors and "/" in number and is_double(divisor := ratio(1, size)):
-        number, below = "1", f"/{numeral(float(divisor))}"
+    if (
+        factors
+        and "/" in number
+        and is_double(inverse := ratio(1, size))
+        and "/" not in numeral(float(inverse))
+    ):
+        number, below = "1", f"/{numeral(float(inverse))}"
     for text, run in groupby(factors):
-        exponent, inverse = len(list(run)), text.startswith("1/")
-        if inverse and exponent == 1:
+        exponent, divides = len(list(run)), text.startswith("1/")
+        if divides and exponent == 1:
             below += text[1:]
         else:
-            above.append(text if exponent == 1 else power.format(f"({text})" if inverse else text, exponent))
+            above.append(text if exponent == 1 else power.format(f"({text})" if divides else text, exponent))
     return "*".join(above if above and number == "1" else [number, *above]) + below

@@ -145,6 +145,7 @@ def test_terms_that_cancel_are_gone():
 def test_a_formula_prints_as_it_was_typed():
     assert str(year([x, y])) == "(x - 2024.5)^6 + (y - 1)^2"
     assert str(x / (y + 3) + 100 * (y - x**2) ** 2 - y / 7) == "x/(y + 3) + 100*(y - x^2)^2 - y/7"
+    assert (0.1 * abs(3 * y)).to_sympy() == 3 * sympy.Rational(0.1) * abs(sympy.Symbol("y"))
     assert r"\left(x - 2024.5\right)^{6}" in spop.Problem(year([x, y]))._repr_latex_()
     assert year([x, y]).to_sympy() == sympy.expand(
         year(sympy.symbols("x y")).xreplace({sympy.Float(-2024.5): sympy.Rational(-4049, 2)})
@@ -177,6 +178,37 @@ def test_files_and_pickles_state_exactly_the_same_formula(seed, tmp_path):
     problem.write(tmp_path / "model.gms")
     for back in (*map(spop.read, tmp_path.iterdir()), pickle.loads(pickle.dumps(problem))):
         assert back.objective.subs({v: point})._number() == formula.exactly(point)
+
+
+@pytest.mark.parametrize("suffix", [".pop", ".gms"])
+@pytest.mark.parametrize(
+    "divisor", [3, 0.7, np.float32(2.7), 1 + 2**-20, 3 * 2**-30, Fraction(22, 7), 1e-300, 10**30 + 1]
+)
+def test_a_divisor_reads_back_exactly(divisor, suffix, tmp_path):
+    spop.Problem(x / divisor - (y + 1) / divisor).write(path := tmp_path / f"model{suffix}")
+    assert spop.read(path).objective.subs({x: 5, y: 1})._number() == 3 / Fraction(*divisor.as_integer_ratio())
+
+
+def test_numbers_too_long_for_a_certificate_are_proved_all_the_same():
+    t, data, sigma = np.random.default_rng(0).uniform(0.5, 1.5, (3, 400))
+    result = spop.solve(spop.Problem((((x * t + y - data) / sigma) ** 2).sum()))
+    least = np.linalg.lstsq(np.column_stack([t, np.ones(400)]) / sigma[:, None], data / sigma)[1][0]
+    assert result.proved and result.bound == pytest.approx(least) and len(result.certificate.text) < 5000
+
+
+def test_a_long_recurrence_is_proved_printed_and_written(tmp_path):
+    debt = x
+    for _ in range(360):
+        debt = debt * 1.004 - y
+    problem = spop.Problem(y, subject_to=[debt <= 0, x == 300_000])
+    problem.write(tmp_path / "loan.pop")
+    for result in map(spop.solve, (problem, spop.read(tmp_path / "loan.pop"))):
+        assert result.proved and result.bound == pytest.approx(300_000 * 0.004 / (1 - 1.004**-360))
+    assert str(debt).startswith(f"{1.004**360:.8f}"[:-1])
+
+
+def test_a_whole_bound_beyond_the_doubles_is_kept():
+    assert spop.solve(spop.Problem(x, bounds=(2**53 + 1, 2**53 + 11), integer=x))[x] >= 2**53 + 1
 
 
 def test_a_deep_formula_needs_no_recursion(tmp_path):
