@@ -81,7 +81,8 @@ def sparsepop() -> None:
     """Global polynomial optimization by sparse semidefinite relaxations.
 
     PROBLEM is a file (.pop, .gms, .nl, .lp, .mps, .pip, POEMA .json, SparsePOP .mat) or a family
-    with a size. As an AMPL solver, run `sparsepop STUB -AMPL [NAME=VALUE ...]`.
+    with a size. A file may be compressed (.gz, .bz2, .xz). As an AMPL solver, run
+    `sparsepop STUB -AMPL [NAME=VALUE ...]`.
 
     \b
     Examples:
@@ -254,7 +255,7 @@ def export(problem: str, file: str, as_json: bool, **shape: Any) -> None:
 def conic(
     file: str, as_json: bool, options: tuple[str, ...], time_limit: float | None, **choices: Any
 ) -> None:
-    """Solve an LP, SOCP or SDP from .dat-s or .cbf.
+    """Solve an LP, SOCP or SDP from an SDPA or CBF file.
 
     \b
     Example:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from pathlib import Path
 
+from sparsepop_py.conic.files import is_conic
 from sparsepop_py.formats.gams.reader import read_gams
 from sparsepop_py.formats.gams.writer import gams_lines
 from sparsepop_py.formats.lp import read_lp, read_pip
@@ -16,6 +17,7 @@ from sparsepop_py.formats.pop.reader import read_pop
 from sparsepop_py.formats.pop.writer import pop_lines
 from sparsepop_py.modelling.history import Step
 from sparsepop_py.modelling.statement import Statement
+from sparsepop_py.support.compression import extension
 from sparsepop_py.support.errors import InputError
 from sparsepop_py.support.files import PathLike, write_text
 from sparsepop_py.support.text import remembering
@@ -34,8 +36,10 @@ _WRITERS = {".pop": pop_lines, ".gms": gams_lines}
 
 
 def read(path: PathLike) -> Statement:
-    """The problem in a file, gzipped or not, whose extension tells its format."""
-    reader = _READERS.get(Path(Path(path).name.lower().removesuffix(".gz")).suffix)
+    """The problem in a file, compressed or not, whose extension tells its format."""
+    reader = _READERS.get(extension(path))
+    if reader is None and is_conic(path):
+        raise InputError(f"{path}: is a conic problem; use `sparsepop conic`, or `read_conic` in Python")
     if reader is None:
         raise InputError(f"{path}: unknown format; the name of a problem file ends in {', '.join(_READERS)}")
     with remembering(contents := dict[str, bytes]()):

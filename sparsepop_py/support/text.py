@@ -3,23 +3,19 @@
 from __future__ import annotations
 
 import codecs
-import gzip
-import io
 import warnings
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 
+from sparsepop_py.support.compression import unpacked
 from sparsepop_py.support.errors import InputError, InputWarning
 from sparsepop_py.support.files import PathLike
 
 _CONTENTS: ContextVar[dict[str, bytes]] = ContextVar("contents")
 _CONTEXT = 30
-_GZIP_MARK = b"\x1f\x8b"
-_MOST_UNPACKED = 2**30
 _LINE_ENDS = ("\r\r\n", "\r\n", "\r", "\x85", "\u2028", "\u2029")
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -65,17 +61,17 @@ def remembering(contents: dict[str, bytes]) -> Iterator[None]:
 
 
 def read_bytes(path: PathLike) -> bytes:
-    """The contents of a file, gzipped or not."""
+    """The contents of a file, compressed or not."""
     try:
         if (data := (known := _CONTENTS.get({})).get(str(path))) is None:
             data = known[str(path)] = Path(path).read_bytes()
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from error
-    return _unpack(data, path) if data.startswith(_GZIP_MARK) else data
+    return unpacked(data, path)
 
 
 def read_source(path: PathLike) -> Source:
-    """The text of a file, gzipped or not, with every kind of line end made a newline."""
+    """The text of a file, compressed or not, with every kind of line end made a newline."""
     text, guessed = _decode(read_bytes(path))
     if text is None:
         raise InputError(f"{path}: is not a text file in a known encoding; save it as UTF-8")
@@ -86,19 +82,6 @@ def read_source(path: PathLike) -> Source:
         raise Source(text, str(path)).error(message, text.index("\0"))
     # A second byte-order mark comes from saving twice, and Ctrl-Z ends a DOS file.
     return Source(text.lstrip("\ufeff").rstrip("\x1a"), str(path), guessed)
-
-
-def _unpack(data: bytes, path: PathLike) -> bytes:
-    try:
-        with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
-            # Seeking keeps nothing, so a small file that unpacks to a huge one is refused in little memory.
-            file.seek(_MOST_UNPACKED)
-            if file.read(1):
-                raise InputError(f"{path}: unpacks to more than the limit of 1 GiB; unpack it first")
-            file.seek(0)
-            return file.read()
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"{path}: is a damaged gzip file: {error}") from error
 
 
 def _decode(data: bytes) -> tuple[str | None, bool]:

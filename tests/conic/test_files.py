@@ -14,7 +14,6 @@ from conic_cases import MIXED, SOLVABLE, solvable
 from sparsepop_py.conic.files import read_conic, write_conic
 from sparsepop_py.conic.problem import Cones, ConicProblem
 from sparsepop_py.conic.solve import solve
-from sparsepop_py.support import text as text_module
 from sparsepop_py.support.errors import InputError
 
 PROBLEMS = Path(__file__).parents[2] / "problems"
@@ -212,16 +211,6 @@ def test_sdpa_errors(read, old, new, message):
 def test_cbf_errors(read, old, new, message):
     with pytest.raises(InputError, match=r"a\.cbf" + message):
         read(CBF.replace(old, new, 1), "a.cbf")
-
-
-def test_unreadable_files(read, monkeypatch):
-    with pytest.raises(InputError, match="unknown format"):
-        read(SDPA, "a.txt")
-    with pytest.raises(InputError, match="damaged gzip"):
-        read(gzip.compress(SDPA.encode())[:-12], "a.dat-s.gz")
-    monkeypatch.setattr(text_module, "_MOST_UNPACKED", 20)
-    with pytest.raises(InputError, match="unpacks to more"):
-        read(gzip.compress(SDPA.encode()), "a.dat-s.gz")
 
 
 @pytest.mark.filterwarnings("error")

@@ -1,32 +1,49 @@
-"""Files of conic problems, SDPA sparse and CBF, and the solution files of SDPA and CSDP."""
+"""Files of conic problems, SDPA and CBF, and the solution files of SDPA and CSDP."""
 
 from __future__ import annotations
 
-import gzip
 from collections.abc import Iterable
-from pathlib import Path
 
-from sparsepop_py.conic.files.cbf_reader import read_cbf
+from sparsepop_py.conic.files.cbf_reader import is_cbf, read_cbf
 from sparsepop_py.conic.files.cbf_writer import cbf_text
 from sparsepop_py.conic.files.header import Header
-from sparsepop_py.conic.files.sdpa_reader import read_sdpa
+from sparsepop_py.conic.files.sdpa_reader import is_sdpa, read_sdpa
 from sparsepop_py.conic.files.sdpa_writer import sdpa_text
 from sparsepop_py.conic.files.solutions import read_answer
 from sparsepop_py.conic.problem import ConicProblem
 from sparsepop_py.conic.solution import Answer
+from sparsepop_py.support.compression import extension, packing
 from sparsepop_py.support.errors import InputError
 from sparsepop_py.support.files import PathLike, replacing
 from sparsepop_py.support.text import read_source
 
-__all__ = ["Header", "read_conic", "read_solution", "write_conic"]
+__all__ = ["Header", "is_conic", "read_conic", "read_solution", "write_conic"]
 
 _READERS = {".dat-s": read_sdpa, ".cbf": read_cbf}
 _WRITERS = {".dat-s": sdpa_text, ".cbf": cbf_text}
 
 
 def read_conic(path: PathLike) -> ConicProblem:
-    """The problem in a .dat-s or .cbf file, gzipped or not, with the objective as the file states it."""
-    return _READERS[_format(path)](read_source(path))
+    """The problem in an SDPA or CBF file, compressed or not, with the objective as the file states it.
+
+    The contents tell the format, so the file may have any name.
+    """
+    source = read_source(path)
+    reader = read_cbf if is_cbf(source) else read_sdpa if is_sdpa(source) else _READERS.get(extension(path))
+    if reader is None:
+        raise InputError(
+            f"{path}: unknown format; it opens as neither an SDPA nor a CBF file does. "
+            "For a polynomial problem, use `sparsepop solve`, or `read` in Python"
+        )
+    return reader(source)
+
+
+def is_conic(path: PathLike) -> bool:
+    """Whether the name or the contents are those of a conic file."""
+    try:
+        return extension(path) in _READERS or is_cbf(source := read_source(path)) or is_sdpa(source)
+    except InputError:
+        return False
 
 
 def read_solution(problem: ConicProblem, path: PathLike, scale: float = 1.0) -> Answer:
@@ -40,27 +57,17 @@ def read_solution(problem: ConicProblem, path: PathLike, scale: float = 1.0) -> 
 def write_conic(
     problem: ConicProblem, path: PathLike, *, scale: float = 1.0, comments: Iterable[str] = ()
 ) -> Header:
-    """Write a .dat-s or .cbf file, gzipped or not, with the objective divided by `scale`, a power of two.
+    """Write a .dat-s or .cbf file, with the objective divided by `scale`, a power of two.
 
+    A further ending .gz, .bz2 or .xz compresses it.
     The header, which is also in the file's comments, turns the file's optimal value into the problem's.
     """
+    if extension(path) not in _WRITERS:
+        raise InputError(
+            f"{path}: unknown format; a conic file is written as .dat-s or .cbf, or that and .gz, .bz2 or .xz"
+        )
     lines = [comments] if isinstance(comments, str) else comments
-    header, pieces = _WRITERS[_format(path)](problem, float(scale), lines)
-    with replacing(path) as scratch, scratch.open("wb") as file:
-        if Path(path).suffix.lower() == ".gz":
-            # With no name and no time in it, the same problem gives the same bytes.
-            with gzip.GzipFile("", "wb", compresslevel=3, fileobj=file, mtime=0) as packed:
-                packed.writelines(pieces)
-        else:
-            file.writelines(pieces)
+    header, pieces = _WRITERS[extension(path)](problem, float(scale), lines)
+    with replacing(path) as scratch, scratch.open("wb") as file, packing(file, path) as packed:
+        packed.writelines(pieces)
     return header
-
-
-def _format(path: PathLike) -> str:
-    name = Path(path).name.lower().removesuffix(".gz")
-    for extension in _WRITERS:
-        if name.endswith(extension):
-            return extension
-    raise InputError(
-        f"{path}: unknown format; the name of a conic file ends in .dat-s or .cbf, or that and .gz"
-    )

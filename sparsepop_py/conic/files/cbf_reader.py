@@ -7,6 +7,7 @@ Among the constraints of one kind, the file's own come first, and then the cones
 from __future__ import annotations
 
 import math
+import re
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +18,12 @@ from sparsepop_py.conic.packing import position_of
 from sparsepop_py.conic.problem import Cones, ConicProblem
 from sparsepop_py.support.arrays import Floats, Ints, offsets, triangle
 from sparsepop_py.support.text import Source
+
+_OPENING = re.compile(r"(?:\s|#[^\n]*+)*+VER(?:\s|#[^\n]*+)++[0-9]", re.IGNORECASE)
+
+
+def is_cbf(source: Source) -> bool:
+    return _OPENING.match(source.text) is not None
 
 
 def read_cbf(source: Source) -> ConicProblem:

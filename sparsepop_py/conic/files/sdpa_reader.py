@@ -1,4 +1,4 @@
-"""Reading SDPA's sparse format: minimize c . y such that sum y_i F_i - F_0 is positive semidefinite."""
+"""Reading SDPA's two formats: minimize c . y such that sum y_i F_i - F_0 is positive semidefinite."""
 
 from __future__ import annotations
 
@@ -9,20 +9,33 @@ import numpy as np
 from scipy import sparse
 
 from sparsepop_py.conic.files.opposites import with_equalities
-from sparsepop_py.conic.files.scanning import NUMBER, Scanner, Table
+from sparsepop_py.conic.files.scanning import NUMBER, WORD, Scanner, Table
+from sparsepop_py.conic.files.sdpa_dense import dense_count, dense_entries
 from sparsepop_py.conic.problem import Cones, ConicProblem
 from sparsepop_py.support.arrays import Floats, Ints, offsets, triangle
+from sparsepop_py.support.compression import extension
+from sparsepop_py.support.errors import InputError
 from sparsepop_py.support.text import Source
 
 ENTRY_FIELDS = ("matrix number", "block", "row", "column", "value")
 
 # A mark opens a comment at the start of a line, or after a space unless it reads as a product.
 _COMMENT = re.compile(r"""["*#“”](?:(?<![^\n].)|(?<=\s.)(?![ \t]*[-+.0-9]+[ \t]*$))[^\n]*""", re.MULTILINE)
-_SECTION = re.compile(r"^[ \t]*+\*[ \t]*+(INTEGER|RANK1)[ \t]*$", re.MULTILINE | re.IGNORECASE)
+_SECTION = re.compile(r"^[ \t]*+\*[ \t]*+(INTEGER|RANK1)[ \t*]*$", re.MULTILINE | re.IGNORECASE)
 """The extensions of SCIP-SDP, which other readers take for comments."""
 _NUMBERS = re.compile(rf"(?:{NUMBER.pattern}(?:\s+|$|(?==)))*+")
 
+_OPENING = re.compile(r"""(?:(?:[\s,(){}]|["*#“”][^\n]*+)*+\+?[0-9]++(?![^\s=,(){}.])[^\n]*+){2}""")
+_NESTED = re.compile(r"\s*+[{(]\s*+[{(]")
+
 Lines = Iterator[re.Match[str]]
+Entries = tuple[Ints, Ints, Floats]
+"""For each entry its matrix, its row among the cones, and its value."""
+
+
+def is_sdpa(source: Source) -> bool:
+    """Whether the text opens with two lines of counts."""
+    return _OPENING.match(source.text) is not None
 
 
 def read_sdpa(source: Source) -> ConicProblem:
@@ -36,30 +49,73 @@ def read_sdpa(source: Source) -> ConicProblem:
     variables = _count(scanner, lines, "the number of variables")
     sizes = _block_sizes(scanner, lines, _count(scanner, lines, "the number of blocks"))
     objective, last = _numbers(scanner, lines, variables, "the objective")
-    table = scanner.table(last.end(), len(scanner.text), ENTRY_FIELDS)
-    if not len(table.values):
+    if not WORD.search(scanner.text, last.end()):
         raise scanner.error("the file ends before the entries of the matrices", last.end())
-    cones, rows = entry_rows(table, sizes)
-    owner = table.indices(0, 0, variables + 1)
-    table.refuse_repeats(owner, rows)
+    cones, (owner, rows, values) = _cones(sizes), _entries(scanner, last.end(), variables, sizes)
     constant, fixed = np.zeros(cones.rows), owner == 0
-    constant[rows[fixed]] = -table.values[fixed]
-    matrix = sparse.csr_array(
-        (table.values[~fixed], (rows[~fixed], owner[~fixed] - 1)), (cones.rows, variables)
-    )
+    constant[rows[fixed]] = -values[fixed]
+    matrix = sparse.csr_array((values[~fixed], (rows[~fixed], owner[~fixed] - 1)), (cones.rows, variables))
     return with_equalities(ConicProblem(objective, matrix, constant, cones))
 
 
+def _entries(scanner: Scanner, start: int, variables: int, sizes: Ints) -> Entries:
+    """In the format that the numbers fit. Lines of five numbers can fit both."""
+    first, name = next(scanner.lines(start, len(scanner.text))), extension(scanner.source.name)
+    braced, fives = _NESTED.match(scanner.source.text, start), len(first[0].split()) == len(ENTRY_FIELDS)
+    if fives and name == ".dat-s" and not braced:
+        return _sparse(scanner, start, variables, sizes)
+    lines = scanner.lines(start, len(scanner.text))
+    fits = sum(len(line[0].split()) for line in lines) == dense_count(variables, sizes)
+    if braced or not (fits and fives):
+        is_dense = braced or fits or (name == ".dat" and not fives)
+        return (_dense if is_dense else _sparse)(scanner, start, variables, sizes)
+    try:
+        as_dense = _dense(scanner, start, variables, sizes)
+    except InputError:
+        return _sparse(scanner, start, variables, sizes)
+    try:
+        _sparse(scanner, start, variables, sizes)
+    except InputError:
+        if name != ".dat":
+            scanner.source.warn("these lines are read in SDPA's dense format, not the sparse", first.start())
+        return as_dense
+    message = (
+        "these lines fit both of SDPA's formats; name a sparse file .dat-s, or nest a dense one in braces"
+    )
+    raise scanner.error(message, first.start())
+
+
+def _sparse(scanner: Scanner, start: int, variables: int, sizes: Ints) -> Entries:
+    table = scanner.table(start, len(scanner.text), ENTRY_FIELDS)
+    rows, owner = entry_rows(table, sizes)[1], table.indices(0, 0, variables + 1)
+    table.refuse_repeats(owner, rows)
+    return owner, rows, table.values
+
+
+def _dense(scanner: Scanner, start: int, variables: int, sizes: Ints) -> Entries:
+    (owner, block, row, column), values = dense_entries(scanner, start, variables, sizes)
+    return owner, _rows(sizes, block, row, column), values
+
+
 def entry_rows(table: Table, sizes: Ints) -> tuple[Cones, Ints]:
-    """The cones of these blocks, and the row of each entry. Diagonal blocks and 1 x 1 blocks are linear."""
-    sides, is_lmi = np.abs(sizes), sizes > 1
-    cones = Cones(linear=int(sides[~is_lmi].sum()), semidefinite=sides[is_lmi])
-    starts = np.empty(len(sizes), dtype=np.int64)
-    starts[~is_lmi], starts[is_lmi] = offsets(sides[~is_lmi])[:-1], cones.semidefinite_starts[:-1]
+    """The cones of these blocks, and the row of each entry."""
     block = table.indices(1, 1, len(sizes))
-    row, column = table.indices(2, 1, sides[block]), table.indices(3, 1, sides[block])
-    table.require(is_lmi[block] | (row == column), "this entry is off the diagonal of a diagonal block")
-    return cones, starts[block] + is_lmi[block] * triangle(np.maximum(row, column)) + np.minimum(row, column)
+    side = np.abs(sizes)[block]
+    row, column = table.indices(2, 1, side), table.indices(3, 1, side)
+    table.require((sizes[block] > 1) | (row == column), "this entry is off the diagonal of a diagonal block")
+    return _cones(sizes), _rows(sizes, block, row, column)
+
+
+def _cones(sizes: Ints) -> Cones:
+    """Diagonal blocks and 1 x 1 blocks are linear."""
+    return Cones(linear=int(np.abs(sizes[sizes <= 1]).sum()), semidefinite=sizes[sizes > 1])
+
+
+def _rows(sizes: Ints, block: Ints, row: Ints, column: Ints) -> Ints:
+    starts, is_lmi = np.empty(len(sizes), dtype=np.int64), sizes > 1
+    starts[~is_lmi] = offsets(np.abs(sizes[~is_lmi]))[:-1]
+    starts[is_lmi] = _cones(sizes).semidefinite_starts[:-1]
+    return starts[block] + is_lmi[block] * triangle(np.maximum(row, column)) + np.minimum(row, column)
 
 
 def _count(scanner: Scanner, lines: Lines, name: str) -> int:

@@ -29,7 +29,7 @@ def read_nl(path: PathLike) -> Statement:
 
 
 def stub_of(path: PathLike) -> Path:
-    return Path(re.sub(r"(?i)\.nl(\.gz)?$", "", os.fspath(path)))
+    return Path(re.sub(r"(?i)\.nl(\.gz|\.bz2|\.xz)?$", "", os.fspath(path)))
 
 
 class NlFile:
