@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from sparsepop_py.checker.algebra import ONE, Poly
+from sparsepop_py.checker.balls import ANY_SIGN, Local, Real
 from sparsepop_py.checker.spans import NOUGHT, Span, largest
 
 
@@ -14,6 +15,11 @@ def tie(rows: Any, t: int, arguments: list[Poly], order: int, tight: bool) -> No
     rows.inequalities += [rows.minus({(t,): ONE}, a), rows.algebra.add({(t,): ONE}, a.items())]
     if tight:
         rows.equalities.append(rows.minus({(t, t): ONE}, rows.algebra.product([a, a])))
+
+
+def at(arguments: list[Real], order: int) -> Local:
+    a = arguments[0]
+    return abs(a), [ONE if a > 0 else -ONE if a < 0 else ANY_SIGN]
 
 
 def along(arguments: list[Span], order: int) -> Span:

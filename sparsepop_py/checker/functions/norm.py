@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from sparsepop_py.checker.algebra import ONE, Poly
+from sparsepop_py.checker.algebra import ONE, ZERO, Poly
+from sparsepop_py.checker.balls import ANY_SIGN, Local, Real
 from sparsepop_py.checker.functions import absolute, root
 from sparsepop_py.checker.spans import NOUGHT, Span
 
@@ -15,6 +16,15 @@ def tie(rows: Any, t: int, arguments: list[Poly], order: int, tight: bool) -> No
     rows.cones.append([{(t,): ONE}, *entries])
     if tight:
         rows.equalities.append(rows.minus({(t, t): ONE}, *(rows.algebra.product([a, a]) for a in entries)))
+
+
+def at(arguments: list[Real], order: int) -> Local:
+    square = sum((a * a for a in arguments), ZERO)
+    if square > 0:
+        t = root.at([square], 2)[0]
+        return t, [a / t for a in arguments]
+    most = sum(map(abs, arguments), ZERO)
+    return most if most == 0 else most * ANY_SIGN, [ANY_SIGN] * len(arguments)
 
 
 def along(arguments: list[Span], order: int) -> Span | None:

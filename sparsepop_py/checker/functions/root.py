@@ -5,15 +5,27 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from flint import fmpq, fmpq_poly
+from flint import arb, fmpq, fmpq_poly
 
-from sparsepop_py.checker.algebra import ONE, Poly
+from sparsepop_py.checker.algebra import ONE, ZERO, Poly
+from sparsepop_py.checker.balls import Local, Real
+from sparsepop_py.checker.document import require
 from sparsepop_py.checker.spans import Span, not_negative
 
 
 def tie(rows: Any, t: int, arguments: list[Poly], order: int, tight: bool) -> None:
     rows.nonnegative.append(t)
     rows.equalities.append(rows.minus({(t,) * order: ONE}, arguments[0]))
+
+
+def at(arguments: list[Real], order: int) -> Local:
+    a = arguments[0]
+    if a == 0:
+        return ZERO, [arb.nan()]
+    require(a > 0, "the argument of a root may be negative")
+    t: Real = fmpq(a.p.root(order), a.q.root(order)) if isinstance(a, fmpq) else ZERO
+    t = t if t**order == a else arb(a).root(order)
+    return t, [t / (order * a)]
 
 
 def along(arguments: list[Span], order: int) -> Span | None:
