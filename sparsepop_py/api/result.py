@@ -34,7 +34,7 @@ class Result(Outcome):
     checked to be feasible. `proved` says that the bound, or the status, passed the exact check.
     `steps` lists the relaxations that were solved, and `notes` what was done
     to them that the user should know. `nodes` counts the nodes of the search tree, and `complete` says that
-    `all_minimizers=True` has accounted for every minimizer.
+    `all_minimizers=True` has accounted for every minimizer; if not, `incomplete_reason` says why.
     """
 
     def certify(self, *, time_limit: float | None = None, progress: bool | None = None) -> Certificate | None:
@@ -166,6 +166,7 @@ class Result(Outcome):
         return {
             "format_version": FORMAT_VERSION,
             **{name: getattr(self, name) for name in names.split()},
+            "incomplete_reason": self.incomplete_reason,
             "certified": self.certificate is not None,
             "steps": [asdict(step) for step in self.steps],
             "notes": list(self.notes),

@@ -11,7 +11,7 @@ import numpy as np
 
 from sparsepop_py.conic.solution import ConicSolution
 from sparsepop_py.proof.certificate import Certificate
-from sparsepop_py.search.outcome import Outcome
+from sparsepop_py.search.outcome import INCOMPLETE, Outcome
 from sparsepop_py.support.arrays import Ints
 
 Rows = list[tuple[str, str]]
@@ -65,13 +65,26 @@ def result_rows(result: Outcome) -> Rows:
             ("gap", _number(result.gap, ".1e")),
             ("order", _number(result.order)),
             ("nodes", f"{result.nodes:,}" if result.nodes > 1 else None),
-            ("complete", "yes, every minimizer is listed" if result.complete and points else None),
+            ("complete", _completeness(result)),
             *shown,
-            ("...", f"{len(points)} in all" if len(points) > SHOWN_POINTS else None),
-            *(("note", note) for note in result.notes),
+            (
+                "...",
+                f"{len(points):,} {'in all' if result.complete else 'found'}"
+                if len(points) > SHOWN_POINTS
+                else None,
+            ),
+            *(("note", note) for note in result.notes if not note.startswith(INCOMPLETE)),
             ("seconds", f"{result.seconds:.2f}"),
         ]
     )
+
+
+def _completeness(result: Outcome) -> str | None:
+    """A single point is not taken for a list, unless a list was asked for."""
+    if result.complete:
+        return "yes, every minimizer is listed" if result._points else None
+    is_list = len(result._points) > 1 or any(note.startswith(INCOMPLETE) for note in result.notes)
+    return f"no, {result.incomplete_reason}" if is_list else None
 
 
 def certificate_rows(certificate: Certificate) -> Rows:

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from flint import fmpq
 
-from sparsepop_py.polynomial import accurate, evaluation
+from sparsepop_py.polynomial import accurate, evaluation, exact
+from sparsepop_py.polynomial.derivatives import Derivatives
 from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.system import System
-from sparsepop_py.recovery.feasibility import Feasibility
-from sparsepop_py.recovery.polishing import polished
+from sparsepop_py.recovery.feasibility import ROUNDINGS, Feasibility
+from sparsepop_py.recovery.polishing import least_norm, polished
 from sparsepop_py.support import run
-from sparsepop_py.support.arrays import EPS, Floats
+from sparsepop_py.support.arrays import EPS, Bools, Floats
 
 MOST_MINIMIZERS = 64
 SNAPS = 1e-9, 0.0, 1e-6
@@ -23,12 +25,16 @@ HARMLESS = 1e-9
 """A change of the objective by this share is not worth another way of polishing."""
 EXACT_TERMS = 100_000
 """The value of a longer polynomial is known to the last digit of max(1, its size), and not of itself."""
+ROOT_ERROR = 1e-45
+"""Exact values that differ by less than this share may differ only by the rounding of irrational roots."""
 
 
 @dataclass(frozen=True, eq=False)
 class Incumbent:
     x: Floats
     value: float
+    exact: list[fmpq] = field(default_factory=list, init=False)
+    """the value in rationals, once it has been asked for"""
 
 
 class Incumbents:
@@ -41,6 +47,7 @@ class Incumbents:
         self.system, self.tie, self._judge = system, tie, Feasibility(system)
         self.widths = np.where(system.semicontinuous, np.inf, system.upper - system.lower)
         self.points: list[Incumbent] = []
+        self._constant = float(system.objective.constant_terms()[0])
 
     @property
     def best(self) -> Incumbent | None:
@@ -54,6 +61,65 @@ class Incumbents:
             return self._offer(x)
         # At the foot of a root, the solver's value can be nearer to a feasible point than the computed one.
         return self._offer(self._filled(x)) or self._offer(x)
+
+    def checked(self, x: Floats) -> Incumbent | None:
+        """The feasible point that polishing makes of x. It is neither kept nor moved to a bound nearby."""
+        x = self._within_bounds(x)
+        for start in [x] if self.system.definitions is None else [self._filled(x), x]:
+            if np.isfinite(start).all() and np.isfinite(value := self._value(start)):
+                point = self._feasible_near(start, value, (0.0,))
+                if point is not None and (point := self._as_typed(point)):
+                    return point
+        return None
+
+    def exact_value(self, point: Incumbent) -> fmpq:
+        if not point.exact:
+            ((value,),) = evaluation.exact_values(self._objective, point.x)
+            point.exact.append(exact.rational(point.value) if value is None else value)
+        return point.exact[0]
+
+    def level(self, point: Incumbent) -> fmpq:
+        """The point's value, plus the most that it can have gained by being feasible only to rounding."""
+        system, x = self.system, point.x
+        gain = 0.0 if system.definitions is None else ROOT_ERROR * max(1.0, abs(point.value))
+        if not self._is_discrete:
+            slopes = Derivatives(system.objective, system.size).jacobian(x).toarray()[0] * ~system.integer
+            gain += ROUNDINGS * np.abs(slopes * x).sum()
+            if system.has_constraints and (rows := self._judge.residuals(x, self._magnitudes(x))) is not None:
+                slack = (rows.values > 2 * rows.errors) & (rows.values > 0)
+                slack[system.equalities.size + system.inequalities.size :] = False
+                active, free = np.flatnonzero(~slack), (x > system.lower) & (x < system.upper)
+                multipliers = least_norm((rows.jacobian[active] * free).T.tocsr(), slopes * free)
+                gain += np.abs(multipliers) @ rows.errors[active]
+        return self.exact_value(point) + exact.rational(float(gain))
+
+    def _magnitudes(self, x: Floats) -> Floats | None:
+        if (graph := self.system.definitions) is None:
+            return None
+        return 2 * evaluation.Sensitivity(graph).magnitudes(x, np.abs(x) * ~self.system.integer)
+
+    def tied(self, points: list[Incumbent]) -> list[Incumbent]:
+        """Those that are as good as the best of them: exactly so, if only integers decide the value."""
+        if len(points) < 2:
+            return points
+        ceiling = self._ceiling(min(point.value for point in points))
+        points = [point for point in points if point.value <= ceiling]
+        if not self._is_discrete or len(points) * len(self.system.objective.rows) > EXACT_TERMS:
+            return points
+        level = self.level(min(points, key=self.exact_value))
+        return [point for point in points if self.exact_value(point) <= level]
+
+    @cached_property
+    def _objective(self) -> Graph:
+        return replace(self.system.definitions or Graph(self.system.size), tables=(self.system.objective,))
+
+    @cached_property
+    def _is_discrete(self) -> bool:
+        """Whether the objective depends on integers alone."""
+        graph = self._objective.pruned()
+        whole = np.ones(graph.size + 1, dtype=bool)
+        whole[: graph.variables] = self.system.integer[: graph.variables]
+        return all(whole[table.monomials].all() for table in graph.all_tables)
 
     def _filled(self, x: Floats) -> Floats:
         return evaluation.filled(self.system.definitions, x)
@@ -72,12 +138,13 @@ class Incumbents:
         system = self.system
         if system.definitions is None and len(system.objective.rows) > EXACT_TERMS:
             return point
-        graph = replace(system.definitions or Graph(system.size), tables=(system.objective,))
-        ((value,),) = evaluation.values(graph, point.x)
+        ((value,),) = evaluation.values(self._objective, point.x)
         return Incumbent(point.x, float(value)) if np.isfinite(value) else None
 
     def _ceiling(self, value: float, ties: int = 1) -> float:
-        return value + ties * self.tie * max(1.0, abs(value))
+        """A large constant in the objective makes no more points tie."""
+        size = max(1.0, min(abs(value), abs(value - self._constant)))
+        return value + ties * (self.tie * size + 4 * EPS * abs(value))
 
     def _keep(self, point: Incumbent) -> None:
         ceiling = self._ceiling(min(p.value for p in (*self.points[:1], point)))
@@ -112,24 +179,28 @@ class Incumbents:
             ends[0, v] = np.inf if low > high else ends[0, v]
         return ends
 
+    @cached_property
+    def _with_gap(self) -> Bools:
+        return self.system.semicontinuous & ((self.system.lower > 0) | (self.system.upper < 0))
+
     def _value(self, x: Floats) -> float:
         return float(accurate.evaluate_within(self.system.objective, x, EPS, EPS)[0])
 
     def _lengths(self, x: Floats) -> Floats:
         return np.minimum(np.maximum(self.widths, 1e-9 * np.abs(x)), np.maximum(1.0, np.abs(x)))
 
-    def _feasible_near(self, x: Floats, value: float) -> Incumbent | None:
+    def _feasible_near(self, x: Floats, value: float, snaps: tuple[float, ...] = SNAPS) -> Incumbent | None:
         """The first polished point that keeps the value, or else the best."""
         best, harmless = None, HARMLESS * max(1.0, abs(value))
-        for point in self._polished(x) if self.system.has_constraints else [Incumbent(x, value)]:
+        for point in self._polished(x, snaps) if self.system.has_constraints else [Incumbent(x, value)]:
             best = point if best is None or point.value < best.value else best
             if best.value <= value + harmless:
                 break
         return None if best is None else self._inside_exact_bounds(best, harmless)
 
-    def _polished(self, x: Floats) -> Iterator[Incumbent]:
+    def _polished(self, x: Floats, snaps: tuple[float, ...]) -> Iterator[Incumbent]:
         lengths, tried = self._lengths(x), list[Floats]()
-        for share in SNAPS:
+        for share in snaps:
             start = x
             for place in (np.clip(0.0, *self._ends), *self._ends):
                 start = np.where((np.abs(x - place) <= share * lengths) & ~self.system.integer, place, start)
@@ -164,7 +235,7 @@ class Incumbents:
 
     def _same(self, a: Floats, b: Floats, ceiling: float) -> bool:
         """Close together, or two ends of a flat valley, as around the minimizer of x^4."""
-        if (a != b)[self.system.integer].any():
+        if (a != b)[self.system.integer].any() or ((a == 0) != (b == 0))[self._with_gap].any():
             return False
         if (np.abs(a - b) <= 1e-6 * np.minimum(self._lengths(a), 1.0)).all():
             return True

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from sparsepop_py.problem import Problem
 from sparsepop_py.relaxation.options import RelaxationOptions
 from sparsepop_py.search import formulations
 from sparsepop_py.search.loop import Search
+from sparsepop_py.search.minimizers import NO_BOX
 from sparsepop_py.search.options import SolveOptions
 from sparsepop_py.search.outcome import Outcome, conclude
 from sparsepop_py.support import run
@@ -30,9 +32,11 @@ def solve(problem: Problem, choices: RelaxationOptions, options: SolveOptions) -
         model = formulations.chosen(problem, choices)
     except run.Stopped as stop:
         outcome = Outcome(problem, "unknown", f"{stop.why.value}; the problem was still being multiplied out")
-        outcome._stop = stop.why
+        outcome._stop, outcome.incomplete_reason = stop.why, "the status is unknown"
     else:
         outcome = _with_squares(model, options) if automatic else _search(model, choices, options)
+        if outcome.incomplete_reason == NO_BOX and choices == RelaxationOptions():
+            outcome = _listed_by_squares(outcome, model, options)
     outcome.seconds = time.perf_counter() - started
     return outcome
 
@@ -52,6 +56,15 @@ def _with_squares(model: Formulation, options: SolveOptions) -> Outcome:
     ):
         return first
     return _then(first, squares, options, 20.0)
+
+
+def _listed_by_squares(first: Outcome, model: Formulation, options: SolveOptions) -> Outcome:
+    """The best value confines every residual, and so may give the box that a list of minimizers needs."""
+    with suppress(run.Stopped, TooLargeError):
+        if squares := formulations.with_residuals(model):
+            second = _search(squares, RelaxationOptions(), replace(options, start=first._points[0]), 20.0)
+            return second if second.complete else first
+    return first
 
 
 def _share_of_squares(model: Formulation) -> float:

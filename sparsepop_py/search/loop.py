@@ -71,7 +71,7 @@ class Search:
             while not self.verifier.settle():
                 self._start_over()
                 stop = self._close_gap()
-        if self.solving.all_minimizers and self._splitting.allowed and self.state.closed():
+        if self.solving.all_minimizers and self.state.closed():
             self._splitting.enumerate(self.presolved, self._tree_budget)
         return stop
 

@@ -12,6 +12,7 @@ from sparsepop_py.formulation import Formulation
 from sparsepop_py.problem import Problem
 from sparsepop_py.proof.cases import Cases, RelaxedCases
 from sparsepop_py.proof.certificate import Certificate
+from sparsepop_py.recovery.incumbents import MOST_MINIMIZERS
 from sparsepop_py.search.formulations import described
 from sparsepop_py.search.solved import SolvedRelaxation
 from sparsepop_py.search.state import SearchState, Snapshot, Step, goal_for
@@ -21,6 +22,7 @@ from sparsepop_py.support.arrays import Floats
 from sparsepop_py.support.run import Stop
 
 Status = Literal["optimal", "bounded", "infeasible", "unbounded", "unknown"]
+INCOMPLETE, UNSOUGHT = "the list of minimizers is not complete, as ", "other minimizers were not ruled out"
 
 
 @dataclass(eq=False, repr=False)
@@ -45,6 +47,7 @@ class Outcome:
     _tolerance: float = 1e-6
     nodes: int = 1
     complete: bool = False
+    incomplete_reason: str | None = None
     _log: tuple[Snapshot, ...] = ()
     _from_tree: bool = False
     _cases: Cases | RelaxedCases | None = None
@@ -117,8 +120,22 @@ def conclude(verifier: Verifier, work: Callable[[], Stop]) -> Outcome:
     result.seconds, result.steps = time.perf_counter() - started, tuple(state.steps)
     result._formulation = state.model
     result.nodes, result._log = state.nodes, tuple(state.log)
-    result.complete = result.status == "infeasible" or (result.status == "optimal" and state.complete)
+    result.incomplete_reason = _why_incomplete(result, state)
+    result.complete = result.incomplete_reason is None
+    if not result.complete and result._points and (state.seeks_all or len(result._points) >= MOST_MINIMIZERS):
+        result.notes += (f"{INCOMPLETE}{result.incomplete_reason}",)
     return result.about(problem)
+
+
+def _why_incomplete(result: Outcome, state: SearchState) -> str | None:
+    if result.status != "optimal":
+        return None if result.status == "infeasible" else f"the status is {result.status}"
+    if state.incomplete is not None:
+        return state.incomplete or None
+    if state.seeks_all:
+        return (result._stop or Stop.INTERRUPTED).value
+    cut = f"it was cut at {MOST_MINIMIZERS} points" if len(result._points) >= MOST_MINIMIZERS else UNSOUGHT
+    return f"{cut}: ask for them all with all_minimizers=True or --all-minimizers"
 
 
 def _outcome(state: SearchState, stop: Stop) -> Outcome:
@@ -126,6 +143,9 @@ def _outcome(state: SearchState, stop: Stop) -> Outcome:
     bound, value = (sign * v + 0.0 if math.isfinite(v) else None for v in (state.bound, state.value))
     status: Status = "optimal" if state.closed() else "unknown" if bound is None else "bounded"
     shown = (state.certified if state.proved else None) or state.best or state.last
+    points = state.incumbents.points
+    if state.incomplete is None:
+        points = state.incumbents.tied(points)
     result = Outcome(
         state.model.problem,
         status,
@@ -134,7 +154,7 @@ def _outcome(state: SearchState, stop: Stop) -> Outcome:
         value,
         order=None if shown is None else shown.relaxation.level.order,
         notes=() if shown is None else _notes(shown),
-        _points=[point.x for point in state.incumbents.points[: None if status == "optimal" else 1]],
+        _points=[point.x for point in points[: None if status == "optimal" else 1]],
         _solved=shown,
         _stop=stop,
         _unproved=state.unproved,

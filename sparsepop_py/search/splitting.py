@@ -6,17 +6,15 @@ import math
 import time
 from bisect import bisect
 
-from sparsepop_py.relaxation.lifted.lifting import Lifting
-from sparsepop_py.relaxation.lifted.linear import LinearRelaxer
 from sparsepop_py.relaxation.options import RelaxationOptions
 from sparsepop_py.search.hierarchy import Candidate
+from sparsepop_py.search.minimizers import Minimizers
 from sparsepop_py.search.moment_tree import MomentTree
 from sparsepop_py.search.options import SolveOptions
 from sparsepop_py.search.presolved import Presolved
 from sparsepop_py.search.solved import SolvedRelaxation
 from sparsepop_py.search.state import SearchState, Snapshot
-from sparsepop_py.search.tree.enumeration import Enumeration
-from sparsepop_py.search.tree.forest import BLIND_NODES, SLICE, Forest
+from sparsepop_py.search.tree.forest import Forest
 from sparsepop_py.search.tree.goal import Goal
 from sparsepop_py.search.verifier import TREE_PROOF, Verifier
 from sparsepop_py.support import run
@@ -39,6 +37,7 @@ class Splitting:
         fixed = choices.order is not None or choices.fixes_cliques
         wanted = (not fixed or solving.all_minimizers) if solving.branch is None else solving.branch
         self.allowed = wanted and 0 < self._state.model.system.term_count <= MOST_TERMS
+        self._state.seeks_all = solving.all_minimizers
         self._state.heuristics.ration = 0.1 if self.allowed else math.inf
 
     @property
@@ -132,19 +131,16 @@ class Splitting:
     def enumerate(self, presolved: Presolved, budget: float) -> None:
         """Account for every minimizer, within so much work."""
         state = self._state
+
+        def report(nodes: int, open_nodes: int) -> None:
+            state.other_nodes += nodes
+            self._log(open_nodes)
+
+        if not self.allowed:
+            state.incomplete = f"the search for every minimizer needs from 1 to {MOST_TERMS:,} terms"
+            return
         run.stage("seeking every minimizer")
-        tree = Enumeration(
-            LinearRelaxer(Lifting(presolved.box.system)),
-            Goal(state.incumbents, presolved.framed, state.gap, every=True),
-        )
-        while (
-            tree.is_open and tree.work < budget and (tree.bound > -math.inf or tree.nodes < 10 * BLIND_NODES)
-        ):
-            before = tree.nodes
-            tree.grow(SLICE)
-            state.other_nodes += tree.nodes - before
-            self._log(tree.open_nodes)
-        state.complete = tree.complete
+        Minimizers(state, presolved, budget, report).run()
 
     def _log(self, open_nodes: int) -> None:
         state, sign = self._state, self._state.model.sign

@@ -84,8 +84,10 @@ class SearchState:
         self.forest: Forest | None = None
         self.log: list[Snapshot] = []
         self.moment_tree: MomentTree | None = None
-        self.other_nodes, self.complete = 0, False
-        """the nodes outside the forest, and whether every minimizer is accounted for"""
+        self.other_nodes, self.seeks_all = 0, False
+        """the nodes outside the forest, and whether the user has asked for every minimizer"""
+        self.incomplete: str | None = None
+        """why the search for them left some unaccounted for: empty if it did not, and None before it"""
         self._bounding: list[SolvedRelaxation] = []
         self._frozen: SolvedRelaxation | None = None
 

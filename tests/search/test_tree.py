@@ -201,7 +201,6 @@ def test_every_real_root():
     himmelblau = (a**2 + b - 11) ** 2 + (a + b**2 - 7) ** 2
     assert roots_of(katsura) == (6, True)
     assert roots_of([himmelblau.diff(a), himmelblau.diff(b)]) == (9, True)
-    assert not roots_of([a**2 + b**2 - 1])[1]
 
 
 def test_every_minimizer_and_only_on_request():

@@ -1,71 +1,97 @@
-"""A tree that accounts for every minimizer: each box is cut off, or lies close to a point that is listed."""
+"""A tree that cuts off all of a box but for small boxes, and joins neighbours into clusters."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import dataclass
+
 import numpy as np
 
-from sparsepop_py.recovery.incumbents import MOST_MINIMIZERS
-from sparsepop_py.relaxation.lifted.duals import Relaxer, Solution
+from sparsepop_py.polynomial.system import System
+from sparsepop_py.relaxation.lifted.duals import Solution
+from sparsepop_py.relaxation.lifted.lifting import Lifting
+from sparsepop_py.relaxation.lifted.linear import LinearRelaxer
+from sparsepop_py.relaxation.lifted.objective import Objective
 from sparsepop_py.search.tree.branching import Split
 from sparsepop_py.search.tree.goal import Goal
 from sparsepop_py.search.tree.node import Node, Origin
 from sparsepop_py.search.tree.tree import Tree
-from sparsepop_py.support.arrays import Floats
+from sparsepop_py.support.arrays import Bools, Floats
 
-RADIUS = 1e-3
-"""Each continuous variable of a minimizer is within this share of max(1, its size) of a listed one's."""
-MOST_UNDECIDED = 200
+MOST_JOINED = 400
+"""More small boxes than this in one cluster are taken for a continuum."""
+FAR, MOST_FAR = 1e9, 20
+"""A box with an open end is given up at this distance, and the tree after so many of them."""
+
+
+@dataclass(frozen=True, eq=False)
+class Ceiling(Goal):
+    """No point at or below `level()` may be cut off."""
+
+    level: Callable[[], float]
+
+    def cutoff(self, objective: Objective) -> float:
+        return self.level()
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """At x, a box is small if each `measured` variable spans at most `small(x)`, or is a fixed integer.
+
+    The tree is given up once a cluster is wider than `widest`.
+    """
+
+    measured: Bools
+    small: Callable[[Floats], Floats]
+    widest: Floats
 
 
 class Enumeration(Tree):
-    def __init__(self, relaxer: Relaxer, goal: Goal) -> None:
-        super().__init__(relaxer, goal, 0.0)
-        self._small: list[Node] = []
-        self._undecided = 0
+    """Points are sought only if the tree is `seeking`."""
+
+    def __init__(self, system: System, goal: Ceiling, mesh: Mesh, seeking: bool) -> None:
+        super().__init__(LinearRelaxer(lifting := Lifting(system)), goal, 0.0)
+        self._measured, self._seeking, self._integer = mesh.measured.copy(), seeking, system.integer
+        if lifting.objective.defined is not None:
+            self._measured[lifting.objective.defined[0]] = False  # it is the same at every minimizer
+        self.clusters, self._counts = np.zeros((0, 2, system.size)), np.zeros(0, dtype=np.int64)
+        self._mesh, self.far, self.is_crowded = mesh, 0, False
 
     @property
     def is_open(self) -> bool:
-        return super().is_open and self._undecided < MOST_UNDECIDED
+        return super().is_open and not self.is_crowded and self.far < MOST_FAR
 
-    @property
-    def complete(self) -> bool:
-        """The list may have changed since a box was set aside, so they are all looked at again."""
-        if super().is_open or self.floor < np.inf or len(self.goal.incumbents.points) >= MOST_MINIMIZERS:
-            return False
-        left = [node.box for node in self._small if not self.bounding.finished(node)]
-        # With none left, the best value owes something to rounding, and has cut off the true minimizers.
-        return bool(left) and all(map(self._is_listed, left))
-
-    def _radii(self, x: Floats) -> Floats:
-        radii = np.where(self.relaxer.lifting.system.integer, 0.0, RADIUS * np.maximum(1.0, np.abs(x)))
-        if (defined := self.relaxer.lifting.objective.defined) is not None:
-            radii[defined[0]] = np.inf  # it is the objective's value, and the same at every minimizer
-        return radii
-
-    def _is_listed(self, box: Floats) -> bool:
-        points = (point.x for point in self.goal.incumbents.points)
-        return any((np.array([x, -x]) - box <= self._radii(x)).all() for x in points)
+    def _seek_points(self, node: Node, solution: Solution) -> None:
+        if self._seeking:
+            super()._seek_points(node, solution)
 
     def _split(self, node: Node, solution: Solution) -> Split | None:
-        low, high, integer = node.box[0], -node.box[1], self.relaxer.lifting.system.integer
+        low, high = node.box[0], -node.box[1]
         x = np.clip(np.nan_to_num((low + high) / 2, posinf=0, neginf=0), low, high)
-        widths = np.nan_to_num((high - low) / np.maximum(self._radii(x), 0.1 * integer + 1e-300))
-        if widths.max(initial=0) < 1 and not self._is_listed(node.box):
-            self.goal.incumbents.offer(x)
-            self.points.context.descend(x)
-        if (listed := self._is_listed(node.box)) or widths.max(initial=0) < 0.05 or np.abs(x).max() > 1e9:
-            self._small.append(node)
-            self._undecided += not listed
+        small = np.where(self._integer, 0.5, self._mesh.small(x))
+        widths = np.where(self._measured, np.minimum((high - low) / small, 1e300), 0.0)
+        if ((self.clusters <= node.box) | ~self._measured).all(axis=(1, 2)).any() or not (widths > 1).any():
+            self._join(node.box, small)
+            return None
+        v = int(widths.argmax())
+        if (np.isinf(high - low) & (np.abs(x) > FAR) & self._measured).any():
+            self.far += 1
             return None
         split = self.branching.choose(node, solution, self.bounding.threshold)
-        if split is not None and widths[split[0]] > 0.05 * widths.max():
+        if split is not None and widths[split[0]] > max(1, 0.05 * widths.max()):
             return split
-        v = int(widths.argmax())
-        point = x[v] + 3 * (1 + abs(x[v])) * (
-            int(x[v] == low[v] and np.isinf(high[v])) - int(x[v] == high[v])
-        )
-        return (
-            v,
-            float(np.floor(point) if integer[v] else point),
-            (Origin(v, 0, 1, np.nan), Origin(v, 1, 1, np.nan)),
-        )
+        if np.isinf(high[v] - low[v]):
+            x[v] += 3 * (1 + abs(x[v])) * (int(x[v] == low[v]) - int(x[v] == high[v]))
+        point = float(np.floor(x[v]) if self._integer[v] else x[v])
+        return v, point, (Origin(v, 0, 1, np.nan), Origin(v, 1, 1, np.nan))
+
+    def _join(self, box: Floats, margins: Floats) -> None:
+        count = 1
+        while True:
+            gaps = np.maximum(self.clusters[:, 0] + box[1], self.clusters[:, 1] + box[0])
+            if not (near := ((gaps <= margins) | ~self._measured).all(axis=1)).any():
+                break
+            box, count = np.minimum(box, self.clusters[near].min(axis=0)), count + self._counts[near].sum()
+            self.clusters, self._counts = self.clusters[~near], self._counts[~near]
+        self.clusters, self._counts = np.append(self.clusters, [box], axis=0), np.append(self._counts, count)
+        self.is_crowded = count > MOST_JOINED or (-box.sum(axis=0) > self._mesh.widest)[self._measured].any()

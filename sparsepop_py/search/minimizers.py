@@ -1,0 +1,239 @@
+"""The search for every minimizer.
+
+A tree cuts off all of the box but for clusters of small boxes. Each cluster is then magnified and searched
+again, until it is empty, falls apart, or has shrunk to one point. So close minimizers are told apart, and a
+near tie is decided, as finely as a point in doubles allows.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+from flint import fmpq
+
+from sparsepop_py.polynomial import exact
+from sparsepop_py.polynomial.system import System
+from sparsepop_py.polynomial.table import Table
+from sparsepop_py.presolve.domains import without_semicontinuity
+from sparsepop_py.presolve.horizon import within_horizon
+from sparsepop_py.presolve.magnified import Magnified, magnified
+from sparsepop_py.recovery.incumbents import Incumbent
+from sparsepop_py.search.presolved import Presolved
+from sparsepop_py.search.state import SearchState
+from sparsepop_py.search.tree.enumeration import Ceiling, Enumeration, Mesh
+from sparsepop_py.search.tree.forest import BLIND_NODES, SLICE
+from sparsepop_py.support import run
+from sparsepop_py.support.arrays import EPS, Floats
+
+MOST_LISTED = 1024
+COARSE, FINE = 1 / 32, 1 / 500
+"""The share of a cluster that a small box spans: at first, and if that gains nothing."""
+SHARP = 1e-12
+"""A cluster is one point when each variable spans this share of its length."""
+BLURRED, BLURRED_BY_VALUE = 1e-7, 1e-5
+"""So is one of this size that shrinks no further, as rounding hides what happens within it. Where the best
+value itself is in doubt in its last digits, a minimizer is in doubt by their square root."""
+ROUNDING = 1e-13
+"""A tree's cutoff is raised by this share of the objective's scale, for the rounding of its rows."""
+
+NO_BOX = "some variables have no box, and minimizers far away could not be ruled out: give them bounds"
+FLAT = "the minimizers seem to form a continuum, or the minimum is too flat to tell them apart"
+TOO_MANY = f"the search stops at {MOST_LISTED:,} places that may hold a minimizer"
+NO_POINT = "a small box could not be ruled out, though no minimizer was found in it"
+ROUNDED_AWAY = "the best point is feasible only to rounding, so its value may have cut off true minimizers"
+
+
+@dataclass(eq=False)
+class Cluster:
+    """`level` is the one under which it was last searched. A `settled` one shrinks no further under that."""
+
+    box: Floats
+    point: Incumbent | None = None
+    level: fmpq | None = None
+    settled: bool = False
+
+
+class Minimizers:
+    """`report` is told the new nodes and the open ones. `level` is at least the true minimum."""
+
+    def __init__(
+        self, state: SearchState, presolved: Presolved, budget: float, report: Callable[[int, int], None]
+    ) -> None:
+        self._state, self._presolved, self._report = state, presolved, report
+        self._incumbents, self._until = state.incumbents, run.current().work + budget
+        stated = state.model.system
+        self._stated, self._integer = _loosened(stated), presolved.box.system.integer
+        self._measured = np.arange(stated.size) < len(state.model.names)
+        self._widths = self._stated.upper - self._stated.lower
+        self._best = self._incumbents.points[0]
+        self.level = self._incumbents.level(self._best)
+        self._clusters: deque[Cluster] = deque()
+        self._cause = ""
+
+    def run(self) -> None:
+        """Leave the list with the incumbents, and with the state why it is not complete, if it is not."""
+        try:
+            self._cover()
+            self._refine()
+            self._cause = self._cause or self._doubt()
+        except run.Stopped as early:
+            self._cause = self._cause or early.why.value
+        self._state.incomplete, self._incumbents.points = self._cause, self._listed()
+
+    def _consider(self, point: Incumbent) -> None:
+        value = self._incumbents.exact_value
+        if point is not self._best and value(point) < value(self._best):
+            self._best, self.level = point, min(self.level, self._incumbents.level(point))
+
+    def _grow(self, system: System, level: Callable[[], float], mesh: Mesh, seeking: bool) -> Enumeration:
+        goal = Ceiling(self._incumbents, self._presolved.framed, self._state.gap, level)
+        tree = Enumeration(system, goal, mesh, seeking)
+        while tree.is_open and len(tree.clusters) <= MOST_LISTED:
+            if run.current().work > self._until:
+                raise run.Stopped(run.Stop.BUDGET)
+            if tree.bound == -np.inf and tree.nodes > 10 * BLIND_NODES:
+                break
+            before = tree.nodes
+            tree.grow(SLICE)
+            run.checkpoint()
+            self._report(tree.nodes - before, tree.open_nodes + len(self._clusters))
+        return tree
+
+    def _cover(self) -> None:
+        """The first tree, in the problem's own variables, with the objective measured from the best value."""
+        system, origin = self._presolved.box.system, self._incumbents.exact_value(self._best)
+        (terms,) = system.objective.to_terms()
+        terms[()] = Fraction(terms.get((), 0)) - Fraction(int(origin.p), int(origin.q))
+        system = replace(system, objective=Table.from_terms([terms]))
+
+        def level() -> float:
+            self._consider(self._incumbents.points[0])
+            height = exact.nearest(self.level - origin)
+            return height + ROUNDING * (abs(height) + abs(float(terms[()])))
+
+        system = within_horizon(system, level(), float(np.abs(self._best.x).max()))
+        mesh = Mesh(self._measured, lambda x: FINE * self._lengths(x), np.full(system.size, np.inf))
+        tree = self._grow(system, level, mesh, seeking=True)
+        self._named = tree.points.context.named
+        if (defined := tree.relaxer.lifting.objective.defined) is not None:
+            self._measured[defined[0]] = False
+        if tree.is_crowded or len(tree.clusters) > MOST_LISTED:
+            self._cause = FLAT if tree.is_crowded else TOO_MANY
+        elif tree.far or tree.is_open:
+            self._cause = NO_BOX
+        for box in () if tree.is_crowded else tree.clusters[:MOST_LISTED]:
+            self._clusters.append(self._cluster(box, self._incumbents.points))
+
+    def _refine(self) -> None:
+        """Search the clusters in turn, until all are settled under the latest level."""
+        idle = 0
+        while idle < len(self._clusters):
+            cluster = self._clusters[0]
+            done = cluster.settled and cluster.level == self.level
+            parts = [cluster] if done else self._parts(cluster)
+            self._clusters.popleft()
+            self._clusters.extend(parts)
+            idle = idle + 1 if done else 0
+            if len(self._clusters) > MOST_LISTED:
+                self._cause = self._cause or TOO_MANY
+                return
+
+    def _parts(self, cluster: Cluster) -> list[Cluster]:
+        """What is left of a cluster under the present level."""
+        box, point, level = cluster.box, cluster.point, self.level
+        if point is not None and not box.sum(axis=0)[self._measured].any():
+            return [Cluster(box, point, level, True)] * (self._incumbents.exact_value(point) <= level)
+        lens = magnified(self._stated, box, _simplest(box), level)
+        boxes = self._within(lens, box, COARSE)
+        if boxes is None and self._size(box) > self._blur:
+            boxes = self._within(lens, box, FINE)
+        if boxes is None:
+            return [Cluster(box, point, level, True)]
+        parts = [self._cluster(own, [point] if point else []) for own in boxes]
+        for part in parts:
+            part.level, part.settled = level, self._size(part.box) <= SHARP
+        return parts
+
+    def _within(self, lens: Magnified, box: Floats, share: float) -> list[Floats] | None:
+        """The clusters within this one, unless one of them is more than half as large."""
+        lengths = self._lengths(lens.centre) / np.where(lens.scale > 0, lens.scale, 1.0)
+        small = np.maximum(share * (lens.system.upper - lens.system.lower), SHARP / 4 * lengths)
+        mesh = Mesh(self._measured, lambda _: small, max(self._size(box) / 2, SHARP) * lengths)
+        tree = self._grow(lens.system, lambda: ROUNDING, mesh, seeking=False)
+        boxes = [np.maximum(lens.original(own), box) for own in tree.clusters]
+        largest = max(map(self._size, boxes), default=0.0)
+        stalled = tree.is_crowded or tree.is_open or largest > max(0.6 * self._size(box), SHARP)
+        return None if stalled else boxes
+
+    @property
+    def _blur(self) -> float:
+        doubt = exact.nearest(self.level - self._incumbents.exact_value(self._best))
+        return BLURRED_BY_VALUE if doubt > SHARP**2 else BLURRED
+
+    def _lengths(self, x: Floats) -> Floats:
+        """Each is max(1, its size), or its stated range if that is less and well above rounding."""
+        return np.maximum(np.minimum(self._widths, np.maximum(1.0, np.abs(x))), 1e-2 * np.abs(x) + 1e-200)
+
+    def _size(self, box: Floats) -> float:
+        """The largest span of a variable, in its length."""
+        return float(
+            (-box.sum(axis=0) / self._lengths(np.abs(box).min(axis=0)))[self._measured].max(initial=0)
+        )
+
+    def _cluster(self, box: Floats, known: list[Incumbent]) -> Cluster:
+        """With the first of its points that is as good as the best: a known one, or one polished from it."""
+        value, simplest = self._incumbents.exact_value, _simplest(box)
+        middle = np.where(np.isfinite(box).all(axis=0), (box[0] - box[1]) / 2, simplest)
+        points = [point for point in known if self._holds(box, point.x)]
+        for x in (simplest, middle):
+            if points and not self._state.model.system.objective.degree:
+                break
+            run.checkpoint()
+            point = self._incumbents.checked(self._named(x))
+            if point is not None and self._holds(box, point.x):
+                points.append(point)
+                self._consider(point)
+        return Cluster(box, min(points, key=lambda point: max(value(point), self.level), default=None))
+
+    def _holds(self, box: Floats, x: Floats) -> bool:
+        """But for the roundings that a feasible point is allowed."""
+        outside = (box - np.array([x, -x])).max(axis=0)
+        return bool((outside <= 64 * EPS * np.abs(x) * ~self._integer)[self._measured].all())
+
+    def _doubt(self) -> str:
+        if any(self._size(cluster.box) > self._blur for cluster in self._clusters):
+            return FLAT
+        if any(cluster.point is None for cluster in self._clusters):
+            return NO_POINT
+        return "" if self._clusters else ROUNDED_AWAY
+
+    def _listed(self) -> list[Incumbent]:
+        """If the search is not complete, earlier points also stand unless a cluster has taken their place."""
+        found = [cluster.point for cluster in self._clusters if cluster.point is not None]
+        if self._cause:
+            taken = [cluster.box for cluster in self._clusters if cluster.point is not None]
+            earlier = [p for p in self._incumbents.points if not any(self._holds(b, p.x) for b in taken)]
+            found = self._incumbents.tied([*found, *earlier] or [self._best])
+        return sorted(found, key=lambda point: (point.value, point.x.tolist()))
+
+
+def _loosened(system: System) -> System:
+    """Without semicontinuity, and with the bounds that are not doubles rounded outward."""
+    lower, upper = system.lower.copy(), system.upper.copy()
+    for ends, rounded, outward in ((lower, system.exact_lower, -np.inf), (upper, system.exact_upper, np.inf)):
+        ends[list(rounded)] = np.nextafter(ends[list(rounded)], outward)
+    return without_semicontinuity(replace(system, lower=lower, upper=upper))
+
+
+def _simplest(box: Floats) -> Floats:
+    """The point of the box with the fewest digits, which is exact where the minimizer is a short decimal."""
+    point = np.clip(0.0, box[0], -box[1])
+    for v, (low, high) in enumerate(zip(box[0].tolist(), (-box[1]).tolist(), strict=True)):
+        if point[v] and np.isfinite(high - low):
+            roundings = (float(f"{(low + high) / 2:.{digits}e}") for digits in range(17))
+            point[v] = next((x for x in roundings if low <= x <= high), low)
+    return point + 0.0
