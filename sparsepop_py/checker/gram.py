@@ -10,6 +10,8 @@ from flint import fmpz_mat
 from sparsepop_py.checker.algebra import Algebra
 
 SMALL_SIDE = 10
+FLOAT_BITS = 1000
+"""Longer integers are shortened before they are made doubles."""
 
 
 @lru_cache(maxsize=64)
@@ -34,7 +36,8 @@ def is_semidefinite(algebra: Algebra, side: int, triangle: list[int]) -> bool:
 def _is_congruent_to_dominant(matrix: fmpz_mat, entries: list[int]) -> bool:
     """If T G T' is strictly diagonally dominant with a positive diagonal, then it is definite, the
     square T is regular, and G is definite. Floating point only suggests T."""
-    side = matrix.nrows()
+    side, shift = matrix.nrows(), max(0, max(map(abs, entries)).bit_length() - FLOAT_BITS)
+    entries = [entry >> shift for entry in entries] if shift else entries
     try:
         with np.errstate(all="ignore"):
             inverse = np.linalg.inv(np.linalg.cholesky(np.array(entries, dtype=float).reshape(side, side)))

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import lapack
 
-from sparsepop_py.conic.margins import excesses
 from sparsepop_py.conic.packing import blocks_by_side, identity
 from sparsepop_py.conic.problem import Cones, ConicProblem
 from sparsepop_py.conic.solution import Answer, ConicSolution, ConicStatus
+from sparsepop_py.conic.witnesses.judging import dual_ray, improving_ray
+from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats, reduce_runs
 from sparsepop_py.support.parallel import each
 
@@ -18,7 +20,10 @@ TOLERANCE = 1e-6
 """An answer is optimal if all six DIMACS errors are below this."""
 INACCURATE, NEGLIGIBLE, LARGE_SIDE = 1e-3, 1e-8, 400
 RAY_TOLERANCE = 1e-6
-"""A ray rules out every solution up to the reciprocal of this, on the scale of the data."""
+"""A ray rules out every solution up to the reciprocal of this, on the scale of the data.
+
+That is enough to end a run and to guide a search. A status needs a witness too.
+"""
 _ROUNDING = 1e-15
 
 
@@ -130,55 +135,44 @@ def column_sizes(problem: ConicProblem) -> Floats:
     return sizes
 
 
-def _exact_ray(problem: ConicProblem, y: Floats) -> Floats | None:
-    """The ray, with its negligible entries zero, unless it owes its gain to lying just outside a cone.
-
-    Where the dual is weakly infeasible there are rays with any small error, but their gain falls with a
-    root of that error. Polyhedral cones have no such rays.
-    """
-    cones, sizes = problem.cones, column_sizes(problem)
-    if cones.rows == cones.second_order_starts[0]:
-        return y
-    sizes[sizes == 0] = 1
-    for share in (0.0, 1e-10, 1e-7, 1e-5, 1e-3):
-        ray = np.where(np.abs(y * sizes) > share * np.abs(y * sizes).max(), y, 0.0)
-        image, parts = problem.matrix @ ray, abs(problem.matrix) @ np.abs(ray)
-        gain = -float(problem.cost @ ray) / np.linalg.norm(problem.cost / sizes) / np.linalg.norm(ray * sizes)
-        error = min(RAY_TOLERANCE, (max(gain, 0) / 5) ** 4)
-        # What a scalar row lacks must be made up in the cones, so only a ray well inside them may lack more.
-        inside = is_inside(cones, image, RAY_TOLERANCE * parts.max())
-        if (
-            gain > 0
-            and (inside or (excesses(cones, image, error * parts) <= 1).all())
-            and proves_unbounded(problem, ray)
-        ):
-            return ray
-    return None
+def _checked_ray(problem: ConicProblem, claim: str, y: Floats | None, x: Floats | None) -> ConicSolution:
+    if claim == "infeasible" and x is not None and proves_infeasible(problem, x):
+        if ray := dual_ray(problem, x):
+            reason = f"a ray of the dual shows that no point meets the constraints{grounds(ray.proved)}"
+            x = ray.vector / -float(problem.constant @ ray.vector)
+            return ConicSolution("infeasible", reason, x=x, proved=ray.proved)
+        doubt = "the problem may be only weakly infeasible, or have its points far away"
+    elif claim == "unbounded" and y is not None and proves_unbounded(problem, y):
+        if ray := improving_ray(problem, y):
+            reason = f"a ray improves the objective without limit{grounds(ray.proved)}"
+            y = ray.vector / -float(problem.cost @ ray.vector)
+            return ConicSolution("unbounded", reason, y=y, proved=ray.proved)
+        doubt = "the dual may have no solution, or there may be a duality gap or an optimum far away"
+    else:
+        return ConicSolution(
+            "unknown", f"the solver claims that the problem is {claim}, but its ray fails the check"
+        )
+    try:
+        run.checkpoint()
+    except run.Stopped as stop:
+        return ConicSolution("unknown", f"{stop} before the solver's claim of {claim} was checked")
+    return ConicSolution("unknown", f"the solver's ray is neither exact nor has a wide margin: {doubt}")
 
 
-def is_inside(cones: Cones, vector: Floats, margin: float) -> bool:
-    """Whether the vector lies so deep within the second-order cones and the LMIs."""
-    return not violations(cones, vector - margin * identity(cones), dual=False)[
-        cones.zero + cones.linear :
-    ].any()
+def grounds(proved: bool) -> str:
+    """The end of the reason for `infeasible` or `unbounded`."""
+    return " (checked exactly)" if proved else " (by a wide margin in floating point, but not proved)"
 
 
 def check(problem: ConicProblem, answer: Answer, tolerance: float = TOLERANCE) -> ConicSolution:
-    """The status that the answer's own numbers support, whatever the solver claims."""
+    """The status that the answer's own numbers support, whatever the solver claims.
+
+    `unbounded` speaks of the ray alone: whether there is a point is left to the caller.
+    """
     y, x = (v if v is not None and np.isfinite(v).all() else None for v in (answer.y, answer.x))
     iterations = answer.iterations
-    if answer.claim == "infeasible" and x is not None and proves_infeasible(problem, x):
-        reason = "a checked ray of the dual shows that no point meets the constraints"
-        return ConicSolution("infeasible", reason, x=x / -float(problem.constant @ x), iterations=iterations)
-    if answer.claim == "unbounded" and y is not None and proves_unbounded(problem, y):
-        if (y := _exact_ray(problem, y)) is None:
-            reason = "a ray only nearly lies in the cones: the dual may have no solution, or a duality gap"
-            return ConicSolution("unknown", reason, iterations=iterations)
-        reason = "a checked ray improves the objective without limit"
-        return ConicSolution("unbounded", reason, y=y / -float(problem.cost @ y), iterations=iterations)
     if answer.claim != "solution":
-        reason = f"the solver claims that the problem is {answer.claim}, but its ray fails the check"
-        return ConicSolution("unknown", reason, iterations=iterations)
+        return replace(_checked_ray(problem, answer.claim, y, x), iterations=iterations)
     if y is None or x is None:
         return ConicSolution("unknown", answer.message or "the solver gave no answer", iterations=iterations)
     errors = dimacs_errors(problem, y, x)

@@ -10,13 +10,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sparsepop_py.conic.checks import TOLERANCE, column_sizes, is_inside
+from sparsepop_py.conic.checks import column_sizes
 from sparsepop_py.conic.problem import ConicProblem
 from sparsepop_py.conic.solution import Answer, ConicSolution
 from sparsepop_py.support.arrays import Floats, reduce_runs
 
 SUSPICIOUS, GROWTH = 1e-5, 2.0
-ROUNDING = 1e-14
 
 
 def _sizes(problem: ConicProblem, y: Floats, x: Floats) -> Floats:
@@ -45,15 +44,3 @@ def runs_away(problem: ConicProblem, solution: ConicSolution, roughly: Callable[
     if rough.claim != "solution" or rough.y is None or rough.x is None:
         return True
     return bool((sizes > GROWTH * _sizes(problem, rough.y, rough.x))[suspicious].any())
-
-
-def shows_feasible(problem: ConicProblem, solution: ConicSolution) -> bool:
-    """Whether its y is feasible, and not just so large that rounding hides a weak infeasibility."""
-    if solution.y is None or solution.errors is None or max(solution.errors[2:4]) > TOLERANCE:
-        return False
-    size = _sizes(problem, solution.y, np.zeros(problem.cones.rows))[0]
-    error = max(*solution.errors[2:4], ROUNDING * size)
-    margin = error * (1 + np.abs(problem.constant).max(initial=0))
-    return size * error <= TOLERANCE or is_inside(
-        problem.cones, problem.constant + problem.matrix @ solution.y, margin
-    )

@@ -1,7 +1,8 @@
 """Facial reduction by signs alone, which is exact.
 
 A zero on the diagonal of an LMI makes its whole row zero, and a sum of nonnegative variables that must
-not be positive makes them all zero. Each may set off the other. The problem that is left has the same
+not be positive makes them all zero. Each may set off the other. A second-order cone whose head
+is also in its tail makes the rest of the tail zero. The problem that is left has the same
 feasible points, but not the duality gap or the weak infeasibility that such zeros cause.
 """
 
@@ -10,6 +11,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from sparsepop_py.conic.packing import identity, lmi_entries
 from sparsepop_py.conic.problem import Cones, ConicProblem
@@ -20,9 +22,10 @@ MOST_ROUNDS = 200
 
 def on_face(problem: ConicProblem) -> tuple[ConicProblem, Ints] | None:
     """The reduced problem and the variables that it keeps, the others being zero; None if no cone shrinks."""
-    cones = problem.cones
-    if cones.rows == cones.second_order_starts[0]:
+    if problem.cones.rows == problem.cones.second_order_starts[0]:
         return None
+    stated, problem = problem, _without_edges(problem)
+    cones = problem.cones
     unit, zero, vanishing = (
         identity(cones) > 0,
         np.zeros(problem.variables, dtype=bool),
@@ -35,10 +38,33 @@ def on_face(problem: ConicProblem) -> tuple[ConicProblem, Ints] | None:
         if np.array_equal(more, zero) and np.array_equal(rows, vanishing):
             break
         zero, vanishing = more, rows
-    stated = (np.diff(problem.matrix.indptr) > 0) | (problem.constant != 0)
-    if not (vanishing & stated & ~unit)[cones.zero :].any():
+    filled = (np.diff(problem.matrix.indptr) > 0) | (problem.constant != 0)
+    if problem is stated and not (vanishing & filled & ~unit)[cones.zero :].any():
         return None
     return _reduced(problem, np.flatnonzero(~zero), unit, vanishing), np.flatnonzero(~zero)
+
+
+def _without_edges(problem: ConicProblem) -> ConicProblem:
+    """With each cone (t, +-t, u) as t >= 0 and u = 0."""
+    cones, starts = problem.cones, problem.cones.second_order_starts
+    rows, cone = np.arange(starts[0], starts[-1]), owners(cones.second_order)
+    own, heads = (
+        sparse.hstack([problem.matrix[at], sparse.csr_array(problem.constant[at, None])], format="csr")
+        for at in (rows, starts[cone])
+    )
+    equal = (abs(own - heads).sum(axis=1) == 0) | (abs(own + heads).sum(axis=1) == 0)
+    twins = np.flatnonzero(equal & (rows != starts[cone]) & (np.diff(heads.indptr) > 0))
+    if not len(twins):
+        return problem
+    flat, first = np.unique(cone[twins], return_index=True)
+    # The new order: equalities, inequalities, what stays, and the twins, which are dropped.
+    kinds = np.repeat([0, 1, 2], [cones.zero, cones.linear, cones.rows - starts[0]])
+    kinds[rows[np.isin(cone, flat)]], kinds[starts[flat]], kinds[rows[twins[first]]] = 0, 1, 3
+    order, (zero, linear, *_) = np.argsort(kinds, kind="stable")[: -len(flat)], np.bincount(kinds).tolist()
+    smaller = Cones(zero, linear, np.delete(cones.second_order, flat), cones.semidefinite)
+    return replace(
+        problem, matrix=problem.matrix[order], constant=problem.constant[order], cones=smaller, dense=None
+    )
 
 
 def _zero_variables(problem: ConicProblem, zero: Bools, nonnegative: Bools, vanishing: Bools) -> Bools:

@@ -49,6 +49,8 @@ class ConicSolution:
 
     `errors` are the six DIMACS errors: the residual and the cone violation of x, the same two of y,
     the relative gap and the relative complementarity.
+
+    `proved` says that the status is `infeasible` or `unbounded`, and has been checked in exact arithmetic.
     """
 
     status: ConicStatus
@@ -64,6 +66,10 @@ class ConicSolution:
     schur_nonzeros: int | None = None
     schur_fill_in: int | None = None
     dense_rank: int | None = None
+    proved: bool = False
 
     def __repr__(self) -> str:
-        return f"<ConicSolution: {self.status}, objective {self.objective}, {self.iterations} iterations>"
+        detail = f"objective {self.objective}"
+        if self.status in ("infeasible", "unbounded"):
+            detail = "proved" if self.proved else "not proved"
+        return f"<ConicSolution: {self.status}, {detail}, {self.iterations} iterations>"

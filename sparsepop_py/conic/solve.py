@@ -9,13 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from sparsepop_py.conic.checks import TOLERANCE, check
-from sparsepop_py.conic.divergence import runs_away, shows_feasible
+from sparsepop_py.conic.backends import solve_outside
+from sparsepop_py.conic.backends.rays import with_ray
+from sparsepop_py.conic.checks import TOLERANCE, check, grounds
+from sparsepop_py.conic.divergence import runs_away
 from sparsepop_py.conic.faces import on_face
 from sparsepop_py.conic.ipm.settings import Settings
 from sparsepop_py.conic.problem import ConicProblem
 from sparsepop_py.conic.solution import ConicSolution
 from sparsepop_py.conic.strategy import Solver
+from sparsepop_py.conic.witnesses.judging import feasible_point, improving_ray
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import sum_by
 
@@ -42,8 +45,6 @@ def solve_as_stated(problem: ConicProblem, solver: str, options: Mapping[str, An
     if solver == "builtin":
         found = _solve_builtin(problem, Settings().updated(options))
     else:
-        from sparsepop_py.conic.backends import solve_outside
-
         found = check(problem, solve_outside(solver, problem, options))
     if found.status == "optimal" and runs_away(
         problem, found, lambda accuracy: Solver(problem, Settings(tolerance=accuracy)).solve()
@@ -56,7 +57,7 @@ def solve_as_stated(problem: ConicProblem, solver: str, options: Mapping[str, An
 def _with_face(problem: ConicProblem, checked: Callable[[ConicProblem], ConicSolution]) -> ConicSolution:
     """The answer as stated if the problem's face agrees with it, and otherwise the answer on the face."""
     solution = checked(problem)
-    if solution.status == "infeasible" or (face := on_face(problem)) is None:
+    if solution.status == "infeasible" or solution.proved or (face := on_face(problem)) is None:
         return solution
     reduced = checked(face[0])
     values = [found.objective for found in (solution, reduced) if found.objective is not None]
@@ -67,16 +68,26 @@ def _with_face(problem: ConicProblem, checked: Callable[[ConicProblem], ConicSol
     ):
         return solution
     y = None if reduced.y is None else sum_by(face[1], reduced.y, problem.variables)
+    if reduced.status == "unbounded" and y is not None:  # a ray of the face is one of the problem
+        ray = improving_ray(problem, y)
+        return replace(reduced, y=y, proved=ray is not None and ray.proved)
+    if reduced.status == "infeasible":  # the checker has no rule for the reduction
+        reason = (
+            "signs confine the cones to a face, where a ray of the dual rules out every point (not proved)"
+        )
+        return replace(reduced, reason=reason, x=None, proved=False)
     reason = f"no point is strictly feasible, so the cones were reduced to a face, where {reduced.reason}"
     return replace(reduced, reason=reason, y=y, x=None)
 
 
 def _with_point(problem: ConicProblem, ray: ConicSolution, point: ConicSolution) -> ConicSolution:
     """A ray shows only that the dual has no solution. `point` is the answer with no objective."""
-    if shows_feasible(problem, point):
-        return replace(ray, reason=f"there is a feasible point, and {ray.reason}")
     if point.status == "infeasible":
         return point
+    if point.y is not None and (found := feasible_point(problem, point.y)):
+        proved = ray.proved and found.proved
+        reason = f"there is a feasible point, and a ray improves the objective without limit{grounds(proved)}"
+        return replace(ray, reason=reason, proved=proved)
     reason = "a ray improves the objective, but no feasible point was found: it is unbounded or infeasible"
     return ConicSolution("unknown", reason, iterations=ray.iterations, history=ray.history)
 
@@ -84,7 +95,12 @@ def _with_point(problem: ConicProblem, ray: ConicSolution, point: ConicSolution)
 def _solve_builtin(problem: ConicProblem, settings: Settings) -> ConicSolution:
     run.current().patience = PATIENCE
     method = Solver(problem, settings)
-    solution = replace(check(problem, method.solve()), history=tuple(method.history))
+    solution = check(problem, answer := method.solve())
+    if solution.status == "unknown" and not answer.stopped:
+        ray = with_ray(problem, answer, lambda auxiliary: Solver(auxiliary, settings).solve())
+        if ray is not answer and (found := check(problem, ray)).status != "unknown":
+            solution = found
+    solution = replace(solution, history=tuple(method.history))
     if method.plan is None:
         return solution
     analysis, rank = method.plan.analysis, method.plan.splitting.dense_rank

@@ -13,8 +13,11 @@ from scipy import sparse
 from sparsepop_py.api.functions import solve_conic
 from sparsepop_py.conic.packing import entry_weights
 from sparsepop_py.conic.problem import Cones, ConicProblem
+from sparsepop_py.support.arrays import EPS, Floats
 from sparsepop_py.support.errors import SolverUnavailableError
 
+SHORT_BITS = 32
+"""A number with no more bits than this is taken for one that the user typed."""
 _STATUSES = {
     "optimal": "Solved",
     "inaccurate": "AlmostSolved",
@@ -37,6 +40,7 @@ def cvxpy_solver() -> Any:
 @cache
 def _solver_class() -> type:
     from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
+    from cvxpy.settings import EXTRA_STATS
 
     class SparsePop(CLARABEL):
         """Clarabel orders its cones and triangles as we do, so CVXPY's translation for it serves us too."""
@@ -62,6 +66,11 @@ def _solver_class() -> type:
         ) -> Any:
             return _solve(data, verbose, dict(solver_opts))
 
+        def invert(self, solution: Any, inverse_data: Any) -> Any:
+            inverted = super().invert(solution, inverse_data)
+            inverted.attr[EXTRA_STATS] = solution.found
+            return inverted
+
     return SparsePop
 
 
@@ -72,8 +81,9 @@ def _solve(data: Any, verbose: bool, options: dict[str, Any]) -> SimpleNamespace
     weights, constant = entry_weights(cones, math.sqrt(2)), np.array(data["b"], dtype=float)
     # A row with no limit says nothing.
     idle = np.isposinf(constant) & (np.arange(cones.rows) >= cones.zero)
-    matrix = sparse.diags_array(-1 / weights * ~idle) @ sparse.csr_array(data["A"])
-    problem = ConicProblem(data["c"], matrix, np.where(idle, 1.0, constant) / weights, cones)
+    matrix = sparse.csr_array(sparse.diags_array(-1.0 * ~idle) @ sparse.csr_array(data["A"]))
+    matrix.data = _unweighted(matrix.data, np.repeat(weights, np.diff(matrix.indptr)))
+    problem = ConicProblem(data["c"], matrix, _unweighted(np.where(idle, 1.0, constant), weights), cones)
     options.pop("use_quad_obj", None)
     time_limit = options.pop("time_limit", None)
     found = solve_conic(problem, time_limit=time_limit, solver_options=options, progress=verbose)
@@ -85,4 +95,12 @@ def _solve(data: Any, verbose: bool, options: dict[str, Any]) -> SimpleNamespace
         obj_val=found.objective,
         solve_time=found.seconds,
         iterations=found.iterations,
+        found=found,
     )
+
+
+def _unweighted(values: Floats, weights: Floats) -> Floats:
+    """The quotients. One that is a short number but for rounding is made so, as an exact check needs."""
+    mantissas, exponents = np.frexp(quotients := values / weights)
+    short = np.ldexp(np.rint(np.ldexp(mantissas, SHORT_BITS)), exponents - SHORT_BITS)
+    return np.where((weights != 1) & (np.abs(short - quotients) <= 2 * EPS * np.abs(short)), short, quotients)

@@ -50,14 +50,14 @@ def test_solutions_meet_the_optimality_conditions(solver, case, capfd):
 @pytest.mark.parametrize("case", INFEASIBLE)
 def test_infeasible_problems_get_a_ray(solver, case):
     solution = solve(INFEASIBLE[case], solver, {})
-    assert solution.status == "infeasible", solution.reason
+    assert (solution.status, solution.proved) == ("infeasible", True), solution.reason
     assert_infeasible(INFEASIBLE[case], solution.x)
 
 
 @pytest.mark.parametrize("case", UNBOUNDED)
 def test_unbounded_problems_get_a_ray(solver, case):
     solution = solve(UNBOUNDED[case], solver, {})
-    assert solution.status == "unbounded", solution.reason
+    assert (solution.status, solution.proved) == ("unbounded", True), solution.reason
     assert_unbounded(UNBOUNDED[case], solution.y)
 
 

@@ -40,3 +40,15 @@ def test_statuses_and_refusals():
     for refused in (cp.exp(x[0]), cp.abs(cp.Variable(integer=True))):
         with pytest.raises(cp.SolverError):
             cp.Problem(cp.Minimize(refused)).solve(solver=solver)
+
+
+def test_a_ray_is_proved_through_cvxpy_and_a_near_ray_is_no_status():
+    s, a, b = cp.Variable((2, 2), symmetric=True), cp.Variable(), cp.Variable()
+    for objective, constraints, status in [
+        (0, [s >> 0, cp.trace(s) == 1, s[0, 1] >= 1], "infeasible"),
+        (a, [-a * np.array([[9, 21], [21, 49]]) + np.eye(2) >> 0], "unbounded"),
+        (b, [cp.SOC(a, cp.hstack([a, b]))], "optimal"),
+    ]:
+        problem = cp.Problem(cp.Minimize(objective), constraints)
+        problem.solve(solver=spop.cvxpy_solver())
+        assert (problem.status, problem.solver_stats.extra_stats.proved) == (status, status != "optimal")

@@ -1,4 +1,4 @@
-"""Rays from SDPA and CSDP, which often give up on a diverging iterate before it is an accurate ray.
+"""Rays from solvers that give up on a diverging iterate before it is an accurate ray.
 
 A ray is also the solution of an auxiliary problem, and that they solve to full accuracy.
 """
@@ -23,7 +23,7 @@ Solver = Callable[[ConicProblem], Answer]
 
 def with_ray(problem: ConicProblem, answer: Answer, solve: Solver) -> Answer:
     """A ray in place of a useless answer, if one is found in time."""
-    if check(problem, answer).status != "unknown":
+    if answer.claim != "solution" or check(problem, answer).status != "unknown":
         return answer
     try:
         x = _dual_ray(problem, solve)

@@ -1,0 +1,1 @@
+"""From a solver's ray or point to one that shows a status: exactly, or else by a wide margin."""
