@@ -265,7 +265,7 @@ def conic(
     problem = read_conic(file)
     left = _time_left(time_limit, started)
     solution = functions.solve_conic(problem, time_limit=left, solver_options=_parsed(options), **choices)
-    names = "status reason objective dual_objective errors iterations seconds schur_fill_in dense_rank"
+    names = "status reason proved objective dual_objective errors iterations seconds schur_fill_in dense_rank"
     _print(
         {name: getattr(solution, name) for name in names.split()} if as_json else summary.conic_rows(solution)
     )

@@ -124,10 +124,12 @@ def conic_rows(solution: ConicSolution) -> Rows:
     schur = None
     if solution.schur_nonzeros is not None:
         schur = f"{solution.schur_nonzeros:,} nonzeros, fill-in {solution.schur_fill_in:,}"
+    proof = "yes, in exact arithmetic" if solution.proved else "no, the status rests on floating point"
     return _present(
         [
             ("status", solution.status),
             ("reason", solution.reason),
+            ("proved", proof if solution.status in ("infeasible", "unbounded") else None),
             ("objective", _number(solution.objective)),
             ("dual objective", _number(solution.dual_objective)),
             ("DIMACS errors", " ".join(f"{error:.1e}" for error in solution.errors or ())),

@@ -1,6 +1,9 @@
 """`infeasible` and `unbounded` need an exact ray or a wide margin, and `proved` says which."""
 
+import json
 import math
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -97,3 +100,10 @@ def test_past_its_allowance_the_check_gives_way_to_the_margin(monkeypatch):
     solution = spop.solve_conic(INFEASIBLE["sdp"])
     assert (solution.status, solution.proved) == ("infeasible", False)
     assert_infeasible(INFEASIBLE["sdp"], solution.x)
+
+
+def test_the_command_says_what_is_proved(tmp_path):
+    spop.write_conic(INFEASIBLE["lp"], path := tmp_path / "empty.cbf")
+    command = [sys.executable, "-m", "sparsepop_py", "conic", str(path)]
+    assert json.loads(subprocess.check_output([*command, "--json"]))["proved"] is True
+    assert "yes, in exact arithmetic" in subprocess.check_output(command, text=True)
