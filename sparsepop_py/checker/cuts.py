@@ -41,6 +41,11 @@ def polynomial(facts: Facts, fact: Any, objective: Poly) -> Poly:
             return total
         case ["rounded", part]:
             return _rounded(facts, of(part))
+        case ["root", part, smaller, squares]:
+            q, p = of(part), read.polynomial(algebra, smaller, facts.size)
+            difference = algebra.add_multiple(algebra.product([q, q]), -ONE, algebra.product([p, p]))
+            require(difference == of(squares), "a fact is not the difference of the two squares")
+            return algebra.add_multiple(dict(q), -ONE, p)
         case ["form", factors, gram]:
             return _form(facts, read.items(factors), gram)
         case ["cycle", corners]:

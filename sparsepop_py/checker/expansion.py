@@ -19,6 +19,7 @@ from sparsepop_py.checker.algebra import ONE, ZERO, Algebra, Monomial, Poly
 from sparsepop_py.checker.document import require
 from sparsepop_py.checker.facts import Facts, rows_of
 from sparsepop_py.checker.functions import rule
+from sparsepop_py.checker.grids import bound_reciprocals
 from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.system import System
 
@@ -82,7 +83,8 @@ class Rows:
         system = replace(system, cone_sizes=np.array([*system.cone_sizes, *map(len, self.cones)], dtype=int))
         cones += [row for cone in self.cones for row in cone]
         tables = [objective, equalities + self.equalities, inequalities + self.inequalities, cones, matrices]
-        return Facts(self.algebra, system, bound, tables)
+        bound_reciprocals(facts := Facts(self.algebra, system, bound, tables), self.hidden)
+        return facts
 
     def _expanded(self, graph: Graph) -> list[list[Poly]]:
         """Node v has the image images[v] where it is alone in a term, and images[-v - 1] in a product."""

@@ -10,9 +10,11 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from enum import Enum
+from functools import reduce
 from itertools import chain
 
 import numpy as np
+from flint import fmpq
 
 from sparsepop_py.polynomial import exact
 from sparsepop_py.polynomial import monomials as mono
@@ -28,6 +30,8 @@ from sparsepop_py.support.errors import LimitError
 
 LONG = 9
 """The fewest terms of a long sum, its constant aside."""
+LARGEST_BOUND = 10**9
+"""A bound on a reciprocal beyond this would only spoil the scaling."""
 
 
 class Keep(Enum):
@@ -181,6 +185,7 @@ class Ties:
         tables = map(Table.stack, zip(system.tables, map(_table, rows), strict=True))
         system = system.widened(system.size + len(self.hidden)).with_tables(tables)
         system.lower[self._graph.variables :][[own.function.nonnegative for own in self.hidden]] = 0
+        _bound_reciprocals(system, self.hidden)
         sizes = np.array([*system.cone_sizes, *map(len, self.cones)], dtype=np.int64)
         return replace(system, cone_sizes=sizes, definitions=definitions(self._graph.variables, self.hidden))
 
@@ -194,6 +199,23 @@ class Ties:
             table = images if stays.all() else Table.stack([layer.arguments, images]).take(in_place(stays))
             layers.append(Layer.of_values(layer.nodes, table))
         return replace(graph, layers=tuple(layers)).pruned()
+
+
+def _bound_reciprocals(system: System, hidden: list[Hidden]) -> None:
+    """A denominator in integers is a multiple of some step and not zero, so it is at least that in size."""
+    first = system.size - len(hidden)
+    steps = dict.fromkeys(np.flatnonzero(system.integer).tolist(), fmpq(1))
+    for t, own in enumerate(hidden, first):
+        terms = [term for argument in own.arguments for term in argument.items()]
+        if all(v in steps for m, _ in terms for v in m):
+            parts = (math.prod((steps[v] for v in m), start=exact.rational(c)) for m, c in terms)
+            step = reduce(fmpq.gcd, parts, fmpq(0))
+            if own.function.name in ("value", "abs", "max"):
+                steps[t] = step
+            elif own.function.has_pole and step and 1 / step < LARGEST_BOUND:
+                end = exact.nearest(1 / step)
+                system.upper[t] = end if exact.rational(end) * step >= 1 else math.nextafter(end, math.inf)
+                system.lower[t] = -system.upper[t]
 
 
 def _table(rows: list[Terms]) -> Table:

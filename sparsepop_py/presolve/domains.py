@@ -27,6 +27,8 @@ class Infeasible(Exception):
     derivations: tuple[Any, ...] = ()
     combination: tuple[Ints, Floats] | None = None
     steps: tuple[Any, ...] = ()
+    facts: tuple[Any, ...] = ()
+    """facts, as a certificate writes them, whose sum is a negative number"""
     row: int | None = None
     """the row of `propagation.facts` that is negative all over the box"""
 

@@ -1,9 +1,9 @@
 """Bounds for variables that have none, from the terms of the highest degree.
 
 Give some variables weights w, let x_i be the one whose w_i-th root is largest in size, and put
-x_i = +-1/u^w_i and x_j = v_j/u^w_j. The points beyond a radius R then lie in the box 0 <= u <= 1/R, |v_j| <= 1,
-and a row times a power of u is a polynomial there. If that box is empty for every i and sign, each |x_j| is
-at most R^w_j. The checker has no such rule, so these bounds serve only the search for every minimizer.
+x_i = +-1/u^w_i and x_j = v_j/u^w_j. The points beyond a radius R then lie in the box 0 <= u <= 1/R,
+|v_j| <= 1, and a row times a power of u is a polynomial there. If that box is empty for every i and sign,
+each |x_j| is at most R^w_j. The checker has no such rule, so only the list of minimizers uses these bounds.
 """
 
 from __future__ import annotations

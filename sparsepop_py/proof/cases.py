@@ -31,7 +31,7 @@ class Narrowing:
     """Bounds, as variable, sign and value, that follow from a sum of facts."""
 
     reasons: Sum
-    bounds: list[tuple[int, int, float]]
+    bounds: list[tuple[int, int, Any]]
 
 
 @dataclass(eq=False)
@@ -74,23 +74,20 @@ class Cases:
     def steps(self, row: Callable[[int], tuple[Any, fmpq]], cutoff: fmpq | None) -> Iterator[Record]:
         """`row` names a row of propagation as a fact and a weight."""
 
-        def written(value: Any) -> Any:
-            if isinstance(value, tuple | list):
-                return [item if type(item) is int else written(item) for item in value]
-            if isinstance(value, float | Fraction):
-                return str(exact(value))
-            return str(cutoff) if value == CUTOFF else str(value)
-
         for number, case, leaf in self._needed():
             run.checkpoint()
             if number > 1 and number % 2:
                 yield {"rule": "otherwise"}
             for reasons, bounds in (pair for step in case.steps for pair in _deductions(step, row)):
-                yield {"rule": "intervals", "sum": written(reasons), "bounds": written(bounds)}
+                yield {
+                    "rule": "intervals",
+                    "sum": written(reasons, cutoff),
+                    "bounds": written(bounds, cutoff),
+                }
             if not leaf and case.split is not None:
-                yield {"rule": "split", "variable": case.split[0], "at": written(case.split[1])}
+                yield {"rule": "split", "variable": case.split[0], "at": written(case.split[1], cutoff)}
             elif not case.empty:
-                yield {"rule": "intervals", "sum": written(case.reasons or [])}
+                yield {"rule": "intervals", "sum": written(case.reasons or [], cutoff)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +102,15 @@ class RelaxedCases:
     @property
     def work(self) -> float:
         return 2 * sum(identity_work(relaxation) for relaxation, _ in self.leaves.values())
+
+
+def written(value: Any, cutoff: fmpq | None) -> Any:
+    """Facts and numbers as a certificate has them."""
+    if isinstance(value, tuple | list):
+        return [item if type(item) is int else written(item, cutoff) for item in value]
+    if isinstance(value, float | Fraction):
+        return str(exact(value))
+    return str(cutoff) if value == CUTOFF else str(value)
 
 
 def _deductions(step: Propagated | Narrowing, row: Callable[[int], Any]) -> Iterator[tuple[Any, Any]]:

@@ -1,31 +1,36 @@
 """The search for a curve along which the problem is unbounded. The checker judges each guess.
 
-A guess is base + direction * t^exponent in each variable. Variables that an equality or the objective
-defines are then solved for, so that the curve can bend with the constraints.
+A guess is base + direction * t^exponent in each variable, where a negative exponent leads to a pole or
+along an asymptote. Then variables are solved for from rows, so that the curve can bend with the constraints.
 """
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
-from itertools import islice
+from itertools import count, islice
 
 import numpy as np
 from flint import fmpq, fmpq_poly
 
-from sparsepop_py.checker.algebra import Poly, exact
-from sparsepop_py.checker.curves import Curve
-from sparsepop_py.checker.facts import Facts
+from sparsepop_py.checker.algebra import exact
+from sparsepop_py.checker.curves import Curve, CurveChecker
+from sparsepop_py.checker.facts import Facts, rows_of
+from sparsepop_py.checker.spans import UNIT, Rational, divided
 from sparsepop_py.presolve.reduction import Reduction
+from sparsepop_py.proof.bending import Bending
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats, Ints
 
 LEAST_GUESSES = 8
+RATIONAL_COST = 5
+"""A rational guess counts as so many polynomial ones, and both kinds get the same work."""
+Guess = tuple[list[fmpq], Ints, Ints]
 
 
 def find_curve(
     accepts: Callable[[Curve], bool],
+    expansion: CurveChecker,
     facts: Facts,
     reduction: Reduction,
     points: Sequence[Floats],
@@ -33,52 +38,65 @@ def find_curve(
 ) -> bool:
     """Whether a curve was found that the checker `accepts`, in about `work` evaluations of a term.
 
-    `facts` are the formulation's. `points` are where local searches ended, feasible or not; one that ran away
-    shows a direction.
+    `expansion` and `facts` are the formulation's. `points` are where local searches ended, feasible or not;
+    one that ran away shows a direction.
     """
-    system, definitions = reduction.system, _definitions(facts, reduction)
-    low, high = np.zeros((2, facts.size))
-    low[reduction.kept[np.isinf(system.lower)]], high[reduction.kept[np.isinf(system.upper)]] = (
-        -np.inf,
-        np.inf,
-    )
+    bending, ends = Bending(expansion, facts, reduction), np.zeros((2, facts.size))
+    for side, bounds in zip(ends, (reduction.system.lower, reduction.system.upper), strict=True):
+        side[reduction.kept] = np.where(np.isinf(bounds), bounds, 0)
     bases = [_exact_base(facts, base) for base in _bases(points, facts.size)]
-    moves = (
-        (np.clip(direction, low, high), exponents) for direction, exponents in _moves(points, facts.size)
-    )
-    guesses = ((base, move) for move in _distinct(moves) for base in bases)
+    moves = ((np.clip(direction, *ends), exponents) for direction, exponents in _moves(points, facts.size))
+    guesses = ((base, *move) for move in _distinct(moves) for base in bases)
     terms = sum(1 + (c.height_bits() >> 8) for c in facts.objective.values())
-    cost = 10 + facts.size + terms + sum(len(value) for _, value in definitions)
-    for base, (direction, exponents) in islice(guesses, max(LEAST_GUESSES * len(bases), int(work / cost))):
+    affordable = int(work / (10 + facts.size + terms + bending.terms))
+    for guess in islice(guesses, max(LEAST_GUESSES * len(bases), affordable)):
         run.checkpoint()
-        steps = zip(base, direction.tolist(), exponents.tolist(), strict=True)
-        curve = [fmpq_poly([start, *[0] * (power - 1), int(slope)]) for start, slope, power in steps]
-        for variable, value in definitions:
-            curve[variable] = along(value, curve)
-        if accepts(curve):
+        if (curve := bending.plainly(_curve(*guess))) is not None and accepts(curve):
+            return True
+    rational = _rational_guesses(facts, bases, ends, _poles(expansion)) if bending.has_products else ()
+    for guess in islice(rational, int(work / RATIONAL_COST / (10 + facts.size + terms + bending.all_terms))):
+        run.checkpoint()
+        if (curve := bending.at_random(_curve(*guess))) is not None and accepts(curve):
             return True
     return False
 
 
-def along(p: Poly, curve: list[fmpq_poly]) -> fmpq_poly:
-    return sum((math.prod((curve[v] for v in m), start=fmpq_poly([c])) for m, c in p.items()), fmpq_poly())
-
-
-def _definitions(facts: Facts, reduction: Reduction) -> list[tuple[int, Poly]]:
-    """Variables and their values, in the order in which they can be computed."""
-    kept, used, found = reduction.kept.tolist(), set[int](), []
-    for terms in reduction.system.equalities.to_terms():
-        row = {tuple(kept[z] for z in m): exact(c) for m, c in terms.items()}
-        variables = [v for m in row for v in m]
-        for v, *_ in (m for m in row if len(m) == 1):
-            boxed = facts.ends[1][v] is not None and facts.ends[-1][v] is not None
-            if not (v in used or boxed or facts.integer[v]) and variables.count(v) == 1:
-                found.append((v, {m: -c / row[v,] for m, c in row.items() if m != (v,)}))
-                used.update(variables)
-                break
-    return found + [
-        (step.variable, {m: exact(c) for m, c in step.value.items()}) for step in reduction.steps[::-1]
+def _curve(base: list[fmpq], direction: Ints, exponents: Ints) -> list[Rational]:
+    return [
+        fmpq_poly([start, *[0] * (power - 1), int(slope)])
+        if power > 0
+        else divided(fmpq_poly([int(slope), *[0] * (-power - 1), start]), UNIT.left_shift(-power))
+        for start, slope, power in zip(base, direction.tolist(), exponents.tolist(), strict=True)
     ]
+
+
+def _poles(expansion: CurveChecker) -> list[tuple[int, fmpq]]:
+    """The rational zeros of the denominators that have one variable."""
+    found = []
+    for layer in expansion.graph.layers:
+        for row in rows_of(layer.arguments) if layer.function.has_pole else ():
+            if len(variables := {v for m in row for v in m}) == 1:
+                (v,) = variables
+                p = fmpq_poly([row.get((v,) * k, 0) for k in range(1 + max(map(len, row)))])
+                found += [(v, -f[0] / f[1]) for f, _ in p.factor()[1] if f.degree() == 1]
+    return found
+
+
+def _rational_guesses(
+    facts: Facts, bases: list[list[fmpq]], ends: Floats, poles: list[tuple[int, fmpq]]
+) -> Iterator[Guess]:
+    """A variable that cannot run away may still approach its base, and every other guess nears a pole."""
+    rng, size = np.random.default_rng(0), facts.size
+    for number in count():
+        base, direction = list(bases[rng.integers(len(bases))]), rng.integers(-1, 2, size)
+        exponents = rng.choice([1, 1, 1, 2, -1, -1, -2], size)
+        exponents = np.where(np.clip(direction, *ends) == direction, exponents, -np.abs(exponents))
+        direction[(exponents < 0) & np.array(facts.integer)] = 0
+        if poles and number % 2 == 0:
+            v, place = poles[number // 4 % len(poles)]
+            direction *= rng.integers(2)
+            base[v], direction[v], exponents[v] = place, (-1) ** (number // 2), -1
+        yield base, direction, exponents
 
 
 def _bases(points: Sequence[Floats], size: int) -> list[Floats]:

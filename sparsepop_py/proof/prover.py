@@ -284,6 +284,7 @@ class Prover:
 
     def _suspects(self, suspicion: Infeasible) -> Iterator[Sum]:
         facts = self._facts
+        yield [(fact, ONE) for fact in suspicion.facts]
         for v, (low, high) in enumerate(zip(facts.ends[1], facts.ends[-1], strict=True)):
             if low is not None and high is not None and low + high > 0:
                 yield [(["bound", v, 1, str(low)], ONE), (["bound", v, -1, str(high)], ONE)]

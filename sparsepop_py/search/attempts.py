@@ -10,6 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from sparsepop_py.formulation import Formulation
+from sparsepop_py.presolve.box import Box
+from sparsepop_py.presolve.domains import Infeasible
 from sparsepop_py.problem import Problem
 from sparsepop_py.relaxation.options import RelaxationOptions
 from sparsepop_py.search import formulations
@@ -17,12 +19,15 @@ from sparsepop_py.search.loop import Search
 from sparsepop_py.search.minimizers import NO_BOX
 from sparsepop_py.search.options import SolveOptions
 from sparsepop_py.search.outcome import Outcome, conclude
+from sparsepop_py.search.state import has_open_pole
 from sparsepop_py.support import run
 from sparsepop_py.support.errors import TooLargeError
 
 GAVE_UP = run.Stop.OUT_OF_REACH, run.Stop.UNSPLITTABLE
 COSTLY = 5.0
 """From so many predicted seconds, the squares are tried first, for a share of that."""
+RESIDUAL_WORK = 20.0
+"""The seconds of work for a search on the squares that may branch."""
 
 
 def solve(problem: Problem, choices: RelaxationOptions, options: SolveOptions) -> Outcome:
@@ -43,6 +48,10 @@ def solve(problem: Problem, choices: RelaxationOptions, options: SolveOptions) -
 
 def _with_squares(model: Formulation, options: SolveOptions) -> Outcome:
     choices = RelaxationOptions()
+    if _may_divide_by_zero(model) and (squares := formulations.with_residuals(model)):
+        with run.deadline_in(run.remaining() / 2):
+            first = _search(squares, choices, options, RESIDUAL_WORK)
+        return first if _is_settled(first) else _then(first, model, options, math.inf)
     if (share := _share_of_squares(model)) and (squares := formulations.with_residuals(model)):
         with run.deadline_in(run.remaining() / 3):
             first = _search(squares, choices, replace(options, branch=False), share)
@@ -55,14 +64,27 @@ def _with_squares(model: Formulation, options: SolveOptions) -> Outcome:
         or not (squares := formulations.with_residuals(model))
     ):
         return first
-    return _then(first, squares, options, 20.0)
+    return _then(first, squares, options, RESIDUAL_WORK)
+
+
+def _may_divide_by_zero(model: Formulation) -> bool:
+    """Multiplied out, squares of quotients then have no bound. Kept, the best value confines each of them."""
+    if not has_open_pole(model.system, model.system.upper - model.system.lower):
+        return False
+    try:
+        box = Box.of(model.system, plain=False).tightened(None).system
+    except (Infeasible, run.Stopped):
+        return False
+    return has_open_pole(box, box.upper - box.lower)
 
 
 def _listed_by_squares(first: Outcome, model: Formulation, options: SolveOptions) -> Outcome:
     """The best value confines every residual, and so may give the box that a list of minimizers needs."""
     with suppress(run.Stopped, TooLargeError):
         if squares := formulations.with_residuals(model):
-            second = _search(squares, RelaxationOptions(), replace(options, start=first._points[0]), 20.0)
+            second = _search(
+                squares, RelaxationOptions(), replace(options, start=first._points[0]), RESIDUAL_WORK
+            )
             return second if second.complete else first
     return first
 

@@ -13,6 +13,7 @@ from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.presolve.box import Box
 from sparsepop_py.presolve.domains import Infeasible
 from sparsepop_py.presolve.frame import Frame, close_up, overview
+from sparsepop_py.presolve.lattice import require_whole_solution
 from sparsepop_py.presolve.propagation import term_ranges
 from sparsepop_py.proof.budget import identity_work
 from sparsepop_py.relaxation.build import Framed, MomentRelaxation, build
@@ -142,6 +143,7 @@ class Search:
             if not self.choices.plain:
                 box = Box.of(self.model.system, plain=False)
                 box = box.tightened(None)
+                require_whole_solution(box.stated)
         except Infeasible as suspicion:
             self.verifier.try_infeasibility(suspicion)
         self._enter(box)

@@ -61,10 +61,10 @@ class Proofs:
 
     def is_unbounded_along(self, curve: Curve) -> bool:
         """The expansion is asked first, since it may be far shorter. The graph decides."""
-        return self._expansion.proves_unbounded(curve) and self._typed.proves_unbounded(curve)
+        return self.expansion.proves_unbounded(curve) and self._typed.proves_unbounded(curve)
 
     @cached_property
-    def _expansion(self) -> CurveChecker:
+    def expansion(self) -> CurveChecker:
         return CurveChecker(self.model.expansion, self.model.problem._stated)
 
     @cached_property

@@ -6,6 +6,7 @@ import math
 import time
 from bisect import bisect
 
+from sparsepop_py.relaxation.lifted.kinks import kinks
 from sparsepop_py.relaxation.options import RelaxationOptions
 from sparsepop_py.search.hierarchy import Candidate
 from sparsepop_py.search.minimizers import Minimizers
@@ -13,7 +14,7 @@ from sparsepop_py.search.moment_tree import MomentTree
 from sparsepop_py.search.options import SolveOptions
 from sparsepop_py.search.presolved import Presolved
 from sparsepop_py.search.solved import SolvedRelaxation
-from sparsepop_py.search.state import SearchState, Snapshot
+from sparsepop_py.search.state import SearchState, Snapshot, has_open_pole
 from sparsepop_py.search.tree.forest import Forest
 from sparsepop_py.search.tree.goal import Goal
 from sparsepop_py.search.verifier import TREE_PROOF, Verifier
@@ -25,6 +26,8 @@ CHEAP_CLIMB = 0.5
 """Relaxations come first while they cost no more than this in all."""
 POINTS_FIRST = 0.5
 """A tree has this much work even before a relaxation that may use up all the time, since it finds points."""
+SIGNS_FIRST, FEW_TERMS = 0.5, 1_000
+"""A small problem's tree has this much work first if it has a kink or a pole, to split on their signs."""
 AHEAD, LEVEL, BEHIND = 5.0, 0.7, 0.12
 """The trees' work, for each unit of the relaxations', by how their gaps compare."""
 
@@ -49,7 +52,11 @@ class Splitting:
         forest = self._state.forest
         own = 0.0 if forest is None else forest.work
         others = run.current().work - own + next_seconds
-        if not self.is_open or budget <= 0 or others < CHEAP_CLIMB:
+        if not self.is_open or budget <= 0:
+            return False
+        if own < SIGNS_FIRST and self._hangs_on_signs():
+            return True
+        if others < CHEAP_CLIMB:
             return False
         if math.isinf(next_seconds):
             return True
@@ -58,6 +65,12 @@ class Splitting:
             own = ROOT_WORK * terms
         spare = 2 * next_seconds < min(budget, run.remaining())
         return own < share * others and (share >= 1 or own < POINTS_FIRST or spare)
+
+    def _hangs_on_signs(self) -> bool:
+        system = self._state.model.system
+        if system.term_count > FEW_TERMS:
+            return False
+        return has_open_pole(system, self._state.incumbents.widths) or bool(kinks(system))
 
     def _share(self) -> float:
         state, forest = self._state, self._state.forest

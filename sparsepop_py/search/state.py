@@ -9,6 +9,7 @@ import numpy as np
 
 from sparsepop_py.formulation import Formulation
 from sparsepop_py.polynomial.graph import Graph
+from sparsepop_py.polynomial.system import System
 from sparsepop_py.proof.cases import Cases, RelaxedCases
 from sparsepop_py.proof.certificate import Certificate
 from sparsepop_py.recovery.incumbents import Incumbents
@@ -61,6 +62,12 @@ def goal_for(bound: float, value: float, gap: float) -> float:
     if value - bound <= gap * size:
         return value - gap * size * (1 - 1e-9)
     return bound - max(2e-6 * size, 0.01 * min(value - bound, size))
+
+
+def has_open_pole(system: System, widths: Floats) -> bool:
+    """Whether a box of these widths leaves some reciprocal without a bound."""
+    layers = (system.definitions or Graph(0)).layers
+    return not all(np.isfinite(widths[layer.nodes]).all() for layer in layers if layer.function.has_pole)
 
 
 class SearchState:
@@ -159,15 +166,11 @@ class SearchState:
     def closed(self) -> bool:
         return abs(self.value - self.bound) <= self.gap * self.size
 
-    def _has_open_pole(self, solved: SolvedRelaxation) -> bool:
-        """Evidence cannot see what happens beside a pole."""
-        box, layers = solved.box.system, (self.model.system.definitions or Graph(0)).layers
-        poles = (layer.nodes for layer in layers if layer.function.has_pole)
-        return not all(np.isfinite((box.upper - box.lower)[nodes]).all() for nodes in poles)
-
     def add(self, new: SolvedRelaxation) -> bool:
         """Take in a solved relaxation and its points, and say whether its moment matrices were flat."""
-        if new.value is not None and not new.bound.rigorous and self._has_open_pole(new):
+        # Evidence cannot see what happens beside a pole.
+        widths = new.box.system.upper - new.box.system.lower
+        if new.value is not None and not new.bound.rigorous and has_open_pole(self.model.system, widths):
             new = new.without_bound("a denominator may come near zero: bound it away from zero")
         # Large relaxations are not kept once they are outdone.
         self._bounding, self.last = [*filter(None, [self.best]), new], new

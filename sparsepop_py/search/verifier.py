@@ -118,7 +118,10 @@ class Verifier:
             return
         self._curves = search
         points = [x for x in (state.point, *state.heuristics.ends) if x is not None and np.isfinite(x).all()]
-        if find_curve(self.proofs.is_unbounded_along, self.proofs.stated, reduction, points[:3], search[0]):
+        proofs = self.proofs
+        if find_curve(
+            proofs.is_unbounded_along, proofs.expansion, proofs.stated, reduction, points[:3], search[0]
+        ):
             raise Decided("the objective improves without limit along a feasible curve")
 
     def rescue(self, solved: SolvedRelaxation) -> None:

@@ -6,6 +6,8 @@ from flint import fmpq, fmpq_poly
 
 import sparsepop_py as spop
 from sparsepop_py.checker.curves import CurveChecker
+from sparsepop_py.checker.functions import root
+from sparsepop_py.checker.spans import divided, not_negative, parts
 
 
 def accepted(problem, *curve):
@@ -56,6 +58,12 @@ def test_matrices_agree_with_their_eigenvalues_far_out(seed):
         {"minimize": "x", "subject_to": ["y == x^2", "z >= y^2"]},
         {"minimize": "x*z", "subject_to": ["x^2 + y^2 == 1"]},
         {"maximize": "k", "subject_to": ["3*k - 2*m == 0"], "integer": "k"},
+        {"minimize": "-x", "subject_to": ["x*y == 1"]},
+        {"minimize": "-x", "subject_to": ["x*y >= 3", "x*y <= 4"]},
+        {"minimize": "-x", "subject_to": ["x^2 - y^2 == 1"]},
+        {"minimize": "1/(3*x - 1)", "bounds": (0, 1)},
+        {"minimize": "-y", "subject_to": ["y == abs(2*x - 3) + 1"]},
+        {"maximize": "-2*min(2 - 5*x, 4*x - 1) + 6*abs(5*x - 3)", "subject_to": ["x <= 1"]},
     ],
 )
 def test_curves_are_found(statement):
@@ -83,3 +91,43 @@ def test_curves_are_found(statement):
 def test_a_curve_is_followed_through_the_functions(objective, good, bad):
     problem = spop.Problem(objective)
     assert accepted(problem, *good) and not accepted(problem, *bad)
+
+
+def over(top, bottom):
+    return divided(fmpq_poly(top), fmpq_poly(bottom))
+
+
+T, INVERSE = fmpq_poly([0, 1]), over([1], [0, 1])
+
+
+@pytest.mark.parametrize(
+    ("statement", "good", "bad"),
+    [
+        ({"subject_to": "x*y == 1"}, INVERSE, over([1], [1, 1])),
+        ({"subject_to": "x*y >= 1", "bounds": {"y": (0, 1)}}, INVERSE, over([1], [0, 0, 1])),
+        ({"bounds": {"y": (0, 1)}}, INVERSE, -INVERSE),
+        ({"subject_to": "x*y <= 1", "integer": "y"}, fmpq_poly([0]), INVERSE),
+        ({"subject_to": "1/y >= x"}, INVERSE, -INVERSE),
+        ({"subject_to": "sqrt(y)*x >= 1"}, over([1], [0, 0, 1]), over([1], [1, 0, 1])),
+        ({"subject_to": spop.psd([["x", 1], [1, "y"]])}, INVERSE, over([1], [1, 1])),
+    ],
+)
+def test_a_rational_curve(statement, good, bad):
+    problem = spop.Problem(maximize="x", variables="x y", **statement)
+    checker = CurveChecker(problem.graph, problem._stated)
+    assert checker.proves_unbounded([T, good]) and not checker.proves_unbounded([T, bad])
+    assert not checker.proves_unbounded([over([-1, 1], [0, 1]), good])
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_quotients_agree_with_their_values_far_out(seed):
+    def far(p):
+        top, bottom = parts(p)
+        return top(10**30) / bottom(10**30)
+
+    rng = np.random.default_rng(seed)
+    a, b = (over(*(rng.choice([-2, -1, 1, 3], rng.integers(1, 4)).tolist() for _ in "ab")) for _ in "ab")
+    assert far(a * b - divided(a, b) + b) == far(a) * far(b) - far(a) / far(b) + far(b)
+    assert not_negative(a - b) == (far(a) >= far(b))
+    low, high = root.along([(a * a * T, a * a * T)], 3)
+    assert far(low) ** 3 <= far(a * a * T) <= far(high) ** 3

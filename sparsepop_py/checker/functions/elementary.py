@@ -9,7 +9,7 @@ from flint import arb, fmpq_poly
 
 from sparsepop_py.checker.balls import ANY_SIGN, Local, Real, ends
 from sparsepop_py.checker.document import require
-from sparsepop_py.checker.spans import Span
+from sparsepop_py.checker.spans import Span, leading, parts
 
 
 class Elementary(NamedTuple):
@@ -24,9 +24,9 @@ class Elementary(NamedTuple):
         return value, [arb.nan()] * len(arguments)
 
     def along(self, arguments: list[Span], order: int) -> Span | None:
-        if any(end.degree() > 0 for span in arguments for end in span):
+        if any(part.degree() > 0 for span in arguments for end in span for part in parts(end)):
             return None
-        value = self.of(*(arb(low[0]).union(arb(high[0])) for low, high in arguments))
+        value = self.of(*(arb(leading(low)[0]).union(arb(leading(high)[0])) for low, high in arguments))
         return (fmpq_poly([ends(value)[0]]), fmpq_poly([ends(value)[1]])) if value.is_finite() else None
 
 

@@ -4,12 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from flint import fmpq, fmpq_poly
-
 from sparsepop_py.checker.algebra import ONE, Poly
 from sparsepop_py.checker.balls import Local, Real
 from sparsepop_py.checker.document import require
-from sparsepop_py.checker.spans import NOUGHT, Span, not_negative
+from sparsepop_py.checker.spans import UNIT, Span, divided, not_negative
 
 
 def tie(rows: Any, t: int, arguments: list[Poly], order: int, tight: bool) -> None:
@@ -23,10 +21,5 @@ def at(arguments: list[Real], order: int) -> Local:
 
 
 def along(arguments: list[Span], order: int) -> Span | None:
-    """The reciprocal of what grows without limit is in the end within a billionth of zero."""
     low, high = arguments[0]
-    if not_negative(-low) and not_negative(high):
-        return None
-    unit, tiny = fmpq_poly([1]), fmpq_poly([fmpq(1 if not_negative(low) else -1, 10**9)])
-    below, above = (NOUGHT, tiny) if not_negative(low) else (tiny, NOUGHT)
-    return below if high.degree() else unit / high[0], above if low.degree() else unit / low[0]
+    return None if not_negative(-low) and not_negative(high) else (divided(UNIT, high), divided(UNIT, low))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from sparsepop_py.relaxation.lifted.lifting import Lifting
 from sparsepop_py.relaxation.lifted.rows import Fact, Rows
 from sparsepop_py.support.arrays import EPS, Floats, Ints
 
-Sum = list[tuple[Fact, float]]
+Sum = list[tuple[Fact, Any]]
+"""Facts with their weights, which are doubles or fractions."""
 WORTHWHILE = 0.05
 """A continuous variable is narrowed only by at least this share of its width."""
 

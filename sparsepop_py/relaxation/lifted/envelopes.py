@@ -1,10 +1,16 @@
-"""McCormick's rows: for a column z = a b, the product of a bound on a and a bound on b, linearized."""
+"""McCormick's rows: for a column z = a b, the product of a bound on a and a bound on b, linearized.
+
+The chord above each absolute value also changes with the box, and has a row of the same shape after them.
+"""
 
 from __future__ import annotations
+
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
 
+from sparsepop_py.relaxation.lifted.kinks import Kink
 from sparsepop_py.relaxation.lifted.lifting import Lifting
 from sparsepop_py.relaxation.lifted.rows import Fact
 from sparsepop_py.support.arrays import Floats, Ints
@@ -25,8 +31,12 @@ class Envelopes:
         if not every_side and count > FEW_PRODUCTS:
             kept &= _pushed(lifting)[sides[0] ^ sides[1], z]
         self.columns, self._sides = np.array([z, a, b, 0 * z + lifting.one])[:, kept], sides[:, kept]
-        self._signs = 1.0 - 2 * self._sides
-        self.size = self.columns.shape[1]
+        self.products = self.columns.shape[1]
+        self._kinks = [kink for kink in lifting.kinks if kink.variable is not None]
+        chords = [(kink.t, kink.variable, kink.variable, lifting.one, 0, 1) for kink in self._kinks]
+        lines = np.array(chords, dtype=np.int64).reshape(-1, 6).T
+        self.columns, self._sides = np.hstack([self.columns, lines[:4]]), np.hstack([self._sides, lines[4:]])
+        self._signs, self.size = 1.0 - 2 * self._sides, self.columns.shape[1]
 
     def ends(self, ranges: Floats) -> Floats:
         """The two bounds of each row, as in sign * column >= end."""
@@ -38,7 +48,10 @@ class Envelopes:
         values = np.array([s * t, -s * f, -t * e, e * f])
         same = self.columns[1] == self.columns[2]
         values[1:3, same] = values[1, same] + values[2, same], 0 * values[2, same]
-        return np.where((np.abs(ends) < HUGE).all(axis=0), values, 0.0)
+        values = np.where((np.abs(ends) < HUGE).all(axis=0), values, 0.0)
+        for k, (kink, own) in enumerate(zip(self._kinks, ends.T[self.products :].tolist(), strict=True)):
+            values[:, self.products + k] = _chord(kink, *own)[0]
+        return values
 
     def matrix(self, values: Floats, rows: Ints) -> sparse.csr_array:
         entries = values[:, rows].T.ravel(), self.columns[:, rows].T.ravel(), 4 * np.arange(len(rows) + 1)
@@ -56,7 +69,19 @@ class Envelopes:
             ]
             for line in zip(self.columns[1:3], self._sides, ends, strict=True)
         )
-        return [("product", *pair) for pair in zip(*halves, strict=True)]
+        first = self.products
+        return [
+            ("product", *pair) if k < first else _chord(self._kinks[k - first], *ends[:, k])[1]
+            for k, pair in zip(rows.tolist(), zip(*halves, strict=True), strict=True)
+        ]
+
+
+@lru_cache(maxsize=4096)
+def _chord(kink: Kink, low: float, negated_high: float) -> tuple[tuple[float, ...], Fact]:
+    low, negated_high = (float(end) if abs(end) < HUGE else -np.inf for end in (low, negated_high))
+    if (chord := kink.chord(low, -negated_high)) is None:
+        return (0.0, 0.0, 0.0, 0.0), ()
+    return (-1.0, float(chord[0]), 0.0, float(chord[1])), chord[2]
 
 
 def _pushed(lifting: Lifting) -> np.ndarray:

@@ -18,6 +18,7 @@ from sparsepop_py.polynomial.system import System
 from sparsepop_py.polynomial.table import Table
 from sparsepop_py.presolve.domains import two_valued
 from sparsepop_py.presolve.propagation import term_ranges
+from sparsepop_py.relaxation.lifted.kinks import kinks
 from sparsepop_py.relaxation.lifted.objective import Objective
 from sparsepop_py.relaxation.lifted.rows import Fact, Row, Rows
 from sparsepop_py.support.arrays import EPS, Bools, Floats, Ints
@@ -49,6 +50,7 @@ class Lifting:
         for side, exact in zip(self.root, (system.exact_lower, system.exact_upper), strict=True):
             rounded = [v for v in exact if not system.integer[v]]
             side[rounded] = np.nextafter(side[rounded], -np.inf)
+        self.kinks = kinks(system)
         self.rows = Rows.of(list(self._stated()), self.width)
 
     def _column(self, monomial: Monomial) -> int:
@@ -74,8 +76,12 @@ class Lifting:
         system, objective = self.system, self.objective
         row = self.row(objective.terms, objective.fact)
         yield Row([*row.columns, self.level], [*(-value for value in row.values), 1.0], row.fact)
-        for k, terms in enumerate(system.inequalities.to_terms()):
+        for k, terms in enumerate(inequalities := system.inequalities.to_terms()):
             yield self.row(terms, ("inequality", k))
+        stated = {frozenset(terms.items()) for terms in inequalities} if self.kinks else set()
+        for line, fact in (kink.below(sign) for kink in self.kinks for sign in (1, -1)):
+            if frozenset(line.items()) not in stated:
+                yield self.row(line, fact)
         for k, terms in enumerate(system.equalities.to_terms()):
             if not self._only_names_objective(k):
                 yield self.row(terms, ("equality", k), True)
@@ -102,6 +108,15 @@ class Lifting:
         return np.hstack(
             [box, [[1.0, -np.inf], [-1.0, -np.inf]], np.where(products < np.inf, products, -np.inf)]
         )
+
+    @cached_property
+    def hyperbolas(self) -> Ints:
+        """The lines t and a, with t hidden, of the equalities t a = c."""
+        table, graph = self.system.equalities, self.system.definitions
+        rows = table.take(np.flatnonzero((table.lengths == 2) & (table.degrees == 2))).to_terms()
+        pairs = [pair for row in rows if () in row for pair in (max(row), max(row)[::-1])]
+        hidden = [(t, a) for t, a in pairs if graph is not None and t >= graph.variables and t != a]
+        return np.array(hidden, dtype=np.int64).reshape(-1, 2).T
 
     @cached_property
     def _whole(self) -> Bools:

@@ -104,6 +104,8 @@ class LinearRelaxer:
         two_valued = np.append(self.lifting.two_valued, False)[np.minimum(factors, self.lifting.size)]
         ends = np.where(two_valued, self._ends, ends)
         changed = (ends < self._ends) | (ends - self._ends > -0.02 * ranges.sum(axis=0)[factors])
+        chords = slice(envelopes.products, None)  # the least change can make one exact
+        changed[:, chords] = ends[:, chords] != self._ends[:, chords]
         rows = np.flatnonzero((changed | (np.isinf(self._ends) & np.isfinite(ends))).any(axis=0))
         if not len(rows):
             return

@@ -17,15 +17,17 @@ from sparsepop_py.relaxation.lifted.separators.conic import ConicRows
 from sparsepop_py.relaxation.lifted.separators.convex import ConvexRows
 from sparsepop_py.relaxation.lifted.separators.cycles import Cycles
 from sparsepop_py.relaxation.lifted.separators.gram import GramTangents
+from sparsepop_py.relaxation.lifted.separators.norms import Norms
 from sparsepop_py.relaxation.lifted.separators.rlt import Rlt
 from sparsepop_py.relaxation.lifted.separators.squares import Squares
+from sparsepop_py.search.tree.exact_leaves import ExactLeaves
 from sparsepop_py.search.tree.goal import Goal
 from sparsepop_py.search.tree.node import Node
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats
 
-LINEAR: tuple[Kind, ...] = Squares, ConvexRows, GramTangents, ConicRows, Rlt, Cycles
-SEMIDEFINITE: tuple[Kind, ...] = Squares, ConicRows, Rlt, Cycles
+LINEAR: tuple[Kind, ...] = Squares, ConvexRows, GramTangents, ConicRows, Norms, Rlt, Cycles
+SEMIDEFINITE: tuple[Kind, ...] = Squares, ConicRows, Norms, Rlt, Cycles
 ROOT_GAIN, NODE_GAIN = 0.003, 0.05
 """Rounds of cuts go on while they close this share of the gap."""
 
@@ -39,7 +41,7 @@ class Bounding:
         self._separators = [kind(self.lifting) for kind in kinds]
         self.cutoff = self.threshold = math.inf
         self._propagator = Propagator(self.lifting.system, None)
-        self.recorded = 0.0
+        self._leaves, self.recorded = ExactLeaves(self.lifting.system), 0.0
         self.update()
 
     def update(self, used: float = math.inf) -> None:
@@ -56,6 +58,14 @@ class Bounding:
         if self.recording:
             node.case.steps += steps
             node.case.work += sum(propagation_work(step, self._propagator.lengths) for step in steps)
+        if not node.case.empty:
+            self._finish_by(node, self._leaves.refutation(node.box))
+
+    def _finish_by(self, node: Node, steps: list[Narrowing]) -> None:
+        node.case.empty |= bool(steps)
+        if self.recording:
+            node.case.steps += steps
+            node.case.work += 1e-4 * sum(len(step.reasons) for step in steps)
 
     def rounds(self, node: Node) -> Iterator[Solution]:
         """Solve and cut while that pays. It yields each solution, after taking in its bound."""
@@ -63,6 +73,8 @@ class Bounding:
         for number in range(1000):
             before, solution = node.bound, self.relaxer.solve(ranges, self.threshold)
             self._take_bound(node, solution.combination, ranges)
+            if solution.combination is not None and self._is_lost_to_rounding(node, solution.z):
+                self._finish_by(node, self._leaves.cancellation(node.box, solution.combination, self.cutoff))
             yield solution
             if solution.z is None or self.finished(node):
                 return
@@ -73,6 +85,12 @@ class Bounding:
             spent = idle > idle_rounds or number >= rounds * (4 if self._is_whole(solution.z) else 1)
             if spent or not self.cut(solution.z):
                 return
+
+    def _is_lost_to_rounding(self, node: Node, z: Floats | None) -> bool:
+        """Whether the LP would have finished the node, but for the columns that have no box."""
+        if self.finished(node) or np.isfinite(node.box).all() or not isinstance(self.relaxer, LinearRelaxer):
+            return False
+        return bool(z is None or z[self.lifting.level] > self.threshold)
 
     def _is_whole(self, z: Floats) -> bool:
         x = z[: self.lifting.size][self.lifting.system.integer]

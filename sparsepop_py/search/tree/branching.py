@@ -12,11 +12,12 @@ from sparsepop_py.search.tree.node import Node, Origin
 from sparsepop_py.search.tree.rules.candidates import Candidates, Rule
 from sparsepop_py.search.tree.rules.disagreeing import disagreeing
 from sparsepop_py.search.tree.rules.fractional import fractional
+from sparsepop_py.search.tree.rules.signs import kink, pole
 from sparsepop_py.search.tree.rules.widest import widest
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats
 
-RULES: tuple[Rule, ...] = fractional, disagreeing, widest
+RULES: tuple[Rule, ...] = pole, fractional, kink, disagreeing, widest
 """The first that has a candidate is used."""
 RELIABLE, MOST_TRIALS = 2, 8
 Split = tuple[int, float, tuple[Origin, Origin]]
