@@ -27,6 +27,7 @@ from sparsepop_py.syntax.tokens import NUMBER, STRICT, decimal
 MAX_DECLARED = 10_000_000
 """Variables that a file may declare by their number alone."""
 
+_MOST_WARNINGS = 5
 _SENSES = {
     **dict.fromkeys(("inf", "min", "minimize", "minimise"), "minimize"),
     **dict.fromkeys(("sup", "max", "maximize", "maximise"), "maximize"),
@@ -37,6 +38,9 @@ _INTERVALS: dict[str, tuple[int | None, int | None]] = {
     **dict.fromkeys(("<=0", "≤0", "⩽0"), (None, 0)),
 }
 _NEAR_MISSES = {"constraint": "constraints", "objectives": "objective"}
+_PROBLEM_KEYS = "type", "variables", "nvar", "objective", "constraints"
+_REMARKS = "name", "author", "authors", "doc", "version", "uuid", "comment", "description", "ref", "date"
+"""Keys that describe an object and state nothing."""
 
 
 def read_poema(path: PathLike) -> Statement:
@@ -53,9 +57,11 @@ class _Reader:
         self.root = self._object(document.root, ())
         self.keys: Sequence[int] = ()
         self.objective: dict[str, Any] = {}
+        self.warned: set[str] = set()
 
     def statement(self) -> Statement:
         self._check_type()
+        self._note_others(self.root, (), _PROBLEM_KEYS)
         listed = self._variables()
         if self.root.get("objective") is not None:
             self._objective(self.root["objective"], ("objective",))
@@ -83,6 +89,16 @@ class _Reader:
             if key not in value:
                 raise self.document.error(f'this object has no "{key}"', route)
         return value
+
+    def _warn_once(self, message: str, route: Route) -> None:
+        if message not in self.warned and len(self.warned) < _MOST_WARNINGS:
+            self.warned.add(message)
+            self.document.warn(message, route)
+
+    def _note_others(self, members: dict[str, Any], route: Route, read: tuple[str, ...]) -> None:
+        for key in members:
+            if key not in read and key not in _REMARKS:
+                self._warn_once(f'the key "{shorten(key)}" is not read', (*route, key))
 
     def _list(self, value: Any, route: Route) -> list[Any]:
         if not isinstance(value, list):
@@ -135,7 +151,7 @@ class _Reader:
             raise self.document.error('the "set" of an objective is "inf" or "sup"', (*route, "set"))
         if self.objective:
             raise self.document.error("a problem has only one objective", route)
-        self.objective[sense] = Polynomial(self._polynomial(entry["polynomial"], (*route, "polynomial")))
+        self.objective[sense] = Polynomial(self._polynomial(entry, route))
 
     def _constraint(self, entry: Any, route: Route) -> Iterator[Constraint]:
         stated = self._object(entry, route, "set", "polynomial")["set"]
@@ -144,7 +160,7 @@ class _Reader:
             self._objective(entry, route)
             return
         low, high = _INTERVALS.get(_word(stated)) or self._interval(stated, (*route, "set"))
-        terms = self._polynomial(entry["polynomial"], (*route, "polynomial"))
+        terms = self._polynomial(entry, route)
         if low is not None:
             above = self._checked(algebra.subtract(terms, algebra.constant(low)), route)
             yield Constraint(Kind.EQUALITY if low == high else Kind.INEQUALITY, Polynomial(above))
@@ -167,10 +183,17 @@ class _Reader:
         )
         return low, high
 
-    def _polynomial(self, value: Any, route: Route) -> Terms:
-        listed = self._object(value, route, "terms")["terms"]
+    def _polynomial(self, entry: dict[str, Any], route: Route) -> Terms:
+        """That of an objective or a constraint."""
+        self._note_others(entry, route, ("set", "polynomial"))
+        route = (*route, "polynomial")
+        members = self._object(entry["polynomial"], route, "terms")
+        self._note_others(members, route, ("terms", "coeftype", "nterm", "nvar", "degree"))
+        listed = self._list(members["terms"], (*route, "terms"))
+        if members.get("nterm", len(listed)) != len(listed):
+            self._warn_once('"nterm" is not the number of terms, and is ignored', (*route, "nterm"))
         total: Terms = {}
-        for i, term in enumerate(self._list(listed, (*route, "terms"))):
+        for i, term in enumerate(listed):
             place = (*route, "terms", i)
             if not isinstance(term, list) or not 1 <= len(term) <= 3 or not _all_lists(term[1:]):
                 shapes = "[c], [c, exponents] or [c, exponents, indices]"
@@ -187,6 +210,10 @@ class _Reader:
         indices = term[2] if len(term) > 2 else range(1, min(len(exponents), len(self.keys)) + 1)
         if len(indices) != len(exponents):
             raise self.document.error(f"{len(exponents)} exponents for {len(indices)} variables", (*route, 1))
+        if len(term) == 2 and 0 < len(exponents) < len(self.keys):
+            self._warn_once(
+                "with no indices, too few exponents are read as those of the first variables", route
+            )
         factors: list[int] = []
         for k, (exponent, index) in enumerate(zip(exponents, indices, strict=True)):
             key = self.keys[self._whole(index, 1, len(self.keys), "an index", (*route, 2, k)) - 1]

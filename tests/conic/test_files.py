@@ -213,7 +213,7 @@ def test_cbf_errors(read, old, new, message):
         read(CBF.replace(old, new, 1), "a.cbf")
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:.*may have been cut short")
 @pytest.mark.parametrize("name", ["paper_example.dat-s", "paper_example.cbf"])
 def test_mutated_files_raise_only_input_errors(read, name):
     rng = np.random.default_rng(0)

@@ -132,3 +132,12 @@ def test_damaged_and_huge_compressed_files_are_refused(read, ending, monkeypatch
     monkeypatch.setattr(compression, "_MOST_UNPACKED", len(SPARSE) - 1)
     with pytest.raises(spop.InputError, match="unpacks to more"):
         read(first + last, f"a.dat-s.{ending}")
+
+
+def test_an_empty_section_of_cbf_states_nothing(read):
+    assert read(CBF + "INT\n0\nPOWCONES\n0 0\n", "a.cbf") == read(CBF, "b.cbf")
+
+
+def test_an_sdpa_file_without_its_last_matrix_gets_a_warning(read):
+    with pytest.warns(spop.InputWarning, match=r"a\.dat-s:8:\d+: F_2 has no entries"):
+        read(SPARSE[:-10], "a.dat-s")

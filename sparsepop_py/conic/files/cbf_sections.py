@@ -74,6 +74,8 @@ class Sections:
 
     def _add(self, keyword: str, offset: int, start: int, end: int) -> None:
         if keyword in _REFUSED:
+            if set(self.scanner.text[start:end].split()) == {"0"}:  # an empty section states nothing
+                return
             raise self.scanner.error(f"{keyword} ({_REFUSED[keyword]}) is not supported", offset)
         if keyword not in _KEYWORDS:
             raise self.scanner.error("unknown keyword", offset)

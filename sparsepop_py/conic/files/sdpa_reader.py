@@ -52,6 +52,9 @@ def read_sdpa(source: Source) -> ConicProblem:
     if not WORD.search(scanner.text, last.end()):
         raise scanner.error("the file ends before the entries of the matrices", last.end())
     cones, (owner, rows, values) = _cones(sizes), _entries(scanner, last.end(), variables, sizes)
+    if objective[-1] and owner.max(initial=0) < variables:
+        message = f"F_{variables} has no entries though it has a cost, so the file may have been cut short"
+        source.warn(message, len(source.text.rstrip()))
     constant, fixed = np.zeros(cones.rows), owner == 0
     constant[rows[fixed]] = -values[fixed]
     matrix = sparse.csr_array((values[~fixed], (rows[~fixed], owner[~fixed] - 1)), (cones.rows, variables))

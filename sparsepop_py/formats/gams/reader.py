@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from itertools import islice
 
 from sparsepop_py.formats.gams import notes
 from sparsepop_py.formats.gams.directives import without_directives
@@ -32,6 +33,7 @@ _SENSES = {
     for ending in ("", "imizing", "imising", "imize", "imise")
 }
 _RELAXED_TYPES = ("rmip", "rminlp", "rmiqcp", "rmpec")
+_TYPES = (*_RELAXED_TYPES, "lp", "qcp", "nlp", "dnlp", "mip", "miqcp", "minlp", "mpec")
 _BOUNDS = "lo", "up", "fx"
 HUGE = 10**100
 """Pyomo writes this for infinity."""
@@ -56,6 +58,8 @@ class _Reader:
         self.keys: set[int] = set()
         self.equations: dict[str, Equation] = {}
         self.models: dict[str, list[str]] = {}
+        self.counts_of_all: dict[str, int] = {}
+        """For each model that lists `all`, how many equations that was."""
         self.solved: Model | None = None
         self.integer_limit: int | None = None
         self.is_ours = has_version(source)
@@ -73,6 +77,7 @@ class _Reader:
             raise InputError(
                 f"{parser.source.name}: has no Solve statement, and no variable objvar to minimize"
             )
+        parser.warn("the file has no Solve statement, so objvar is minimized", parser.position)
         names = next(reversed(self.models.values()), list(self.equations))
         return self._model_of(names, "minimize", parser.variables["objvar"])
 
@@ -163,6 +168,8 @@ class _Reader:
         words = parser.tokens[start : parser.position]
         if words and all(word.lower() in parser.variables for word in words):
             raise parser.error("GAMS takes this for explanatory text; put commas between names", start)
+        if words and {parser.tokens[start - 1].lower(), words[0].lower()} <= parser.variables.keys():
+            parser.warn("this is read as explanatory text, as in GAMS; names need commas between them", start)
 
     def _variables(self, word: str) -> None:
         parser = self.parser
@@ -252,6 +259,8 @@ class _Reader:
             if member != "all" and member not in self.equations:
                 raise parser.error(f"'{shorten(member)}' is not a declared equation", parser.position - 1)
             members += self.equations if member == "all" else [member]
+            if member == "all":
+                self.counts_of_all[name] = len(self.equations)
             parser.accept(",")
         self.models[name] = members
 
@@ -260,6 +269,12 @@ class _Reader:
         name = self._name("the name of a model")
         if name not in self.models and self.models:
             raise parser.error(f"'{shorten(name)}' is not a declared model", parser.position - 1)
+        if not self.models:
+            parser.warn(
+                f"no Model declares '{shorten(name)}', so it holds every equation", parser.position - 1
+            )
+        elif late := self._after_all(name):
+            parser.warn("this equation is declared after the Model, whose `all` leaves it out", late.position)
         goal = None
         while parser.peek() not in (";", END) and not self._at_keyword():
             word = self._name("'using', 'minimizing' or 'maximizing'")
@@ -275,11 +290,21 @@ class _Reader:
             raise parser.error("Solve needs 'minimizing' or 'maximizing' and a variable", start)
         self.solved = self._model_of(self.models.get(name, list(self.equations)), *goal)
 
+    def _after_all(self, model: str) -> Equation | None:
+        """The first equation that was declared too late for the model's `all`."""
+        return next(
+            islice(self.equations.values(), self.counts_of_all.get(model, len(self.equations)), None), None
+        )
+
     def _model_type(self) -> None:
         parser, is_setting = self.parser, self.parser.accept("%")
         kind = self._name("a model type")
+        if (kind := self.settings.get(kind, kind).lower() if is_setting else kind) not in _TYPES:
+            parser.warn(
+                f"the model type '{shorten(kind)}' is unknown, and taken as MINLP", parser.position - 1
+            )
         parser.accept("%")
-        if (self.settings.get(kind, kind).lower() if is_setting else kind) in _RELAXED_TYPES:
+        if kind in _RELAXED_TYPES:
             for variable in parser.variables.values():
                 variable.relaxed = True
 
