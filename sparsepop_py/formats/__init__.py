@@ -8,9 +8,9 @@ from pathlib import Path
 from sparsepop_py.conic.files import is_conic
 from sparsepop_py.formats.gams.reader import read_gams
 from sparsepop_py.formats.gams.writer import gams_lines
-from sparsepop_py.formats.lp import read_lp, read_pip
+from sparsepop_py.formats.lp.reader import read_lp, read_pip
 from sparsepop_py.formats.matlab import read_matlab
-from sparsepop_py.formats.mps import read_mps
+from sparsepop_py.formats.mps.reader import read_mps
 from sparsepop_py.formats.nl.reader import read_nl
 from sparsepop_py.formats.poema import read_poema
 from sparsepop_py.formats.pop.reader import read_pop

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from sparsepop_py.modelling.constraint import Constraint
@@ -78,6 +80,51 @@ class Model:
             raise type(error)(f"{file}: {error}") from None
         except OverflowError:
             raise InputError(f"{file}: {algebra.OVERFLOW}") from None
+
+
+class Doubts:
+    """What a reader drops or guesses. Each kind gives one warning, at its first place, once all is read."""
+
+    def __init__(self) -> None:
+        self._first: dict[str, tuple[str, int]] = {}
+        self._counts: Counter[str] = Counter()
+
+    def add(self, message: str, subject: Column | str, place: int) -> None:
+        """The subject's name takes the place of {} in the message."""
+        self._first.setdefault(message, (subject if isinstance(subject, str) else subject.name, place))
+        self._counts[message] += 1
+
+    def report(self, warn: Callable[[str, int], None]) -> None:
+        for message, (name, place) in self._first.items():
+            more = f" (and {self._counts[message] - 1:,} more like it)" * (self._counts[message] > 1)
+            warn(message.format(f"'{shorten(name)}'") + more, place)
+
+
+class StatedBounds:
+    """The bounds that a file states, as against the defaults."""
+
+    def __init__(self, doubts: Doubts) -> None:
+        self._doubts, self._lower, self._upper = doubts, set[str](), dict[str, tuple[Column, int]]()
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._lower or name in self._upper
+
+    def assign(self, column: Column, lower: Number | None, upper: Number | None, place: int) -> None:
+        """None leaves a side as it is."""
+        for stated, old, new in ((self._lower, column.lower, lower), (self._upper, column.upper, upper)):
+            if new is not None and column.name in stated and old not in (new, -math.inf, math.inf):
+                self._doubts.add("this bound of {} replaces an earlier one", column, place)
+        if lower is not None:
+            column.lower = lower
+            self._lower.add(column.name)
+        if upper is not None:
+            column.upper, self._upper[column.name] = upper, (column, place)
+
+    def only_negative(self) -> Iterator[tuple[Column, int]]:
+        """The columns with a negative upper bound and no lower one, on which programs differ."""
+        for column, place in self._upper.values():
+            if column.upper < 0 and column.name not in self._lower and not column.semicontinuous:
+                yield column, place
 
 
 def number(word: str) -> Number:

@@ -13,6 +13,8 @@ import pytest
 
 import sparsepop_py as spop
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*the row .unused. is dropped")
+
 LP = """\\ a comment
 Maximize
  profit: 3 x - y[1,2] + 2.5 + [ 4 x ^ 2 - 6 x * y[1,2] ] / 2
@@ -236,7 +238,7 @@ def test_encodings_line_ends_and_spacing_do_not_matter(read, statement, name, en
         ("m.mps", "'INTORG'", "'SOSORG'", "SOSORG"),
         ("m.mps", "RHS       second", "RHS2      second", "second set"),
         ("m.mps", "unused    8", "second    8", "twice"),
-        ("m.mps", "BND       b", "BND       c", "m.mps:30"),
+        ("m.mps", "BV BND       b", "XX BND       b", "m.mps:30"),
         ("m.nl", "o15", "o44", r"m.nl:32:1: the function 'exp' is not polynomial \(in the objective"),
         ("m.nl", "o3", "o35", r"'if' cannot be modelled \(in the constraint 0"),
         ("m.nl", "2 0.25", "5 1 1", "complementarity"),

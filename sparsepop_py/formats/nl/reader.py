@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 import os
 import re
+import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -14,7 +16,7 @@ from sparsepop_py.formats.nl.scanning import opened
 from sparsepop_py.modelling.statement import Statement
 from sparsepop_py.polynomial import terms as algebra
 from sparsepop_py.polynomial.table import Number, Terms
-from sparsepop_py.support.errors import InputError
+from sparsepop_py.support.errors import InputError, InputWarning
 from sparsepop_py.support.files import PathLike
 from sparsepop_py.support.text import read_source
 from sparsepop_py.syntax.arithmetic import READING
@@ -47,6 +49,9 @@ class NlFile:
         self._values: dict[int, Terms] = {k: {(c.key,): 1} for k, c in enumerate(self._columns)}
         self._typing, self._within = READING.get()(), ""
         self._seen, self._entries = set[tuple[str, int]](), {"J": 0, "G": 0}
+        self._used: defaultdict[int | None, set[int]] = defaultdict(set)
+        """The variables in each row, and under None those in the objective."""
+        self._last = ""
         try:
             self._segments()
         except InputError as error:
@@ -79,21 +84,39 @@ class NlFile:
                     else f"no segment opens with {letter!r}"
                 )
             readers[letter](letter)
-            self._within = ""
+            self._within, self._last = "", letter
         self._check_whole()
 
     def _check_whole(self) -> None:
+        """Segments may come in any order, and the file has no mark at its end."""
         header = self.header
-        wanted = {"C": header.rows, "O": header.objectives, "r": header.rows > 0, "b": header.variables > 0}
+        wanted = {"C": min(header.nonlinear_rows, header.rows), "O": header.objectives, "r": header.rows > 0}
         for letter, count in wanted.items():
             if any((letter, k) not in self._seen for k in range(count)):
                 raise InputError(f"a segment {letter} is missing, so the file may have been cut short")
-        # G comes last. SCIP counts entries of J that it does not write.
-        jacobian, gradient = header.counts[6][:2]
-        if self._entries["G"] != gradient or (not gradient and self._entries["J"] != jacobian):
-            raise InputError(
-                "the linear parts do not have the header's counts, so the file may have been cut short"
-            )
+        self._check_entries()
+        if any(("C", k) not in self._seen for k in range(header.rows)):
+            self._warn("a linear constraint has no segment C, and is read with no constant term")
+        if header.variables and ("b", 0) not in self._seen:
+            if not self._seen:
+                raise InputError("the segment b is missing, so the file may have been cut short")
+            self._warn("the segment b is missing, so the variables are read with no bounds")
+
+    def _check_entries(self) -> None:
+        jacobian, gradient = self.header.counts[6][:2]
+        rows, objective = {self._entries["J"]}, {self._entries["G"]}
+        if ("k", 0) not in self._seen:
+            # SCIP writes no segment k, and counts the variables of nonlinear parts without listing them.
+            objective.add(len(self._used.pop(None, ())))
+            rows.add(sum(map(len, self._used.values())))
+        message = "the linear parts do not have the header's counts"
+        if gradient not in objective or (jacobian not in rows and self._last != "G"):
+            raise InputError(f"{message}, so the file may have been cut short")
+        if jacobian not in rows:
+            self._warn(message)
+
+    def _warn(self, message: str) -> None:
+        warnings.warn(self._scanner.located(f"{message}{self._within}"), InputWarning, stacklevel=2)
 
     def _once(self, letter: str, index: int, count: int) -> int:
         if not 0 <= index < count or (letter, index) in self._seen:
@@ -101,42 +124,48 @@ class NlFile:
         self._seen.add((letter, index))
         return index
 
-    def _body(self, letter: str) -> Terms:
+    def _body(self, letter: str) -> tuple[Terms, set[int]]:
+        """The terms of the row or objective that the segment is about, and its variables so far."""
         if letter in "OG":
             self._once(letter, self._scanner.integer(), self.header.objectives)
             self._within = " (in the objective)"
-            return self.model.objective
+            return self.model.objective, self._used[None]
         index = self._once(letter, self._scanner.integer(), self.header.rows)
         self._within = f" (in the constraint {shorten(self._row_names[index]) if self._row_names else index})"
-        return self.model.rows[index].body
+        return self.model.rows[index].body, self._used[index]
 
     def _nonlinear(self, letter: str) -> None:
-        body = self._body(letter)
+        body, used = self._body(letter)
         if letter == "O":
             self.model.maximize = self._scanner.integer() != 0
-        self._typing.accumulate(body, expression(self._scanner, self._values, self._typing))
+        self._typing.accumulate(body, expression(self._scanner, self._values, self._typing, used))
 
     def _pairs(self, count: int, whole: bool = False) -> Iterator[tuple[int, Number]]:
         for _ in range(count):
             self._scanner.next_line()
             yield self._scanner.integer(), self._scanner.integer() if whole else self._scanner.real()
 
-    def _add_linear(self, total: Terms, count: int) -> None:
+    def _add_linear(self, total: Terms, count: int) -> set[int]:
+        listed: set[int] = set()
         for index, value in self._pairs(count):
+            if index in listed:
+                self._warn(f"v{index} is listed twice, and its coefficients are added")
+            listed.add(index)
             terms = copied(index, self._values)
             self._typing.accumulate(total, self._typing.multiply(terms, algebra.constant(finite(value))))
+        return listed
 
     def _linear(self, letter: str) -> None:
-        body, count = self._body(letter), self._scanner.integer()
+        (body, used), count = self._body(letter), self._scanner.integer()
         self._entries[letter] += count
-        self._add_linear(body, count)
+        used |= self._add_linear(body, count)
 
     def _definition(self, letter: str) -> None:
         scanner, first = self._scanner, self.header.variables
         index = first + self._once(letter, scanner.integer() - first, self.header.defined)
         count, _, linear = scanner.integer(), scanner.integer(), Terms()
         self._add_linear(linear, count)
-        self._typing.accumulate(linear, expression(scanner, self._values, self._typing))
+        self._typing.accumulate(linear, expression(scanner, self._values, self._typing, set()))
         self._values[index] = self._typing.bracketed(linear)
 
     def _limits(self, letter: str) -> None:
@@ -164,7 +193,8 @@ class NlFile:
         if name in _MODELLING_SUFFIXES and any(values):
             raise InputError(f"the suffix '{name}' states a special ordered set, which cannot be modelled")
 
-    def _column_counts(self, _: str) -> None:
+    def _column_counts(self, letter: str) -> None:
+        self._once(letter, 0, 1)
         for _count in range(self._scanner.integer()):
             self._scanner.next_line()
             self._scanner.integer()

@@ -132,6 +132,11 @@ class Header:
         return self.counts[0][2]
 
     @property
+    def nonlinear_rows(self) -> int:
+        """They come first."""
+        return self.counts[1][0]
+
+    @property
     def defined(self) -> int:
         return sum(self.counts[8][:5])
 

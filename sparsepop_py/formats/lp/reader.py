@@ -1,14 +1,27 @@
-"""The LP format of CPLEX, Gurobi and SCIP, and SCIP's PIP format, which allows any monomial in it."""
+"""The sections of an LP or PIP file."""
 
 from __future__ import annotations
 
 import math
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from sparsepop_py.formats.columns import Column, Model, Row, check_limits, finite, limit, number
+from sparsepop_py.formats.columns import (
+    Column,
+    Doubts,
+    Model,
+    Row,
+    StatedBounds,
+    check_limits,
+    finite,
+    limit,
+    number,
+)
+from sparsepop_py.formats.lp.headings import SENSES, find_headings
+from sparsepop_py.formats.lp.names import name_doubts, unclosed
 from sparsepop_py.modelling.statement import Statement
 from sparsepop_py.polynomial import terms as algebra
 from sparsepop_py.polynomial.table import Number, Terms
@@ -20,24 +33,8 @@ from sparsepop_py.syntax.tokens import END, NEWLINE, NUMBER, Cursor
 
 _LETTER = r"[^\s+\-*^<>=:\[\]\\≤≥]"
 _NAME = re.compile(rf"(?![0-9./,]){_LETTER}++(?:\[[^\s\[\]^*]*+\]{_LETTER}*+)*+")
-_SENSES = (
-    dict.fromkeys(("<", "<=", "=<", "≤"), -1) | dict.fromkeys((">", ">=", "=>", "≥"), 1) | {"=": 0, "==": 0}
-)
 _GOALS = {stem + end: stem == "max" for stem in ("min", "max") for end in ("", "imize", "imise", "imum")}
-_HEADINGS = {
-    **dict.fromkeys(
-        ("subject to", "such that", "st", "st.", "s.t.", "s.t", "lazy constraints", "user cuts"), "rows"
-    ),
-    **dict.fromkeys(("bounds", "bound"), "bounds"),
-    **dict.fromkeys(("general", "generals", "gen", "integer", "integers", "int"), "integer"),
-    **dict.fromkeys(("binary", "binaries", "bin"), "binary"),
-    **dict.fromkeys(("semi - continuous", "semicontinuous", "semis", "semi"), "semicontinuous"),
-    **dict.fromkeys(
-        ("sos", "sos1", "sos2", "general constraints", "general constraint", "gencons"), "refused"
-    ),
-    **dict.fromkeys(("genconstrs", "pwl", "pwlobj", "scenario", "semi - integer", "semi integer"), "refused"),
-    "end": "end",
-}
+_COMMENT = re.compile(r"\\[^\n]*+|(?<!\S)/\*(?:.*?\*/|(.*))", re.DOTALL)
 
 
 def read_lp(path: PathLike) -> Statement:
@@ -48,15 +45,33 @@ def read_pip(path: PathLike) -> Statement:
     return _Reader(read_source(path), monomials=True).model().statement(path)
 
 
+def _without_blocks(source: Source) -> Source:
+    """The comments between /* and */, which HiGHS reads, turned to spaces."""
+
+    def blank(comment: re.Match[str]) -> str:
+        if comment[1] is not None:
+            raise source.error("this comment is never closed", comment.start())
+        return re.sub(".", " ", comment[0])
+
+    return replace(source, text=_COMMENT.sub(blank, source.text)) if "/*" in source.text else source
+
+
 class _Reader(Cursor):
     pattern = re.compile(
         rf"[^\S\n]*+(?:\\[^\n]*+)?+({NUMBER.pattern}|{_NAME.pattern}|[<>=]=|=[<>]|->|\S|\n|\Z)"
     )
 
     def __init__(self, source: Source, monomials: bool) -> None:
-        super().__init__(source)
+        super().__init__(_without_blocks(source))
+        if self.peek().lower() not in _GOALS:
+            raise self.unexpected("'Minimize' or 'Maximize'")
         self._model, self._monomials, self._typing = Model(), monomials, READING.get()()
-        self._binary: list[Column] = []
+        self._headings, self._doubts = find_headings(self), Doubts()
+        self._bounds, self._binary = StatedBounds(self._doubts), list[Column]()
+        self._used, self._listed, self._bounded = dict[str, int](), dict[str, int](), dict[str, int]()
+        """Where each name first stands in a formula, in a list of a kind, and in a bound."""
+        self._opened: int | None = None
+        """Where a name in the present row opens a parenthesis that it does not close."""
 
     def model(self) -> Model:
         self._objective()
@@ -67,6 +82,12 @@ class _Reader(Cursor):
             raise self.unexpected("nothing after End")
         for column in self._binary:
             column.lower, column.upper = max(column.lower, 0), min(column.upper, 1)
+        for column, position in self._bounds.only_negative():
+            message = "the upper bound of {} is below its default lower bound of zero, so nothing is feasible"
+            self._doubts.add(message, column, position)
+        for doubt in name_doubts(self._used, self._listed, self._bounded):
+            self._doubts.add(*doubt)
+        self._doubts.report(self.warn)
         return self._model
 
     def _checked(self, operation: Callable[..., Any], *operands: Any) -> Any:
@@ -78,47 +99,33 @@ class _Reader(Cursor):
         except (OverflowError, ValueError):
             raise self.error(algebra.OVERFLOW, self.position - 1) from None
 
-    def _heading(self) -> tuple[str, int]:
-        """The section that begins here, and its heading's length. A variable may have a heading's name."""
-        at = self.position
-        if at and self.tokens[at - 1] != NEWLINE:
-            return "", 0
-        words = [token.lower() for token in self.tokens[at : at + 4]]
-        for length in (3, 2, 1):
-            if (section := _HEADINGS.get(" ".join(words[:length]))) and length < len(words):
-                named = words[length] in _SENSES or words[length] in ("free", "^", "*")
-                labelled = words[length] == ":" and length == 1 and words[2:3] != [NEWLINE]
-                return ("", 0) if named or labelled else (section, length + (words[length] == ":"))
-        return "", 0
-
     def _at_heading(self) -> bool:
-        return self.peek() == END or bool(self._heading()[0])
+        return self.peek() == END or self.position in self._headings
 
     def _section(self) -> str:
         if self.peek() == END:
             self.warn("the file has no End, so it may have been cut short", self.position)
             return "end"
-        section, length = self._heading()
-        if section == "refused":
-            heading = " ".join(self.tokens[self.position : self.position + length])
-            raise self.error(f"the section '{heading}' cannot be modelled")
-        if not section:
+        if self.position not in self._headings:
             raise self.unexpected("a sign, or a section such as 'Subject To'")
-        self.position += length
+        section, start, self.position = self._headings[self.position]
+        if section == "refused" and not self._at_heading():
+            heading = " ".join(self.tokens[start : self._headings[start].end])
+            raise self.error(f"the section '{heading}' cannot be modelled", start)
         return section
 
     def _objective(self) -> None:
-        if self.peek().lower() not in _GOALS:
-            raise self.unexpected("'Minimize' or 'Maximize'")
         self._model.maximize, self.position = _GOALS[self.peek().lower()], self.position + 1
         self.accept(":")
-        if self.peek().lower() == "multi" and self.tokens[self.position + 1] == "-":
+        self.skip_newlines()
+        if "".join(self.tokens[self.position : self.position + 3]).lower().startswith("multi-objective"):
             raise self.error("several objectives cannot be modelled")
         if not self._at_heading():
             self._label()
             self._model.objective = {} if self._at_heading() else self._sum(in_objective=True)
 
     def _label(self) -> None:
+        self._opened = None
         if self.peek() != END and self.tokens[self.position + 1] == ":":
             self.position += 2
 
@@ -127,13 +134,23 @@ class _Reader(Cursor):
         known = token in self._model.columns or (
             _NAME.fullmatch(token) and token.lower() not in ("inf", "infinity")
         )
-        return bool(known) and self.tokens[self.position + 1] != ":" and not self._heading()[0]
+        return bool(known) and self.tokens[self.position + 1] != ":" and self.position not in self._headings
 
-    def _column(self) -> Column:
+    def _column(self, places: dict[str, int]) -> Column:
         if not self._at_name():
             raise self.unexpected("a variable")
+        places.setdefault(name := self.tokens[self.position], self.position)
         self.position += 1
-        return self._model.column(self.tokens[self.position - 1])
+        return self._model.column(name)
+
+    def _factor(self) -> Terms:
+        """A name may hold parentheses, so `2 (x + y)` would be the sum of the variables `(x` and `y)`."""
+        column = self._column(self._used)
+        if (balance := unclosed(column.name)) < 0 and self._opened is not None:
+            raise self.error("parentheses do not group terms in this format; multiply them out", self._opened)
+        if balance > 0 and self._opened is None:
+            self._opened = self.position - 1
+        return {(column.key,): 1}
 
     def _sign(self) -> int:
         sign = 1
@@ -175,7 +192,7 @@ class _Reader(Cursor):
         has_number = bool(NUMBER.fullmatch(self.peek()))
         term, factors = algebra.constant(self._number() if has_number else 1), 0
         while (not has_number and not factors) or self.accept("*") or self._at_name():
-            factor: Terms = {(self._column().key,): 1}
+            factor = self._factor()
             raised, factors = self.accept("^"), factors + 1
             if (raised or factors > 1) and not (bracketed or self._monomials):
                 raise self.error("a sign is missing, or the brackets around a product", self.position - 1)
@@ -185,10 +202,10 @@ class _Reader(Cursor):
         return term
 
     def _sense(self) -> int:
-        if self.peek() not in _SENSES:
+        if self.peek() not in SENSES:
             raise self.unexpected("a sign, <=, >= or =")
         self.position += 1
-        return _SENSES[self.tokens[self.position - 1]]
+        return SENSES[self.tokens[self.position - 1]]
 
     def _first_limit(self) -> tuple[int, Number] | None:
         """As in `1 <= x`, turned round."""
@@ -198,31 +215,32 @@ class _Reader(Cursor):
         self.position = start
         if (
             not (NUMBER.fullmatch(token) or token.lower() in ("inf", "infinity"))
-            or following[0] not in _SENSES
+            or following[0] not in SENSES
         ):
             return None
         value = limit(self._number())
         return -self._sense(), value
 
-    def _confine(self, target: Row | Column, first: tuple[int, Number] | None) -> None:
+    def _limits(self, first: tuple[int, Number] | None) -> tuple[Number | None, Number | None]:
+        """The lower and the upper one, where they are stated."""
         limits = [first] if first else []
-        if not first or self.peek() in _SENSES:
+        if not first or self.peek() in SENSES:
             limits.append((self._sense(), limit(self._number())))
         if len(limits) == 2 and limits[0][0] * limits[1][0] >= 0:
             raise self.error("a range needs two comparisons in the same direction", self.position - 1)
-        for sense, value in limits:
-            target.lower, target.upper = (
-                value if sense >= 0 else target.lower,
-                value if sense <= 0 else target.upper,
-            )
-        self._checked(check_limits, target.lower, target.upper)
+        lower = next((value for sense, value in limits if sense >= 0), None)
+        upper = next((value for sense, value in limits if sense <= 0), None)
+        self._checked(check_limits, lower or 0, upper or 0)
+        return lower, upper
 
     def _row(self) -> None:
         self._label()
         first = self._first_limit()
-        row = Row({} if self.peek() in _SENSES else self._sum())  # SCIP writes an empty row with no left side
-        self._confine(row, first)
-        self._model.rows.append(row)
+        body = {} if self.peek() in SENSES else self._sum()  # SCIP writes an empty row with no left side
+        lower, upper = self._limits(first)
+        self._model.rows.append(
+            Row(body, -math.inf if lower is None else lower, math.inf if upper is None else upper)
+        )
         following = self.tokens[self.position : self.position + 2]
         if following[0] == "->":
             raise self.error(
@@ -236,14 +254,12 @@ class _Reader(Cursor):
             raise self.unexpected("the end of the line, since the right side is one number")
 
     def _bound(self) -> None:
-        first, column = self._first_limit(), self._column()
-        if not first and self.accept("free"):
-            column.lower, column.upper = -math.inf, math.inf
-        else:
-            self._confine(column, first)
+        start, first, column = self.position, self._first_limit(), self._column(self._bounded)
+        limits = (-math.inf, math.inf) if not first and self.accept("free") else self._limits(first)
+        self._bounds.assign(column, *limits, start)
 
     def _kind(self, kind: str) -> None:
-        column = self._column()
+        column = self._column(self._listed)
         if kind == "semicontinuous":
             column.semicontinuous = True
         else:

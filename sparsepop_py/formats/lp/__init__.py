@@ -1,0 +1,1 @@
+"""The LP format of CPLEX, Gurobi and SCIP, and SCIP's PIP format, which allows any monomial in it."""
