@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+import sys
 import time
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -21,20 +23,23 @@ from sparsepop_py.conic.problem import ConicProblem
 from sparsepop_py.conic.solve import solve_as_stated
 from sparsepop_py.display import html, summary
 from sparsepop_py.modelling.arrays import array_of, as_data
-from sparsepop_py.modelling.expression import as_polynomial, variables
+from sparsepop_py.modelling.expression import as_polynomial, flatten, variables
 from sparsepop_py.modelling.numbering import variable_keys
 from sparsepop_py.modelling.polynomials import TYPING, Polynomial
-from sparsepop_py.modelling.sympy_bridge import SympyReader
+from sparsepop_py.modelling.sympy_bridge import SympyReader, is_sympy, symbol_name
 from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.polynomial.expansion import require_room
 from sparsepop_py.polynomial.terms import constant, keys_in
+from sparsepop_py.problem import Problem
 from sparsepop_py.proof.certificate import without_collection
 from sparsepop_py.relaxation.level import TermSparsity
-from sparsepop_py.sos import solving
+from sparsepop_py.sos import density, solving
+from sparsepop_py.sos.assumptions import Assumptions
 from sparsepop_py.sos.decomposition import Squares, number, terms_of
 from sparsepop_py.sos.identities import Identities
 from sparsepop_py.sos.requirements import UNKNOWN_MARK, Requirement, requirements
-from sparsepop_py.support.errors import InputError
+from sparsepop_py.sos.typed import typed_squares
+from sparsepop_py.support.errors import InputError, InputWarning
 from sparsepop_py.support.files import PathLike
 from sparsepop_py.syntax.calculus import substituted
 from sparsepop_py.syntax.names import name_of, numbered_keys
@@ -55,9 +60,16 @@ class SosProgram:
     def __init__(self) -> None:
         self._unknowns: dict[int, int] = {}
         self._requirements: list[Requirement] = []
+        self._assumptions = Assumptions()
 
-    def unknown(self, name: str, shape: Any = None, *, symmetric: bool = False) -> Any:
-        """A number to be chosen, or several as from `variables`. Its name must not be that of a variable."""
+    def unknown(self, name: Any, shape: Any = None, *, symmetric: bool = False) -> Any:
+        """A number to be chosen, or several as from `variables`. Its name must not be that of a variable.
+
+        A SymPy symbol may stand for the name of one number, and its assumptions then count.
+        """
+        if is_sympy(name) and shape is None and symbol_name(name):
+            self._assumptions.add([name])
+            name = symbol_name(name)
         made = variables(name, shape, symmetric=symmetric)
         self._declare(list(dict.fromkeys(variable_keys(made, SympyReader()).tolist())))
         return made
@@ -66,7 +78,8 @@ class SosProgram:
         self, variables: Any, degree: int, *, lowest: int = 0, name: str | None = None
     ) -> Polynomial:
         """A polynomial with an unknown coefficient for each monomial of degree `lowest` to `degree`."""
-        keys = sorted(set(variable_keys(variables, SympyReader()).tolist()))
+        keys = sorted(set(variable_keys(variables, reader := SympyReader()).tolist()))
+        self._assumptions.add(reader.symbols.values())
         if not all(isinstance(d, int | np.integer) for d in (lowest, degree)) or not 0 <= lowest <= degree:
             raise InputError(
                 f"the degrees must be whole, with 0 <= lowest <= degree, not {lowest!r} and {degree!r}"
@@ -96,14 +109,26 @@ class SosProgram:
         order: int | None = None,
         *,
         term_sparsity: TermSparsity | None = None,
+        dense: bool = False,
     ) -> Required:
         """An inequality, identity, `psd` or `soc` that must hold everywhere, or wherever `on` does.
 
         An inequality becomes sums of squares times those constraints, of degree up to twice the `order`.
+        Each has a Gram matrix for each clique of variables, or one in all of them if it is `dense`.
         """
-        added = requirements(constraint, on, self._unknowns, order, term_sparsity)
+        constraint, on = flatten(constraint), [] if on is None else flatten(on)
+        added = requirements(constraint, on, self._unknowns, order, term_sparsity, dense)
+        self._assumptions.add(_symbols(subject_to=[constraint, on]))
         self._requirements += added
         return Required(added)
+
+    def _assumed(self, minimize: Any, maximize: Any) -> list[Requirement]:
+        """The requirements with SymPy's assumptions, and after them those on the unknowns."""
+        assumptions = Assumptions(
+            [*self._assumptions.symbols, *_symbols(minimize=minimize, maximize=maximize)]
+        )
+        signs = requirements(assumptions.on_unknowns(self._unknowns), [], self._unknowns, None, None, False)
+        return [*map(assumptions.confined, self._requirements), *signs]
 
     def _gains(self, minimize: Any, maximize: Any) -> list[fmpq]:
         """Of each unknown, and the constant, in what is maximized."""
@@ -131,10 +156,9 @@ class SosProgram:
     ) -> SosAnswer:
         """Find unknowns that meet the requirements, and are best for the objective if there is one."""
         started, gains = time.perf_counter(), self._gains(minimize, maximize)
+        assumed = self._assumed(minimize, maximize)
         with supervised(time_limit, progress), without_collection():
-            solved = solving.solve(
-                self._requirements, gains, lambda p: solve_as_stated(p, solver, solver_options or {})
-            )
+            solved = density.solve(assumed, gains, lambda p: solve_as_stated(p, solver, solver_options or {}))
             found = solved.found and solved.found()
         sign = 0 if minimize is None is maximize else 1 if minimize is None else -1
         value = None
@@ -142,7 +166,12 @@ class SosProgram:
             value = sign * float(
                 number(sum((g * u for g, u in zip(gains, found.values, strict=False)), gains[-1]))
             )
-        parts = dict(self._unknowns), list(self._requirements), found
+        parts = (
+            dict(self._unknowns),
+            dict(zip(self._requirements, assumed, strict=False)),
+            found,
+            solved.refuted,
+        )
         return SosAnswer(
             solved.status, solved.reason, value, solved.proved, time.perf_counter() - started, *parts
         )
@@ -152,8 +181,11 @@ class SosProgram:
 
         It is the dual, so it is unbounded where the program is infeasible.
         """
+        gains = self._gains(minimize, maximize)
         with supervised(None, False):
-            equations = solving.equations_of(self._requirements, self._gains(minimize, maximize), True)
+            equations = solving.equations_of(
+                density.exported(self._assumed(minimize, maximize), gains), gains
+            )
         if equations.ray:
             raise InputError("an unknown of the objective is held by no requirement, so there is no optimum")
         conic = equations.conic
@@ -173,7 +205,10 @@ class SosProgram:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SosAnswer:
-    """`proved` says that the unknowns, as exact rationals, meet every requirement. Nothing else does."""
+    """`proved` says that the unknowns, as exact rationals, meet every requirement. Nothing else does.
+
+    `refuted` says that the status `infeasible` has been checked exactly, for dense Gram matrices.
+    """
 
     status: str
     reason: str
@@ -181,8 +216,10 @@ class SosAnswer:
     proved: bool
     seconds: float
     _unknowns: dict[int, int]
-    _requirements: list[Requirement]
+    _requirements: dict[Requirement, Requirement]
+    """each as it was stated, and with the assumptions"""
     _found: Identities | None
+    refuted: bool = False
 
     @property
     def _solution(self) -> Identities:
@@ -204,10 +241,10 @@ class SosAnswer:
     def __getitem__(self, item: Any) -> Any:
         """A float for an expression in the unknowns alone, and a Polynomial for one with variables."""
         if isinstance(item, Required):
-            steps = dict(zip(self._requirements, self._solution.steps, strict=True))
+            steps = dict(zip(self._requirements, self._solution.steps, strict=False))
             if not steps.keys() >= set(item._requirements):
                 raise InputError("this requirement was not part of the program that was solved")
-            terms = [terms_of(requirement, steps[requirement]) for requirement in item._requirements]
+            terms = [terms_of(self._requirements[r], steps[r]) for r in item._requirements]
             return terms[0] if len(terms) == 1 else terms
         found = self.exact(item)
         if isinstance(found, np.ndarray):
@@ -229,12 +266,13 @@ class SosAnswer:
             ("status", self.status),
             ("reason", self.reason),
             *value,
-            ("proved", proof),
+            ("refuted", "yes, in exact arithmetic, for these degrees") if self.refuted else ("proved", proof),
             ("seconds", f"{self.seconds:.2f}"),
         ]
 
     def __repr__(self) -> str:
-        return f"<SosAnswer: {self.status}, value {self.value}, {'proved' if self.proved else 'not proved'}>"
+        proof = "refuted" if self.refuted else "proved" if self.proved else "not proved"
+        return f"<SosAnswer: {self.status}, value {self.value}, {proof}>"
 
     def __str__(self) -> str:
         return summary.as_text(self._rows())
@@ -243,9 +281,35 @@ class SosAnswer:
         return html.labelled(self._rows())
 
 
-def sum_of_squares(polynomial: Any, *, time_limit: float | None = None) -> Squares | None:
-    """Weighted squares in exact rationals that add up to the polynomial, or None if none are found."""
-    program = SosProgram()
-    required = program.require(as_polynomial(polynomial, SympyReader()) >= 0)
+def _symbols(**parts: Any) -> list[Any]:
+    """The SymPy symbols in these parts of a problem."""
+    if "sympy" not in sys.modules:
+        return []
+    with warnings.catch_warnings(action="ignore", category=InputWarning):  # they are given elsewhere
+        return list(Problem(**parts)._symbols.values())
+
+
+def sum_of_squares(
+    polynomial: Any, *, time_limit: float | None = None, dense: bool = False
+) -> Squares | None:
+    """Weighted squares in exact rationals that add up to the polynomial, or None if none are found.
+
+    None comes with a warning that says why, unless the polynomial was shown to be no sum of squares.
+    """
+    # The squares must add up everywhere, whatever SymPy assumes of the variables.
+    plain, program = Polynomial(as_polynomial(polynomial, SympyReader())._value()), SosProgram()
+    required = program.require(plain >= 0, dense=dense)
+    symbols = _symbols(minimize=polynomial)
+    if not dense and (typed := typed_squares(plain)) is not None:
+        return Squares(typed, symbols)
     answer = program.solve(time_limit=time_limit)
-    return Squares(pair for term in answer[required] for pair in term.squares) if answer.proved else None
+    if answer.proved:
+        return Squares((pair for term in answer[required] for pair in term.squares), symbols)
+    if answer.status != "infeasible" or density.CLIQUES in answer.reason:
+        cause = answer.reason.removeprefix(f"{solving.INFEASIBLE}; ")
+        if answer.status in ("optimal", "inaccurate"):
+            cause = f"it is one to the solver's accuracy, but no rounding was exact; {cause}"
+        warnings.warn(
+            f"no squares were found, yet it may be a sum of squares: {cause}", InputWarning, stacklevel=2
+        )
+    return None

@@ -17,6 +17,7 @@ from sparsepop_py.checker.document import Record, rational
 from sparsepop_py.checker.facts import Facts
 from sparsepop_py.conic.packing import packing
 from sparsepop_py.modelling.polynomials import Polynomial
+from sparsepop_py.modelling.sympy_bridge import symbol_name
 from sparsepop_py.polynomial.table import Number, Terms
 from sparsepop_py.polynomial.terms import ratio
 from sparsepop_py.proof.numbers import weighted_squares
@@ -35,8 +36,9 @@ def number(value: fmpq) -> Number:
 class Squares(Sequence[tuple[Fraction, Polynomial]]):
     """The sum of weight * polynomial^2 over its pairs, in exact rationals."""
 
-    def __init__(self, pairs: Iterable[tuple[Fraction, Polynomial]]) -> None:
-        self._pairs = list(pairs)
+    def __init__(self, pairs: Iterable[tuple[Fraction, Polynomial]], symbols: Iterable[Any] = ()) -> None:
+        """`symbols` are the user's own, for `to_sympy`."""
+        self._pairs, self._symbols = list(pairs), list(symbols)
 
     def __getitem__(self, index: Any) -> Any:
         return self._pairs[index]
@@ -51,7 +53,8 @@ class Squares(Sequence[tuple[Fraction, Polynomial]]):
     def to_sympy(self) -> Any:
         import sympy
 
-        return sympy.Add(*(sympy.Rational(*w.as_integer_ratio()) * p.to_sympy() ** 2 for w, p in self))
+        total = sympy.Add(*(sympy.Rational(*w.as_integer_ratio()) * p.to_sympy() ** 2 for w, p in self))
+        return total.xreplace({sympy.Symbol(symbol_name(symbol)): symbol for symbol in self._symbols})
 
     def __repr__(self) -> str:
         shown = [f"{format_number(w)}*" * (w != 1) + f"({p})^2" for w, p in self[:SHOWN_SQUARES]]

@@ -29,7 +29,7 @@ from sparsepop_py.proof.numbers import nearest
 from sparsepop_py.proof.program import Face, Vector
 from sparsepop_py.sos.template import Template, unit_of
 from sparsepop_py.support import run
-from sparsepop_py.support.arrays import Bools, offsets, triangle
+from sparsepop_py.support.arrays import Bools, Floats, offsets, triangle
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,12 +46,30 @@ class Block:
         return len(self.elements if self.face is None else self.face.vectors)
 
 
+Ranges = list[list[Vector] | None]
+"""For each block, vectors that span a subspace, or None for all of it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Exposure:
+    """Moments of `equations.conic` whose matrices are semidefinite, with null spaces `ranges`.
+
+    `known` is the value that they are to give the known part, if that is not simply negative.
+    """
+
+    equations: Equations
+    moments: Floats
+    ranges: Ranges
+    known: fmpq | None
+
+
 class Equations:
     def __init__(self, templates: list[Template], gains: list[fmpq]) -> None:
         """`gains` has the objective's coefficient of each unknown, and then its constant. It is maximized."""
         self.templates, self.algebra = templates, Algebra(math.inf)
-        self._numbers: list[dict[Monomial, int]] = [{} for _ in templates]
-        self.count = 0
+        self.numbers: list[dict[Monomial, int]] = [{} for _ in templates]
+        self.count, self.trail = 0, list[Exposure]()
+        """the moments that have shrunk the Gram matrices so far"""
         self._gather_entries()
         self.stated: Poly = {(): gains[-1]} if gains[-1] else {}
         self.unknowns: list[Poly] = [{(): gain} if gain else {} for gain in gains[:-1]]
@@ -67,7 +85,7 @@ class Equations:
         self.keep(np.ones(len(self.basis), dtype=bool))
 
     def _number(self, r: int, monomial: Monomial) -> int:
-        number = self._numbers[r].setdefault(monomial, self.count)
+        number = self.numbers[r].setdefault(monomial, self.count)
         self.count += number == self.count
         return number
 
@@ -121,7 +139,7 @@ class Equations:
         self.starts = offsets(triangle(self.sides))
         vars(self).pop("conic", None)
 
-    def within(self, ranges: list[list[Vector] | None]) -> Equations:
+    def within(self, ranges: Ranges) -> Equations:
         """With each Gram matrix as V U V', for the given columns of V. Some equations then repeat."""
         smaller = copy.copy(self)
         smaller._lay_out(
@@ -134,11 +152,11 @@ class Equations:
         smaller.gram = _matrix(columns, self.count)
         reached = Span(self.algebra, sorted(enumerate(columns), key=lambda pair: len(pair[1])))
         # What the entries cannot reach, the directions must.
-        left = Span(self.algebra, enumerate(reached.remainder(_varying(d)) for d in self.directions))
-        missing = reached.remainder(_varying(self.known))
+        left = Span(self.algebra, enumerate(reached.remainder(varying(d)) for d in self.directions))
+        missing = reached.remainder(varying(self.known))
         smaller.is_consistent = not left.remainder(missing)
         smaller.known = self._moved(self.known, left.weights(missing))
-        weights = (left.weights(reached.remainder(_varying(d))) for d in self.directions)
+        weights = (left.weights(reached.remainder(varying(d))) for d in self.directions)
         moved = (self._moved(d, own) for d, own in zip(self.directions, weights, strict=True))
         smaller.directions = [d for d in moved if d]
         smaller.used = np.array(sorted(k for (k,) in reached.pivots), dtype=np.int64)
@@ -202,7 +220,7 @@ class Equations:
             )
         (m, a), (n, b) = self.basis[block.elements[i]], self.basis[block.elements[j]]
         generator = self.templates[block.template].entries[block.generator][triangle(max(a, b)) + min(a, b)]
-        return {(self._numbers[block.template][tuple(sorted(m + n + k))],): c for k, c in generator.items()}
+        return {(self.numbers[block.template][tuple(sorted(m + n + k))],): c for k, c in generator.items()}
 
     def values(self, u: list[fmpq]) -> list[fmpq]:
         """The unknowns and the multipliers for these steps along the directions."""
@@ -217,7 +235,7 @@ def _whole(block: Block) -> Face:
     return Face(0, [{i: ONE} for i in range(block.side)])
 
 
-def _varying(p: Poly) -> Poly:
+def varying(p: Poly) -> Poly:
     return {m: c for m, c in p.items() if m}
 
 

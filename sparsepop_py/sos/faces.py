@@ -22,12 +22,11 @@ from sparsepop_py.conic.solution import ConicSolution
 from sparsepop_py.proof.elimination import Span
 from sparsepop_py.proof.faces import CUTS, nullity_at, rational_range
 from sparsepop_py.proof.program import Vector
-from sparsepop_py.sos.equations import Block, Equations
+from sparsepop_py.sos.equations import Block, Equations, Exposure, Ranges, varying
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats
 
 MOST_ENTRIES = 6000
-Ranges = list[list[Vector] | None]
 
 
 def smaller_faces(
@@ -45,13 +44,31 @@ def smaller_faces(
         or abs(found.objective) > 1e-5 * (1 + np.abs(conic.objective).max())
     ):
         return
-    moments = _spectra(equations, (conic.matrix @ found.y)[conic.cones.zero :], dual=False)
-    for ranges in _guesses(moments, _null_space):
+    for ranges in null_spaces(equations, found.y):
         if _is_certain(equations, ranges, found.y):
-            yield equations.within(ranges), True
+            face = equations.within(ranges)
+            face.trail = [*equations.trail, Exposure(equations, found.y, ranges, ZERO)]
+            yield face, True
             return
     for ranges in _guesses(_spectra(equations, found.x[1 + conic.cones.zero :], dual=True), _range):
         yield equations.within(ranges), False
+
+
+def null_spaces(equations: Equations, y: Floats) -> Iterator[Ranges]:
+    """Rational guesses of those of the moment matrices."""
+    entries = (equations.conic.matrix @ y)[equations.conic.cones.zero :]
+    return _guesses(_spectra(equations, entries, dual=False), _null_space)
+
+
+def null_equations(equations: Equations, ranges: Ranges) -> Iterator[Poly]:
+    """What moments must annul if their matrices are to annul these ranges."""
+    for block, vectors in zip(equations.blocks, ranges, strict=True):
+        for vector in [{i: fmpq(1)} for i in range(block.side)] if vectors is None else vectors:
+            for i in range(block.side):
+                row = (
+                    (m, w * c) for j, w in vector.items() for m, c in equations.column(block, i, j).items()
+                )
+                yield equations.algebra.add({}, row)
 
 
 def _with_trace_one(conic: ConicProblem) -> ConicProblem:
@@ -92,16 +109,8 @@ def _null_space(values: Floats, vectors: Floats, nullity: int) -> list[Vector] |
 
 def _is_certain(equations: Equations, ranges: Ranges, y: Floats) -> bool:
     """Whether rational moments near y have semidefinite matrices whose null spaces lie in these ranges."""
-    algebra, pairs = equations.algebra, list(zip(equations.blocks, ranges, strict=True))
-    annulled = [{m: c for m, c in p.items() if m} for p in (equations.known, *equations.directions)]
-    for block, vectors in pairs:
-        for vector in [{i: fmpq(1)} for i in range(block.side)] if vectors is None else vectors:
-            rows = (
-                ((m, w * c) for j, w in vector.items() for m, c in equations.column(block, i, j).items())
-                for i in range(block.side)
-            )
-            annulled += [algebra.add({}, row) for row in rows]
-    span = Span(algebra, enumerate(annulled))
+    annulled = [*map(varying, (equations.known, *equations.directions)), *null_equations(equations, ranges)]
+    span = Span(equations.algebra, enumerate(annulled))
     near: Poly = {
         (k,): exact(round(value, 9)) for k, value in zip(equations.used.tolist(), y.tolist(), strict=True)
     }
@@ -111,7 +120,7 @@ def _is_certain(equations: Equations, ranges: Ranges, y: Floats) -> bool:
 
     return all(
         vectors is None or _has_rank(equations, block, moment, block.side - len(vectors))
-        for block, vectors in pairs
+        for block, vectors in zip(equations.blocks, ranges, strict=True)
     )
 
 

@@ -7,28 +7,37 @@ Without those elements, most programs have an interior, or are infeasible by a m
 
 from __future__ import annotations
 
+import copy
+
 import numpy as np
 from scipy import sparse
 
+from sparsepop_py.checker.algebra import ONE, ZERO
 from sparsepop_py.conic.packing import identity
 from sparsepop_py.conic.problem import ConicProblem
-from sparsepop_py.sos.equations import Equations
-from sparsepop_py.support.arrays import Bools
+from sparsepop_py.sos.equations import Equations, Exposure, Ranges
+from sparsepop_py.support.arrays import Floats
 
 ROUNDING = 1e-13
 
 
 def reduce_faces(equations: Equations) -> None:
-    while (
-        equations.is_consistent and len(equations.blocks) and (forced := _forced_zeros(equations.conic)).any()
-    ):
-        alive = equations.alive.copy()
+    while equations.is_consistent and equations.blocks:
+        conic = equations.conic
+        y = _diagonal_moments(conic)
+        if not (forced := (conic.matrix @ y)[identity(conic.cones) > 0] > 0.5).any():
+            return
+        parts = np.split(forced, np.cumsum(equations.sides)[:-1])
+        ranges: Ranges = [[{i: ONE} for i in np.flatnonzero(~part).tolist()] for part in parts]
+        negative = conic.objective @ y < -ROUNDING * (np.abs(conic.objective) @ np.abs(y))
+        step = Exposure(copy.copy(equations), y, ranges, None if negative else ZERO)
+        alive, equations.trail = equations.alive.copy(), [*equations.trail, step]
         alive[equations.elements[forced]] = False
         equations.keep(alive)
 
 
-def _forced_zeros(conic: ConicProblem) -> Bools:
-    """For each diagonal entry. A linear program makes as many of them positive as it can."""
+def _diagonal_moments(conic: ConicProblem) -> Floats:
+    """A linear program makes as many diagonal entries as it can at least one."""
     from scipy.optimize import linprog
 
     on, matrix = identity(conic.cones) > 0, conic.matrix
@@ -40,11 +49,11 @@ def _forced_zeros(conic: ConicProblem) -> Bools:
         annulled[np.flatnonzero(np.diff(annulled.indptr))],
         np.flatnonzero(np.diff(diagonal.indptr)),
     )
-    cost, forced = conic.objective[free], np.zeros(diagonal.shape[0], dtype=bool)
+    cost, moments = conic.objective[free], np.zeros(conic.variables)
     if not len(live) or (
         not annulled.shape[0] and (cost > 0).all() and diagonal.nnz == len(live) and diagonal.min() >= 0
     ):
-        return forced
+        return moments
     count, cost = len(live), cost / (np.abs(cost).max() or 1.0)
     answer = linprog(
         np.append(np.zeros(len(cost)), -np.ones(count)),
@@ -57,7 +66,7 @@ def _forced_zeros(conic: ConicProblem) -> Bools:
         [(None, None)] * len(cost) + [(0, 1)] * count,
     )
     if answer.x is None:
-        return forced
+        return moments
     y = np.where(np.abs(answer.x[: len(cost)]) > 1e-11, answer.x[: len(cost)], 0.0)
     # The solver's tolerance would let a small coefficient pass for zero.
     exact = (
@@ -65,4 +74,5 @@ def _forced_zeros(conic: ConicProblem) -> Bools:
         and (diagonal @ y >= -ROUNDING * (abs(diagonal) @ np.abs(y))).all()
         and cost @ y <= ROUNDING * (np.abs(cost) @ np.abs(y))
     )
-    return np.asarray(diagonal @ y > 0.5) if exact else forced
+    moments[free] = y if exact else 0
+    return moments

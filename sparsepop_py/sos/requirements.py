@@ -29,7 +29,7 @@ class Requirement:
     """The polynomial is the objective of `problem`, and the set its constraints.
 
     Over its variables, `unknown` has each one's number in the program or -1, and `vector` marks the w of a
-    matrix inequality.
+    matrix inequality. `one_clique` holds all the variables, and `dense` also forgoes sign symmetry.
     """
 
     problem: Problem
@@ -38,16 +38,36 @@ class Requirement:
     vector: Bools
     order: int | None
     term_sparsity: TermSparsity | None
+    dense: bool
+    one_clique: bool
+
+    @property
+    def least_order(self) -> int:
+        """The degrees of the unknowns and of the vector do not count."""
+        system = self.problem.system
+        degrees = np.append((self.unknown < 0) & ~self.vector, False)[system.objective.monomials].sum(axis=1)
+        return (
+            max(int(degrees.max(initial=0)), *(table.degree for table in system.constraint_tables)) + 1
+        ) // 2
 
 
 def requirements(
-    constraint: Any, on: Any, unknowns: dict[int, int], order: int | None, term_sparsity: TermSparsity | None
+    constraint: Any,
+    on: Any,
+    unknowns: dict[int, int],
+    order: int | None,
+    term_sparsity: TermSparsity | None,
+    dense: bool,
 ) -> list[Requirement]:
     """`unknowns` numbers their keys."""
     if order is not None and not (isinstance(order, int | np.integer) and order >= 0):
         raise InputError(f"the order must be a whole number that is not negative, not {order!r}")
     if term_sparsity not in (None, "block", "chordal"):
         raise InputError(f"term_sparsity must be 'block' or 'chordal', not {term_sparsity!r}")
+    if not isinstance(dense, bool | np.bool_):
+        raise InputError(f"dense must be True or False, not {dense!r}")
+    if dense and term_sparsity:
+        raise InputError("dense=True asks for one Gram matrix, so term_sparsity must be left out")
     on, found = [] if on is None else flatten(on), []
     for polynomial, vanishes in _scalars(constraint):
         problem = Problem(polynomial, subject_to=on)
@@ -59,7 +79,7 @@ def requirements(
         unknown = np.array([unknowns.get(key, -1) for key in keys.tolist()], dtype=np.int64)
         vector = stem_of(keys) == stem_of(numbered_keys(VECTOR, 1))
         _check_affine(problem, unknown >= 0, vector)
-        found.append(Requirement(_without_domains(problem), vanishes, unknown, vector, order, term_sparsity))
+        found.append(Requirement(problem, vanishes, unknown, vector, order, term_sparsity, dense, dense))
     return found
 
 
@@ -110,20 +130,3 @@ def _check_affine(problem: Problem, unknown: Bools, vector: Bools) -> None:
         for v in np.flatnonzero(~(unknown | vector)).tolist():
             if UNKNOWN_MARK in names[v]:
                 raise InputError(f"{names[v]} is a coefficient of another program's polynomial")
-
-
-def _without_domains(problem: Problem) -> Problem:
-    """The bounds that SymPy's assumptions give become constraints, which have multipliers."""
-    system = problem.system
-    ends = [
-        (v, sign, end)
-        for sign, side in ((1, system.lower), (-1, system.upper))
-        for v, end in enumerate(side.tolist())
-        if math.isfinite(end)
-    ]
-    keys = problem.names.to_keys().tolist() if ends else []
-    return (
-        problem.with_constraints([sign * (Polynomial({(keys[v],): 1}) - end) >= 0 for v, sign, end in ends])
-        if ends
-        else problem
-    )

@@ -25,8 +25,11 @@ LARGE, FAR = 50, 8.0
 """A lower bound is centred on a local minimizer if it has so many variables, or that lies so far out."""
 
 
-def frame_of(requirement: Requirement, shift: bool) -> Frame:
-    """A shift gives more digits, but hides the zeros that a polynomial is known to have at the origin."""
+def frame_of(requirement: Requirement, shift: bool, far: Floats | None = None) -> Frame:
+    """A shift gives more digits, but hides the zeros that a polynomial is known to have at the origin.
+
+    `far` has centres for the variables that have no box.
+    """
     system, free = requirement.problem.system, (requirement.unknown < 0) & ~requirement.vector
     objective = system.objective
     unknown = np.append(requirement.unknown >= 0, False)[objective.monomials].any(axis=1)
@@ -40,6 +43,8 @@ def frame_of(requirement: Requirement, shift: bool) -> Frame:
             centre = _minimizer(known) if not requirement.vector.any() else centre
     grid = power_of_two(np.where(boxed, upper - lower, 1.0)) / np.where(boxed, 16, 2**16)
     centre = np.round(centre / grid) * grid * free
+    if far is not None:
+        centre = np.where(boxed | (far == 0), centre, np.clip(far, lower, upper) * free)
     reach = np.round(np.maximum(upper - centre, centre - lower) / grid) * grid
     scale = np.where(boxed, reach, 1.0 if boxed[free].all() else _balanced(known, centre))
     return Frame(centre, np.where(free, scale, 1.0))

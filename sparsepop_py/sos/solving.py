@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -17,12 +18,15 @@ from sparsepop_py.conic.checks import TOLERANCE, dual_value
 from sparsepop_py.conic.ipm.projection import repaired
 from sparsepop_py.conic.problem import ConicProblem
 from sparsepop_py.conic.solution import ConicSolution, ConicStatus
+from sparsepop_py.presolve.frame import Frame
 from sparsepop_py.proof.duals import margined
 from sparsepop_py.proof.numbers import nearest
+from sparsepop_py.sos.centring import far_centres
 from sparsepop_py.sos.equations import Equations
 from sparsepop_py.sos.faces import smaller_faces
 from sparsepop_py.sos.identities import Identities, identities
 from sparsepop_py.sos.reduction import reduce_faces
+from sparsepop_py.sos.refuting import is_refuted
 from sparsepop_py.sos.requirements import Requirement
 from sparsepop_py.sos.rounding import Exact, roundings
 from sparsepop_py.sos.scaling import frame_of
@@ -42,38 +46,75 @@ Solve = Callable[[ConicProblem], ConicSolution]
 
 @dataclass(frozen=True, eq=False)
 class Solved:
-    """`found` gives the solution when it is wanted. Unless `proved`, that is the solver's own."""
+    """`found` gives the solution when it is wanted. Unless `proved`, that is the solver's own.
+
+    `refute` looks for an exact proof of the status `infeasible`. `value` is that of what is maximized.
+    """
 
     status: ConicStatus
     reason: str
     found: Callable[[], Identities] | None = None
     proved: bool = False
+    value: float = -math.inf
+    refute: Callable[[], bool] | None = None
+    refuted: bool = False
+    templates: list[Template] = field(default_factory=list)
 
 
-def equations_of(requirements: list[Requirement], gains: list[fmpq], shift: bool) -> Equations:
-    equations = Equations([Template(r, frame_of(r, shift)) for r in requirements], gains)
+def equations_of(templates: list[Template], gains: list[fmpq]) -> Equations:
+    equations = Equations(templates, gains)
     reduce_faces(equations)
     return equations
 
 
-def solve(requirements: list[Requirement], gains: list[fmpq], conic: Solve) -> Solved:
-    """Maximize gains . (unknowns, 1): around the middle of each set, and failing that around the origin."""
-    best = Solved("unknown", "")
+def templates_of(requirements: list[Requirement], gains: list[fmpq]) -> list[Template]:
+    return list(map(Template, requirements, next(_frames(requirements, gains))))
+
+
+def _frames(requirements: list[Requirement], gains: list[fmpq]) -> Iterator[list[Frame]]:
+    """Around data that lie far out, around the middle of each set, and around the origin, if these differ."""
+    tried, far = [], far_centres(requirements, gains)
+    for shift, to_data in (True, True), (True, False), (False, False):
+        if to_data and not any(centre.any() for centre in far):
+            continue
+        frames = [
+            frame_of(r, shift, own if to_data else None) for r, own in zip(requirements, far, strict=True)
+        ]
+        if (centres := [frame.centre.tolist() for frame in frames]) not in tried:
+            tried.append(centres)
+            yield frames
+
+
+def solve(
+    requirements: list[Requirement], gains: list[fmpq], conic: Solve, rival: float = -math.inf
+) -> Solved:
+    """Maximize gains . (unknowns, 1). An optimum that is no better than `rival` gets no proof."""
+    best, templates = Solved("unknown", ""), list[Template]()
     try:
-        for shift in (True, False):
-            equations = equations_of(requirements, gains, shift)
-            for new in _Run(equations, len(gains) - 1, conic).answers():
-                # The origin may be a poor centre, so only a proof from there overrules an earlier answer.
-                if shift or new.proved or best.status == "unknown":
+        for number, frames in enumerate(_frames(requirements, gains)):
+            templates = list(map(Template, requirements, frames))
+            for new in _Run(equations_of(templates, gains), len(gains) - 1, conic).answers():
+                # A later centre may be a poor one, so only a proof from there overrules an earlier answer.
+                if not number or best.status == "unknown" or (new.proved and not _falls_short(new, best)):
                     best = max(new, best, key=_merit)
-            shifted = any(
-                centre != "0" for template in equations.templates for _, centre, _ in template.frame
-            )
-            if _is_final(best) or not shifted:
+                if rival > -math.inf and best.status == "optimal" and not is_better(best.value, rival):
+                    return replace(best, templates=templates)
+            if best.refute is not None:
+                best = replace(best, refute=None, refuted=best.refute())
+            if best.refuted or (_is_final(best) and best.status != "infeasible"):
                 break
     except run.Stopped as stop:
-        return replace(best, reason="; ".join(filter(None, [str(stop), best.reason])))
-    return best
+        best = replace(best, reason="; ".join(filter(None, [str(stop), best.reason])))
+    return replace(best, templates=templates)
+
+
+def _falls_short(new: Solved, earlier: Solved) -> bool:
+    return earlier.proved and is_better(earlier.value, new.value)
+
+
+def is_better(value: float, rival: float) -> bool:
+    """By more than the solver's error."""
+    return value - 2 * TOLERANCE * max(1.0, abs(value)) > rival
 
 
 def _is_final(solved: Solved) -> bool:
@@ -81,7 +122,7 @@ def _is_final(solved: Solved) -> bool:
 
 
 def _merit(solved: Solved) -> tuple[bool, ...]:
-    return _is_final(solved), solved.proved, solved.status == "optimal", solved.found is not None
+    return solved.proved, _is_final(solved), solved.status == "optimal", solved.found is not None
 
 
 class _Run:
@@ -119,7 +160,7 @@ class _Run:
     def _on_this_face(self) -> Iterator[Solved]:
         equations = self._equations
         if not equations.is_consistent:
-            yield Solved("infeasible", INFEASIBLE)
+            yield self._infeasible(None)
         elif not equations.blocks:
             yield from self._unless_unbounded(
                 self._proved(
@@ -140,7 +181,7 @@ class _Run:
             yield (
                 Solved("unbounded", UNBOUNDED)
                 if ray and solved.status == "optimal"
-                else Solved(solved.status, solved.reason)
+                else Solved(solved.status, solved.reason, refute=solved.refute)
                 if ray
                 else solved
             )
@@ -188,10 +229,13 @@ class _Run:
         steps = zip(found.steps, self._equations.directions, strict=True)
         return nearest(sum((u * d.get((), ZERO) for u, d in steps), self._equations.known.get((), ZERO)))
 
+    def _infeasible(self, ray: Floats | None) -> Solved:
+        return Solved("infeasible", INFEASIBLE, refute=partial(is_refuted, self._equations, ray))
+
     def _unproved(self, solution: ConicSolution) -> Solved:
         """The solver has the moment side, so a ray of its own side shows that the program is infeasible."""
         if solution.status == "unbounded":
-            return Solved("infeasible", INFEASIBLE)
+            return self._infeasible(solution.y)
         if solution.x is None or solution.status == "infeasible":
             return Solved("unknown", solution.reason)
         free, x = len(self._equations.directions), self._scaled(solution.x)
@@ -200,7 +244,11 @@ class _Run:
             values = list(map(exact, x.tolist()))
             return identities(self._equations, Exact(values[:free], values[free:]), self._unknowns)
 
-        return Solved(solution.status, solution.reason, None if solution.status == "unknown" else found)
+        if solution.status == "unknown":
+            return Solved("unknown", solution.reason)
+        return Solved(
+            solution.status, solution.reason, found, value=dual_value(self._equations.conic, solution.x)
+        )
 
     def _proved(self, status: ConicStatus, reason: str, tries: Iterator[Exact]) -> Iterator[Solved]:
         run.stage("proving")
@@ -211,7 +259,7 @@ class _Run:
                 break
         else:
             return
-        yield Solved(status, reason, lambda: checked, True)
+        yield Solved(status, reason, lambda: checked, True, self._gain(found))
 
 
 def _at_level(conic: ConicProblem, level: float) -> ConicProblem:

@@ -56,6 +56,12 @@ class Template:
         moved = np.flatnonzero((frame.centre != 0) | (frame.scale != 1)).tolist()
         self.frame = [[v, str(exact(frame.centre.item(v))), str(exact(frame.scale.item(v)))] for v in moved]
         self.chart = Chart(Facts(Algebra(math.inf), system, None), {"frame": self.frame})
+        self.order = requirement.least_order if requirement.order is None else requirement.order
+        if self.order < requirement.least_order:
+            least = requirement.least_order
+            raise InputError(
+                f"order {self.order} is below the least order of this requirement, which is {least}"
+            )
         self._split(self.chart.objective)
         self._gather_generators()
         self._choose_bases(self._support(system))
@@ -114,22 +120,18 @@ class Template:
             matrix_sides=stated.matrix_sides,
         )
 
-    def _order(self, system: System) -> int:
-        """Of the whole form: the vector of a matrix inequality adds one."""
-        extra = int(self.requirement.vector.any())
-        stated = self.requirement.problem.system.constraint_tables
-        least = max(
-            (system.objective.degree + 1) // 2 - extra, *((table.degree + 1) // 2 for table in stated)
-        )
-        if (order := self.requirement.order) is not None and order < least:
-            raise InputError(f"order {order} is below the least order of this requirement, which is {least}")
-        return (least if order is None else order) + extra
-
     def _choose_bases(self, system: System) -> None:
-        requirement, order = self.requirement, self._order(system)
+        requirement = self.requirement
+        order = self.order + int(requirement.vector.any())  # of the whole form w' M w
         level = Level(order, Strength.PLAIN, requirement.term_sparsity)
-        quotient = replace(Quotient.trivial(system.size), labels=sign_labels(system))
-        cliques = find_cliques(_with_vector_everywhere(system, requirement.vector), Graph())
+        quotient = Quotient.trivial(system.size)
+        quotient = quotient if requirement.dense else replace(quotient, labels=sign_labels(system))
+        cliques = find_cliques(_for_the_graph(system, requirement), Graph())
+        self.is_split = bool(cliques.sets.sizes.max() < np.count_nonzero(requirement.unknown < 0))
+        # Cliques cost a quadratic form nothing (Agler and others), nor an identity that has no multipliers.
+        self.may_lose = self.is_split and bool(
+            system.equalities.size or (order > 1 and not requirement.vanishes)
+        )
         sets, frame = cliques.sets, Frame.identity(system.size)
         framed = Framed(Reduction.none(system), frame, system, quotient, np.full(system.size, np.inf))
         require_memory(
@@ -168,11 +170,14 @@ class Template:
         return np.asarray(np.append(vector, False)[monomials].sum(axis=1) == degree * vector.any())
 
 
-def _with_vector_everywhere(system: System, vector: Bools) -> System:
-    """For the graph: a constraint's multiplier is a matrix, so its clique must hold the whole vector."""
-    if not (vector.any() and system.has_constraints):
+def _for_the_graph(system: System, requirement: Requirement) -> System:
+    """With terms that join variables. A constraint's multiplier is a matrix, so it needs the whole vector."""
+    if requirement.one_clique:
+        w, sets = np.flatnonzero(requirement.unknown < 0).tolist(), [list[int]()]
+    elif requirement.vector.any() and system.has_constraints:
+        w, sets = np.flatnonzero(requirement.vector).tolist(), constraint_sets(system).to_lists()
+    else:
         return system
-    w, sets = tuple(np.flatnonzero(vector).tolist()), constraint_sets(system).to_lists()
     joined = Table.from_terms([{tuple(sorted({*own, *w})): 1.0 for own in sets}])
     return replace(system, objective=system.objective + joined)
 

@@ -113,7 +113,7 @@ def test_known_optima_are_reached_and_proved(name):
     ],
 )
 def test_squares_add_up_exactly(p):
-    squares = spop.sum_of_squares(p)
+    squares = spop.sum_of_squares(sympy.expand(p.to_sympy()))
     assert sympy.expand(squares.to_sympy() - p.to_sympy()) == 0 and all(weight > 0 for weight, _ in squares)
     assert len(str(squares)) < 600 and "$" in squares._repr_latex_()
 
@@ -130,7 +130,7 @@ def test_random_sums_of_squares_are_found(seed):
         sum(int(c) * u for c, u in zip(row, basis, strict=True)) ** 2
         for row in rng.integers(-3, 4, (3 + seed % 4, 6))
     )
-    assert sympy.expand(spop.sum_of_squares(p).to_sympy() - p.to_sympy()) == 0
+    assert sympy.expand(spop.sum_of_squares(sympy.expand(p.to_sympy())).to_sympy() - p.to_sympy()) == 0
 
 
 @pytest.mark.parametrize(("degree", "status"), [(2, "infeasible"), (4, "optimal")])
@@ -149,7 +149,7 @@ def test_a_lyapunov_function_of_the_jet_engine(degree, status):
             == 0
         )
     else:
-        assert "higher degree" in answer.reason
+        assert "higher degree" in answer.reason and answer.refuted
 
 
 def test_the_terms_of_a_requirement_add_up_to_it():
@@ -212,5 +212,5 @@ def test_the_checker_refuses_a_false_identity():
 def test_small_residuals_do_not_pass_for_a_solution(p):
     program = spop.SosProgram()
     program.require(p >= 0)
-    assert program.solve().status == "infeasible"
+    assert program.solve().refuted
     assert lower_bound((x - y) ** 2 + x)[0].solve(maximize="g").status == "infeasible"
