@@ -11,6 +11,7 @@ from sparsepop_py.polynomial.system import System
 from sparsepop_py.presolve.domains import Infeasible, with_stated_bounds, without_semicontinuity
 from sparsepop_py.presolve.linear_bounds import linear_bounds
 from sparsepop_py.presolve.propagation import propagate
+from sparsepop_py.presolve.sharp_bounds import sharp_bounds
 
 PROPAGATED_TERMS = 300_000
 THINNEST = 1e-5
@@ -38,11 +39,12 @@ class Box:
             return self
         system, found = self.system, list(self.derivations)
         try:
-            for derive in (propagate, linear_bounds, propagate):
+            for derive in (propagate, linear_bounds, sharp_bounds):
                 system, more = derive(system, cutoff)
                 found += more
-                if derive is linear_bounds and not more:
-                    break
+                if more and derive is not propagate:
+                    system, again = propagate(system, cutoff)
+                    found += again
         except Infeasible as suspicion:
             suspicion.derivations = (*found, *suspicion.derivations)
             raise

@@ -19,6 +19,8 @@ OPTIMA = {
     "quotients of integers": ("x/y + 1/x", {"bounds": SQUARE, "integer": "x y"}, -10 / 3),
     "a sum of quotients that can vanish": ("1/(1/x + 1/y)", {"bounds": SQUARE, "integer": "x y"}, -6),
     "a root in a denominator": ("1/(sqrt(k) - 2)", {"bounds": (0, 9), "integer": "k"}, -2 - 3**0.5),
+    "a pole at an end": ("1/(x - 1) + x", {"bounds": (1, 3)}, 3),
+    "a pole at an end, behind a root": ("1/(2 - sqrt(x)) - x/2", {"bounds": (0, 4)}, 0.5),
     "squares with poles in the box": (
         "(0.5 - a/(b + 1))^2 + (0.7 - 2*a/(b + 2))^2 + (0.72 - 3*a/(b + 3))^2",
         {"bounds": (-5, 5)},
@@ -66,6 +68,12 @@ def test_integers_agree_with_trying_them_all(seed):
 def test_divisibility(rows):
     integer = [v for v in "xyzw" if v in "".join(rows)]
     result = spop.solve(spop.Problem("-x", subject_to=rows, integer=integer))
+    assert (result.status, result.proved) == ("infeasible", True)
+
+
+@pytest.mark.parametrize("rows", [["1/(x^2 - 2) >= 1", "x^2 <= 2"], ["1/(x - 0.1) >= 1", "10*x <= 1"]])
+def test_the_wrong_side_of_a_pole(rows):
+    result = spop.solve(spop.Problem(maximize="x", subject_to=rows, bounds=(0, 2)))
     assert (result.status, result.proved) == ("infeasible", True)
 
 
