@@ -34,7 +34,7 @@ class Facts:
         self.sides = system.matrix_sides.tolist()
         self.matrices = _runs(matrices, [side * (side + 1) // 2 for side in self.sides])
         self.integer = system.integer.tolist()
-        self.ends = {1: _ends(system, 1), -1: _ends(system, -1)}
+        self.ends = {1: stated_ends(system, 1), -1: stated_ends(system, -1)}
         for variable in system.semicontinuous.nonzero()[0].tolist():
             self._admit_zero(variable)
         for equality in self.equalities:
@@ -129,7 +129,7 @@ def _runs(rows: list[Poly], sizes: list[int]) -> list[list[Poly]]:
     return [rows[a:b] for a, b in pairwise(accumulate(sizes, initial=0))]
 
 
-def _ends(system: System, sign: int) -> list[fmpq | None]:
+def stated_ends(system: System, sign: int) -> list[fmpq | None]:
     doubles, stated = (system.lower, system.exact_lower) if sign > 0 else (system.upper, system.exact_upper)
     return [
         sign * exact(stated.get(variable, end)) if math.isfinite(end) else None

@@ -20,9 +20,11 @@ from sparsepop_py.checker.expansion import Rows
 from sparsepop_py.checker.facts import Facts
 from sparsepop_py.checker.identity import check_identity
 from sparsepop_py.checker.intervals import Refuter
+from sparsepop_py.checker.points import greatest_value
 from sparsepop_py.checker.rewriting import rewrite
 from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.system import System
+from sparsepop_py.polynomial.table import Table
 from sparsepop_py.support.errors import CertificateError
 
 BASE_WORK, WORK_PER_BYTE, WORK_PER_TERM = 30_000_000, 300, 10_000
@@ -42,8 +44,7 @@ def check(
     require(read.field(document, "sense") == sense, f"it is not for a problem that says {sense}")
     claim = read.field(document, "bound")
     bound = None if claim == "infeasible" else read.rational(claim)
-    terms = system.size + sum(len(table.rows) for table in (graph.all_tables if graph else system.tables))
-    algebra = Algebra(BASE_WORK + WORK_PER_BYTE * length + WORK_PER_TERM * terms)
+    algebra = _metered(system.size, graph.all_tables if graph else system.tables, length)
     supposed = -bound if maximize and bound is not None else bound
     if graph is not None:
         facts = Rows(algebra, graph.variables, document.get("hidden", [])).facts(graph, system, supposed)
@@ -63,6 +64,25 @@ def check(
     require(not proof.waiting, "a case is missing")
     require(proof.finished, "its steps do not reach the bound that it claims")
     return bound
+
+
+def check_point(graph: Graph, domains: System, maximize: bool, document: Record, length: int) -> fmpq | None:
+    """The value that the document's point is no worse than, in the problem's sense; None with no point."""
+    if "point" not in document:
+        return None
+    algebra, point = _metered(domains.size, graph.all_tables, length), document["point"]
+    try:
+        value = read.rational(read.field(point, "value"))
+        most = greatest_value(algebra, graph, domains, point)
+        require(most <= (-value if maximize else value), "it does not have the value that is claimed")
+    except CertificateError as error:
+        raise CertificateError(f"its point: {error}") from None
+    return value
+
+
+def _metered(variables: int, tables: Iterable[Table], length: int) -> Algebra:
+    terms = variables + sum(len(table.rows) for table in tables)
+    return Algebra(BASE_WORK + WORK_PER_BYTE * length + WORK_PER_TERM * terms)
 
 
 class Proof:

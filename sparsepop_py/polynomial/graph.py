@@ -69,6 +69,12 @@ class Graph:
     def is_polynomial(self) -> bool:
         return all(layer.function == VALUE for layer in self.layers)
 
+    @property
+    def has_constants(self) -> bool:
+        """Whether a function in it has no variable under it, and so may be irrational."""
+        functions = [layer.nodes for layer in self.layers if layer.function != VALUE]
+        return bool(functions) and bool(self.constant_nodes()[np.concatenate(functions)].any())
+
     def map_tables(self, change: Callable[[Table], Table]) -> Graph:
         layers = (replace(layer, arguments=change(layer.arguments)) for layer in self.layers)
         return Graph(self.variables, tuple(layers), tuple(map(change, self.tables)))
@@ -95,8 +101,21 @@ class Graph:
         used = self.used()
         return replace(self, layers=nonempty(layer.select(used[layer.nodes]) for layer in self.layers))
 
+    def constant_nodes(self) -> Bools:
+        """Marks the nodes that have no variable under them."""
+        return ~self.resting_on(np.ones(self.variables, dtype=bool))[:-1]
+
+    def resting_on(self, variables: Bools) -> Bools:
+        """Marks these variables and the nodes above them. A last entry is for the filler of monomials."""
+        varies = np.pad(variables, (0, self.size + 1 - self.variables))
+        for layer in self.layers:
+            own = layer.arguments
+            terms = mono.total(own.monomials, varies) > 0
+            varies[layer.nodes] = reduce_runs(np.logical_or, terms, own.starts[layer.starts], False)
+        return varies
+
     def degrees(self) -> list[Ints]:
-        """Of each table's rows, if nothing cancels. A quotient, root, abs, max or norm counts as one."""
+        """Of each table's rows, if nothing cancels. A function of variables counts as one."""
         degrees = np.append(np.ones(self.size), 0)
 
         def of(table: Table) -> Ints:
@@ -105,6 +124,8 @@ class Graph:
         for layer in self.layers:
             if layer.function == VALUE:
                 degrees[layer.nodes] = of(layer.arguments).clip(max=2**31)
+            else:
+                degrees[layer.nodes] = reduce_runs(np.maximum, of(layer.arguments), layer.starts, 0) > 0
         return [of(table).astype(np.int64) for table in self.tables]
 
 

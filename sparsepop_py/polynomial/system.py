@@ -31,6 +31,13 @@ class Places(NamedTuple):
     index: Ints  # type: ignore[assignment]
 
 
+class IrrationalBound(NamedTuple):
+    """A fraction just inside the bound, and the graph whose one result is the bound."""
+
+    inner: Fraction
+    formula: Graph
+
+
 def _no_sizes() -> Ints:
     return np.zeros(0, dtype=np.int64)
 
@@ -46,7 +53,9 @@ class System:
       of a positive semidefinite matrix.
 
     `exact_lower` and `exact_upper` keep, by variable, the stated bounds that are not doubles.
-    `definitions` computes the hidden variables, which come last, from the others.
+    A bound that is `irrational` is rounded outward there. It is listed by variable and sign, 1 for lower.
+    `definitions` computes the hidden variables, which come last, from the others. Where there are any, or
+    where constants were rounded, `typed` has the stated rows, by which a point is judged in the end.
     """
 
     objective: Table
@@ -63,6 +72,8 @@ class System:
     exact_lower: Mapping[int, Fraction] = field(default_factory=dict)
     exact_upper: Mapping[int, Fraction] = field(default_factory=dict)
     definitions: Graph | None = None
+    typed: Graph | None = None
+    irrational: Mapping[tuple[int, int], IrrationalBound] = field(default_factory=dict)
 
     @property
     def size(self) -> int:
@@ -90,9 +101,21 @@ class System:
         return any(table.size for table in self.constraint_tables)
 
     @property
+    def has_constants(self) -> bool:
+        """Whether irrational constants were rounded in it, so that exact reasoning on it can be false."""
+        return self.typed is not None and self.typed.has_constants
+
+    @property
     def is_free(self) -> bool:
         """Whether there is no constraint and no bound."""
         return not (self.has_constraints or np.isfinite([self.lower, self.upper]).any())
+
+    def inner(self) -> System:
+        """With the irrational bounds rounded inward, so that a point within these is within the true ones."""
+        ends = {1: dict(self.exact_lower), -1: dict(self.exact_upper)}
+        for (variable, sign), bound in self.irrational.items():
+            ends[sign][variable] = bound.inner
+        return replace(self, exact_lower=ends[1], exact_upper=ends[-1], irrational={})
 
     def widened(self, size: int) -> System:
         """The system with free, continuous variables added up to this size."""
