@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping
 from fractions import Fraction
 
@@ -16,6 +17,9 @@ Poly = dict[Monomial, fmpq]
 """No coefficient is zero."""
 
 ZERO, ONE = fmpq(0), fmpq(1)
+FIRST_ERROR = 1 << 40
+"""From here on a variable is an *error*: a fixed but unknown number in [-1, 1], which irrational constants
+bring in. Errors come last in a monomial, and no certificate can name one."""
 _RATION = 2_000_000
 
 
@@ -28,11 +32,34 @@ def linear(variable: int, slope: fmpq, constant: fmpq) -> Poly:
     return {(variable,): slope, (): constant} if constant else {(variable,): slope}
 
 
+def has_error(monomial: Monomial) -> bool:
+    return bool(monomial) and monomial[-1] >= FIRST_ERROR
+
+
 class Algebra:
     """A unit of work is about a machine word's worth of arithmetic or memory."""
 
     def __init__(self, allowance: float) -> None:
         self._allowance, self._spent = allowance, 0
+        self.errors = 0
+
+    def error(self, radius: fmpq) -> Poly:
+        """An unknown number no larger than this, with the radius rounded up to a power of two."""
+        self.errors += bool(radius)
+        size = fmpq(2) ** (radius.p.bit_length() - radius.q.bit_length() + 1)
+        return {(FIRST_ERROR + self.errors,): size} if radius else {}
+
+    def split(self, p: Poly) -> tuple[Poly, Poly]:
+        """The terms that have no error, and how far the others can move the coefficient of each monomial."""
+        if not self.errors:
+            return p, {}
+        uncertain = ((m[: bisect_left(m, FIRST_ERROR)], abs(c)) for m, c in p.items() if has_error(m))
+        return {m: c for m, c in p.items() if not has_error(m)}, self.add({}, uncertain)
+
+    def joined(self, p: Poly, radii: Poly) -> Poly:
+        """The inverse of `split`, with one new error for each monomial, so that they do not multiply up."""
+        errors = ((m + e, c) for m, radius in radii.items() for e, c in self.error(radius).items())
+        return self.add(dict(p), errors) if radii else p
 
     def spend(self, units: int) -> None:
         self._spent += units

@@ -33,7 +33,7 @@ class Chart:
         self._images = {v: linear(v, scale, centre) for v, (centre, scale) in self.frame.items()}
         # A value holds no variable that was solved for before it.
         for variable, value in reversed(solved.items()):
-            self._images[variable] = self.image(value)
+            self._images[variable] = self.algebra.joined(*self.algebra.split(self.image(value)))
         self._lowered = self.algebra.add({}, facts.objective.items())
         for k, weight in read.listed(step, "slacks", 2):
             require(read.rational(weight) >= 0, "an inequality has a negative weight")
@@ -51,11 +51,13 @@ class Chart:
             return {(): low[1]} if low[1] else {}
         row = self._checked(fact, vanishing=True, objective={})
         while any(v in solved for m in row for v in m):
-            row = self.algebra.compose(row, solved)
-        alone = [m for m in row if variable in m] == [(variable,)]
+            row = self.algebra.joined(*self.algebra.split(self.algebra.compose(row, solved)))
+        own, radii = self.algebra.split({m: c for m, c in row.items() if variable in m})
+        slope, radius = own.get((variable,), ZERO), radii.get((variable,), ZERO)
+        alone = {*own, *radii} == {(variable,)} and abs(slope) > radius
         require(alone, f"an equality does not define variable {variable}")
-        slope = row[(variable,)]
-        return self.algebra.add({}, ((m, -c / slope) for m, c in row.items() if m != (variable,)))
+        factor = {(): -1 / slope} | self.algebra.error(radius / abs(slope) / (abs(slope) - radius))
+        return self.algebra.add_product({}, {m: c for m, c in row.items() if variable not in m}, factor)
 
     def _checked(self, fact: Any, vanishing: bool, objective: Poly) -> Poly:
         polynomial = cuts.polynomial(self.facts, fact, objective)

@@ -80,7 +80,8 @@ def _sum(facts: Facts, parts: Any, of: Callable[[Any], Poly]) -> Poly:
 
 def _rounded(facts: Facts, p: Poly) -> Poly:
     """In integers, p less its constant is a multiple of its coefficients' greatest common divisor."""
-    require(all(facts.integer[v] for m in p for v in m), "it rounds a polynomial that is not in integers")
+    whole = all(v < facts.size and facts.integer[v] for m in p for v in m)
+    require(whole, "it rounds a polynomial that is not in integers")
     facts.algebra.spend(len(p) * (1 + sum(c.height_bits() for c in p.values()) // 4096))
     step = reduce(fmpq.gcd, (c for m, c in p.items() if m), ZERO) or ONE
     constant = p.get((), ZERO)

@@ -14,14 +14,18 @@ from typing import Any
 import numpy as np
 from flint import fmpq
 
+from sparsepop_py.checker import constants
 from sparsepop_py.checker import document as read
-from sparsepop_py.checker.algebra import ONE, ZERO, Algebra, Monomial, Poly
+from sparsepop_py.checker.algebra import ONE, Algebra, Monomial, Poly
 from sparsepop_py.checker.document import require
 from sparsepop_py.checker.facts import Facts, rows_of
 from sparsepop_py.checker.functions import rule
 from sparsepop_py.checker.grids import bound_reciprocals
 from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.system import System
+
+_MANY_TERMS = 50
+"""In a longer polynomial the errors are merged. Short ones keep theirs, so that equal ones look equal."""
 
 
 def _identity(name: str, order: int, arguments: Iterable[Poly]) -> tuple[object, ...]:
@@ -42,7 +46,8 @@ class Rows:
         self.equalities, self.inequalities, self.cones = list[Poly](), list[Poly](), list[list[Poly]]()
         self.hidden: list[tuple[str, int, bool, list[Poly]]] = []
         self._known: dict[object, Poly] = {}
-        self._forms: dict[object, tuple[Poly, fmpq]] = {}
+        self._forms: dict[object, tuple[int, fmpq]] = {}
+        self._met: set[int] = set()
         self._unmet: set[tuple[int, ...]] = set()
         for t, entry in enumerate(read.items(listed), first):
             self._list(t, *read.items(entry, 4))
@@ -54,7 +59,7 @@ class Rows:
         self._known[_identity(name, order, arguments)] = own
         if name == "value":
             shape, lead = _shape(arguments[0])
-            self._forms[shape] = self.minus(own, {(): arguments[0].get((), ZERO)}), lead
+            self._forms[shape] = t, lead
         else:  # its rows restrict the variables to its domain, so the problem must have it
             self._unmet.add((t,))
 
@@ -88,16 +93,20 @@ class Rows:
 
     def _expanded(self, graph: Graph) -> list[list[Poly]]:
         """Node v has the image images[v] where it is alone in a term, and images[-v - 1] in a product."""
-        images: dict[int, Poly] = {}
+        algebra, images, numbers = self.algebra, dict[int, Poly](), constants.images(self.algebra, graph)
 
         def composed(p: Poly) -> Poly:
-            return self.algebra.compose({self._marked(m): c for m, c in p.items()}, images) if images else p
+            p = algebra.compose({self._marked(m): c for m, c in p.items()}, images) if images else p
+            return algebra.joined(*algebra.split(p)) if len(p) > _MANY_TERMS else p
 
         for layer in graph.layers:
             name, order = layer.function.name, layer.function.order
             calls = layer.calls(list(map(composed, rows_of(layer.arguments))))
             for v, own in zip(layer.nodes.tolist(), calls, strict=True):
-                images[v] = own[0] if name == "value" else self._variable(_identity(name, order, own))
+                if name == "value" or v in numbers:
+                    images[v] = numbers.get(v, own[0])
+                else:
+                    images[v] = self._variable(name, order, own)
                 images[-v - 1] = self._form(own[0]) if name == "value" and self._forms else images[v]
         require(not self._unmet, "it has a hidden variable for a function that the problem lacks")
         return [list(map(composed, rows_of(table))) for table in graph.tables]
@@ -105,14 +114,33 @@ class Rows:
     def _marked(self, m: Monomial) -> Monomial:
         return tuple(v if v < self._first else -v - 1 for v in m) if m[1:] and m[-2] >= self._first else m
 
-    def _variable(self, identity: object) -> Poly:
+    def _variable(self, name: str, order: int, arguments: list[Poly]) -> Poly:
+        identity = _identity(name, order, (self.algebra.split(p)[0] for p in arguments))
         require(identity in self._known, "it is for a problem with other hidden variables")
-        self._unmet.difference_update(self._known[identity])
-        return self._known[identity]
+        ((t,),) = self._known[identity]
+        require(self._defined(t, arguments) == arguments, "two functions differ only in their constants")
+        self._unmet.discard((t,))
+        return {(t,): ONE}
+
+    def _defined(self, t: int, arguments: list[Poly]) -> list[Poly]:
+        """A certificate cannot list errors, so the first node that t stands for gives it its arguments."""
+        name, order, tight, listed = self.hidden[t - self._first]
+        if t in self._met:
+            return listed
+        if name == "value":
+            self._known.pop(_identity(name, 1, listed), None)
+            self._known[_identity(name, 1, arguments)] = {(t,): ONE}
+        self._met.add(t)
+        self.hidden[t - self._first] = name, order, tight, arguments
+        return arguments
 
     def _form(self, p: Poly) -> Poly:
-        shape, lead = _shape(p)
+        """p + ratio (t - a), for the variable t = a in whose shape p is."""
+        algebra, certain = self.algebra, self.algebra.split(p)[0]
+        shape, lead = _shape(certain)
         if shape not in self._forms:
             return p
-        varying, known_lead = self._forms[shape]
-        return self.algebra.add_multiple({(): p[()]} if () in p else {}, lead / known_lead, varying)
+        t, known_lead = self._forms[shape]
+        listed, ratio = self.hidden[t - self._first][3][0], lead / known_lead
+        (a,) = self._defined(t, [algebra.add_multiple(dict(listed), 1 / ratio, self.minus(p, certain))])
+        return algebra.add_multiple(dict(p), ratio, self.minus({(t,): ONE}, a))

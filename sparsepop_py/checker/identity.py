@@ -51,11 +51,18 @@ def remainder(chart: Chart, step: Record) -> Poly:
         require(head >= 0 and head**2 >= norm, f"the multiplier of cone {k} is outside the cone")
         for weight, row in zip(weights, rows, strict=True):
             algebra.add_multiple(total, -weight, chart.image(row))
-    for pair in read.listed(step, "pairs", 2):  # c u v is at least -|c| (u^2 + v^2) / 2
-        u, v = (read.monomial(m, size) for m in pair)
-        half = abs(total.pop(tuple(sorted(u + v)), ZERO)) / 2
+    return _lowered(chart, step, *algebra.split(total))
+
+
+def _lowered(chart: Chart, step: Record, total: Poly, radii: Poly) -> Poly:
+    """A square takes its least coefficient, and each listed c u v is at least -|c| (u^2 + v^2) / 2."""
+    algebra = chart.algebra
+    algebra.add(total, [(m, -radii.pop(m)) for m in list(radii) if m[::2] == m[1::2]])
+    for pair in read.listed(step, "pairs", 2):
+        u, v = (read.monomial(m, chart.facts.size) for m in pair)
+        half = (abs(total.pop(own := tuple(sorted(u + v)), ZERO)) + radii.pop(own, ZERO)) / 2
         algebra.add(total, ((tuple(sorted(m + m)), -half) for m in (u, v)))
-    return total
+    return algebra.joined(total, radii)
 
 
 def _subtract_block(chart: Chart, total: Poly, block: Any) -> None:

@@ -14,8 +14,8 @@ End = tuple[int, fmpq]
 """(0, q) is the number q, and (-1, 0) and (1, 0) are the infinities, so tuples compare as ends do."""
 Interval = tuple[End, End]
 Box = Callable[[int], Interval]
-Part = tuple[fmpq, Monomial, fmpq]
-"""(c, m, s) is c times the product of x + s over the factors x of m."""
+Part = tuple[fmpq, Monomial, fmpq, fmpq]
+"""(c, m, s, r) is a number within r of c, times the product of x + s over the factors x of m."""
 
 BELOW, NIL, ABOVE = (-1, ZERO), (0, ZERO), (1, ZERO)
 
@@ -37,20 +37,23 @@ def _power(base: Interval, exponent: int) -> Interval:
     return NIL if exponent % 2 == 0 and base[0] < NIL < base[1] else min(a, b), max(a, b)
 
 
-def _parts(p: Poly) -> list[Part]:
+def _parts(algebra: Algebra, p: Poly) -> list[Part]:
     """The terms of p, with each a x^2 + b x completed to a square so that x counts only once."""
-    parts = []
+    (p, radii), parts = algebra.split(p), []
     for m, c in p.items():
         if len(m) == 2 and m[0] == m[1] and m[:1] in p:
-            shift = p[m[:1]] / (2 * c)
-            parts += [(c, m, shift), (-c * shift**2, (), ZERO)]
+            # With y = x + shift, x^2 is at most 2 y^2 + 2 shift^2, and |x| at most y^2 + 1 + |shift|.
+            shift, r, s = p[m[:1]] / (2 * c), 2 * radii.pop(m, ZERO), radii.pop(m[:1], ZERO)
+            parts += [(c, m, shift, r + s), (-c * shift**2, (), ZERO, r * shift**2 + s * (1 + abs(shift)))]
         elif len(m) != 1 or m + m not in p:
-            parts.append((c, m, ZERO))
-    return parts
+            parts.append((c, m, ZERO, radii.pop(m, ZERO)))
+    return parts + [(ZERO, m, ZERO, radius) for m, radius in radii.items()]
 
 
 def _most(algebra: Algebra, part: Part, box: Box) -> End:
-    coefficient, monomial, shift = part
+    coefficient, monomial, shift, radius = part
+    if radius:
+        return max(_most(algebra, (coefficient + r, monomial, shift, ZERO), box) for r in (radius, -radius))
     if len(monomial) == 1:
         end = box(monomial[0])[coefficient > 0]
         algebra.spend(100 + (coefficient.height_bits() + end[1].height_bits() >> 8) ** 2)
@@ -74,7 +77,7 @@ def _sum(algebra: Algebra, ends: list[End]) -> tuple[int, fmpq]:
 
 def least(algebra: Algebra, p: Poly, box: Box) -> fmpq | None:
     """A lower bound of p over the box, or None if none is found."""
-    infinite, total = _sum(algebra, [_most(algebra, (-c, m, s), box) for c, m, s in _parts(p)])
+    infinite, total = _sum(algebra, [_most(algebra, (-c, m, s, r), box) for c, m, s, r in _parts(algebra, p)])
     return None if infinite else -total
 
 
@@ -83,7 +86,7 @@ class Refuter:
 
     def __init__(self, algebra: Algebra, p: Poly, box: Box) -> None:
         self._algebra, self._p, self._box = algebra, p, box
-        ends = [(part, _most(algebra, part, box)) for part in _parts(p)]
+        ends = [(part, _most(algebra, part, box)) for part in _parts(algebra, p)]
         self._infinite, self._total = _sum(algebra, [end for _, end in ends])
         self.excludes_all = not self._infinite and self._total < 0
         self._ends: defaultdict[int, list[tuple[Part, End]]] = defaultdict(list)
@@ -119,7 +122,8 @@ class Refuter:
         # p <= 0 on the whole piece. Short of the limit it is negative if it has a term c (x - limit)^k
         # that is never positive, or if it rises all the way to the limit.
         for part, _ in self._ends[variable]:
-            if set(part[1]) == {variable} and part[2] == -cut[1] and _most(algebra, part, box) == NIL:
+            own = set(part[1]) == {variable} and part[2] == -cut[1] and abs(part[0]) > part[3]
+            if own and _most(algebra, part, box) == NIL:
                 return True
         slope = least(algebra, algebra.add_multiple({}, fmpq(sign), self._slopes[variable]), box)
         return low <= cut <= high and slope is not None and slope > 0

@@ -113,6 +113,7 @@ class _Shape:
 
     def __init__(self, algebra: Algebra, claim: Claim) -> None:
         facts = Rows(algebra, claim.graph.variables, []).facts(claim.graph, claim.domains, None)
+        require(not algebra.errors, "it has irrational constants")
         self._claim, self._algebra, chart = claim, algebra, Chart(facts, {"frame": claim.frame})
         self._free = sorted(set(range(facts.size)) - {*claim.unknowns, *claim.vector})
         require(set(self._free) >= chart.frame.keys(), "only variables may be moved")

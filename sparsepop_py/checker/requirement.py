@@ -13,6 +13,7 @@ from sparsepop_py.checker.chart import Chart
 from sparsepop_py.checker.document import Record, require
 from sparsepop_py.checker.expansion import Rows
 from sparsepop_py.checker.identity import check_squares, remainder
+from sparsepop_py.checker.intervals import least
 from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.system import System
 
@@ -21,7 +22,10 @@ def check_requirement(
     graph: Graph, domains: System, values: Mapping[int, fmpq], step: Record, vanishes: bool
 ) -> None:
     """Raises CertificateError unless the objective, with these variables fixed, is exactly the step's sums
-    of squares times constraints, plus its multiples of equalities. One that `vanishes` has no squares."""
+    of squares times constraints, plus its multiples of equalities. One that `vanishes` has no squares.
+
+    With irrational constants there is a remainder, which must not be negative.
+    """
     facts = Rows(Algebra(math.inf), graph.variables, []).facts(graph, domains, None)
     used: dict[int, Poly] = {v: {(): value} if value else {} for v, value in values.items()}
     if used:
@@ -31,5 +35,9 @@ def check_requirement(
     chart = Chart(facts, {"frame": read.listed(step, "frame")})
     require(not (vanishes and read.listed(step, "squares")), "an identity takes no squares")
     rest = remainder(chart, step | {"target": "objective", "value": "0", "cones": []})
-    require(not rest, "the identity leaves a remainder")
+    if facts.algebra.errors:
+        lowest = None if vanishes else least(facts.algebra, rest, chart.interval)
+        require(lowest is not None and lowest >= 0, "the errors of irrational constants are not outweighed")
+    else:
+        require(not rest, "the identity leaves a remainder")
     check_squares(chart, step)

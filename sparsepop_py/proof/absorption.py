@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from flint import fmpq
 
-from sparsepop_py.checker.algebra import Monomial, Poly, exact
+from sparsepop_py.checker.algebra import ZERO, Monomial, Poly, exact
 from sparsepop_py.checker.document import Record
 from sparsepop_py.checker.intervals import ABOVE, BELOW, least
 from sparsepop_py.conic.packing import envelope
@@ -80,8 +80,10 @@ class _Mover:
                 rest = self._draft.remainder()
                 break
         housed = np.flatnonzero(costly & (homes >= 0))
-        places = zip(homes[housed].tolist(), (moments[k] for k in housed.tolist()), strict=True)
-        whole = self._draft.absorb({row: rest.pop(m) for row, m in places if m in rest})
+        places = list(zip(homes[housed].tolist(), (moments[k] for k in housed.tolist()), strict=True))
+        radii = translation.chart.algebra.split(rest)[1]
+        terms = {row: rest.pop(m, ZERO) for row, m in places if m in rest or m in radii}
+        whole = self._draft.absorb(terms, {row: radii[m] for row, m in places if m in radii})
         return rest if whole and not translation.divisors else self._draft.remainder()
 
     def _sizes(self) -> Floats:

@@ -38,7 +38,8 @@ def harder_identities(
     """Identities for the objective, while the budget lasts. `on_moments` gets those of a precise solve."""
     round_work = 3 * identity_work(translation.relaxation)
     with suppress(*_FAILURES):
-        if not budget.spend(round_work):
+        # An irrational constant leaves no coefficient that exact elimination could cancel.
+        if translation.chart.algebra.errors or not budget.spend(round_work):
             return
         rows = Rows(translation)
         whole = program = Program(rows, rows.whole)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from flint import fmpq
 
-from sparsepop_py.checker.algebra import ONE, ZERO, Monomial, Poly, exact
+from sparsepop_py.checker.algebra import ONE, ZERO, Monomial, Poly, exact, has_error
 from sparsepop_py.checker.document import MOST_GRAM_BITS, Record, require
 from sparsepop_py.checker.gram import is_semidefinite
 from sparsepop_py.checker.identity import remainder
@@ -93,22 +93,23 @@ class Draft:
             longest = max(max(gram).bit_length(), min(gram).bit_length(), self._units[k].height_bits())
             require(longest < MOST_GRAM_BITS, "the numbers of the proof grow too long")
 
-    def absorb(self, terms: dict[int, fmpq]) -> bool:
+    def absorb(self, terms: dict[int, fmpq], radii: dict[int, fmpq]) -> bool:
         """Move terms of the remainder into these entries of moment matrices, and say if all went in whole.
 
         Of a number that is too long to write, only the first bits go in. The rest of it is outweighed by a
-        little of the two diagonal entries, which is given up to the remainder as squares.
+        little of the two diagonal entries, which is given up to the remainder as squares. So is the
+        error that an irrational constant leaves in a coefficient, which is at most its entry of `radii`.
         """
         changes, whole = defaultdict[int, fmpq](fmpq), True
         for row, c in terms.items():
-            if c.height_bits() > LONG_BITS:
-                step = fmpq(2) ** (c.p.bit_length() - c.q.bit_length() - 2 * BITS)
+            if c.height_bits() > LONG_BITS or row in radii:
+                step = radii.get(row) or fmpq(2) ** (c.p.bit_length() - c.q.bit_length() - 2 * BITS)
                 c, (k, i, j), whole = (c / step).floor() * step, self._place(row), False
                 u, v = self._bases[k][i], self._bases[k][j]
                 if any(count % 2 for count in Counter(u + v).values()):
                     self._pairs.append([u, v])
                     for own in (i, j):
-                        changes[self._firsts[k] + triangle(own) + own] -= step
+                        changes[self._firsts[k] + triangle(own) + own] -= 2 * step
             changes[row] += c
         self.correct(changes)
         return whole
@@ -144,7 +145,7 @@ class Draft:
     def _divided(self, p: Poly, record: bool) -> Poly:
         divisors, algebra = self._translation.divisors, self._chart.algebra
         for degree in range(max(map(len, p), default=0) if divisors else 0, 1, -1):
-            for monomial in [m for m in p if len(m) == degree]:
+            for monomial in [m for m in p if len(m) == degree and not has_error(m)]:
                 if lead := next((pair for pair in combinations(monomial, 2) if pair in divisors), None):
                     divisor, rest = self._chart.fact(divisors[lead]), list(monomial)
                     rest.remove(lead[0])

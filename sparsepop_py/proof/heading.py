@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
-from sparsepop_py.checker.algebra import exact
+import math
+
+from sparsepop_py.checker.algebra import Algebra, exact
 from sparsepop_py.checker.document import OF_EXPANSIONS, VERSION, Record
+from sparsepop_py.checker.expansion import Rows
+from sparsepop_py.checker.facts import Facts
 from sparsepop_py.formulation import Formulation
 from sparsepop_py.polynomial.table import Terms
 
@@ -18,6 +22,16 @@ def heading(model: Formulation) -> Record:
         return {"version": OF_EXPANSIONS, "hidden": count, "forms": model.forms}
     listed = [[h.function.name, h.function.order, h.tight, list(map(_listed, h.arguments))] for h in hidden]
     return {"version": VERSION, "hidden": listed}
+
+
+def facts_of(model: Formulation) -> Facts:
+    """What the checker will know. Only irrational constants make that differ from the system."""
+    algebra, problem = Algebra(math.inf), model.problem
+    if model.recovered or model.earlier or not problem.graph.has_constants:
+        return Facts(algebra, model.system, None)
+    return Rows(algebra, len(model.names), heading(model)["hidden"]).facts(
+        problem.graph, problem._stated, None
+    )
 
 
 def _rewritten_rows(model: Formulation) -> list[list[object]]:

@@ -17,9 +17,8 @@ from weakref import WeakSet
 import numpy as np
 from flint import fmpq
 
-from sparsepop_py.checker.algebra import ONE, ZERO, Algebra, Poly, exact
+from sparsepop_py.checker.algebra import ONE, ZERO, Poly, exact
 from sparsepop_py.checker.document import FORMAT, Record
-from sparsepop_py.checker.facts import Facts
 from sparsepop_py.checker.identity import remainder
 from sparsepop_py.checker.intervals import least
 from sparsepop_py.checker.proof import Proof
@@ -35,7 +34,7 @@ from sparsepop_py.proof.budget import Budget
 from sparsepop_py.proof.candidates import Identity, candidates
 from sparsepop_py.proof.cases import Cases, RelaxedCases
 from sparsepop_py.proof.draft import LONG_BITS
-from sparsepop_py.proof.heading import heading
+from sparsepop_py.proof.heading import facts_of, heading
 from sparsepop_py.proof.numbers import nearest, rounded_down, solve_exactly
 from sparsepop_py.proof.translation import Fact, Translation, chart_of
 from sparsepop_py.relaxation.build import MomentRelaxation
@@ -52,7 +51,7 @@ class Prover:
     """Proves things about the feasible points whose objective is below the least cutoff met so far."""
 
     def __init__(self, model: Formulation) -> None:
-        self._model, self._facts = model, Facts(Algebra(math.inf), model.system, None)
+        self._model, self._facts = model, facts_of(model)
         self._proof, self._steps = Proof(self._facts), list[Record]()
         self._chart = self._stated = self._proof.chart
         self._charted: tuple[object, object] = (None, None)

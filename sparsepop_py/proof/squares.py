@@ -28,6 +28,13 @@ MOST_ENTRIES = 20_000
 _FUNCTIONS: dict[str, Any] = {kind.name: kind for kind in Function.__subclasses__()}
 
 
+class _Rounding(Algebra):
+    """An identity is shown with the rationals that stand for irrational constants, and not their errors."""
+
+    def error(self, radius: fmpq) -> Poly:
+        return {}
+
+
 def as_equation(problem: Problem, earlier: Lifted | None, text: str) -> sympy.Eq:
     """`earlier` is what a certificate of an earlier release is about."""
     document = json.loads(text)
@@ -38,12 +45,12 @@ def as_equation(problem: Problem, earlier: Lifted | None, text: str) -> sympy.Eq
         raise InputError(
             "the certificate is in variables that stand for recovered forms or residuals, and is not shown"
         )
-    if step.get("pairs"):
+    if step.get("pairs") and not problem.graph.has_constants:
         raise InputError("the certificate ends in an inequality, as its numbers are too long for an identity")
     if (entries := sum(len(block["gram"]) for block in step.get("squares", ()))) > MOST_ENTRIES:
         raise InputError(f"{entries:,} Gram entries are too many to show; the limit is {MOST_ENTRIES:,}")
     bound = None if document["bound"] == "infeasible" else problem.sign * rational(document["bound"])
-    algebra, z = Algebra(math.inf), problem.symbols()
+    algebra, z = _Rounding(math.inf), problem.symbols()
     if earlier is None:
         rows = Rows(algebra, len(z), document.get("hidden", []))
         facts = rows.facts(problem.graph, problem._stated, bound)
@@ -57,7 +64,7 @@ def as_equation(problem: Problem, earlier: Lifted | None, text: str) -> sympy.Eq
         proof.take(own)
     writer, chart = _Writer(z, proof.chart), proof.chart
     left = sympy.expand(writer.polynomial(chart.target(step["target"]))) - _number(step["value"])
-    right = sympy.Add(*writer.terms(step), writer.polynomial(remainder(chart, step)))
+    right = sympy.Add(*writer.terms(step), writer.polynomial(remainder(chart, step | {"pairs": []})))
     return sympy.Eq(left, right, evaluate=False)
 
 

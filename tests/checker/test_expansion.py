@@ -91,9 +91,9 @@ def test_a_false_hidden_variable_is_refused(hidden, cause, tmp_path):
 
 def test_a_function_with_no_rule_is_refused(tmp_path, monkeypatch):
     problem = spop.Problem(abs(x))
-    monkeypatch.setattr(Absolute, "name", "exp")
+    monkeypatch.setattr(Absolute, "name", "zeta")
     with pytest.raises(spop.CertificateError, match="no rule"):
-        claim(problem, tmp_path, [["exp", 1, False, [[[[0], "1"]]]]], "0", by_intervals("0"))
+        claim(problem, tmp_path, [["zeta", 1, False, [[[[0], "1"]]]]], "0", by_intervals("0"))
 
 
 def test_a_wrong_expansion_proves_nothing():
