@@ -159,7 +159,10 @@ class Problem(Statement):
 
 
 def read(path: PathLike) -> Problem:
-    """The problem in a .pop, .gms, .nl, .lp, .mps, .pip, POEMA .json or SparsePOP .mat file, or its gzip."""
+    """The problem in a .pop, .gms, .nl, .lp, .mps, .pip, POEMA .json or SparsePOP .mat file.
+
+    It may be compressed by gzip, bzip2 or xz.
+    """
     return problem_of(formats.read(path))
 
 

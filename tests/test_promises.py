@@ -13,6 +13,7 @@ from pathlib import Path
 
 import matplotlib
 import pytest
+import sympy
 from stored_problems import STORED
 from typed_problems import TYPED
 
@@ -185,3 +186,21 @@ def test_a_stored_solution_of_a_model_typed_in_floats_gives_its_bound(name, no_p
     result, old = spop.solve(TYPED[name](), solution=RELEASES / "e4561e5-typed" / f"{name}.sol"), FLOATS[name]
     assert (result.status, result.value) == ("optimal", near(old["value"]))
     assert result.bound == pytest.approx(old["bound"], abs=1e-6)
+
+
+@pytest.mark.parametrize("name", ["whole_root", "coefficients", "sympy"])
+def test_a_stored_certificate_about_rounded_constants_gives_its_bound_with_a_warning(name):
+    folder, x = RELEASES / "e4561e5-constants", sympy.Symbol("x")
+    typed = spop.Problem(x**3 - sympy.pi * x**2, bounds={x: ("-sqrt(1/5)", sympy.sqrt(2))})
+    with pytest.warns(spop.InputWarning, match="rounded doubles"):
+        found = spop.verify(
+            typed if name == "sympy" else spop.read(folder / f"{name}.pop"), folder / f"{name}.cert"
+        )
+    assert found.certified_bound == json.loads((folder / "record.json").read_text())[name]
+
+
+def test_a_stored_export_whose_rounded_bound_lost_an_integer_gives_no_bound():
+    folder = RELEASES / "e4561e5-constants"
+    with pytest.warns(spop.InputWarning, match="rounded doubles"):
+        result = spop.solve(spop.read(folder / "whole_root.pop"), solution=folder / "whole_root.sol")
+    assert result.bound is None and "past an integer" in result.reason

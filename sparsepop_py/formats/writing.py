@@ -34,15 +34,29 @@ class Writer:
 
     def __init__(self, statement: Statement, names: list[str], power: str, gams: bool = False) -> None:
         self._statement, self._power, self._graph = statement, power, _writable(statement.graph)
-        numbers = {c for table in self._graph.all_tables for c in table.stated.tolist()}
+        graphs = {self._graph, *(bound.formula for bound in statement._stated.irrational.values())}
+        numbers = {c for graph in graphs for table in graph.all_tables for c in table.stated.tolist()}
         numbers |= {ratio(1, c) for c in numbers if isinstance(c, Fraction)}
         self.doubles = any(map(_is_rounded, numbers.union(*stated_bounds(statement._stated))))
         """whether it needs the note that its numerals are doubles"""
-        self.names = [*names, *[""] * (self._graph.size - len(names))]
-        for layer in self._graph.layers:
-            rows = [wrapped("", self.summands(terms)).lstrip() for terms in layer.arguments.to_terms()]
+        self._gams = gams
+        self.names = self._spelled(self._graph, names)
+
+    def _spelled(self, graph: Graph, variables: list[str]) -> list[str]:
+        """The variables' names, and after them the formula of each node."""
+        names = [*variables, *[""] * (graph.size - len(variables))]
+        for layer in graph.layers:
+            rows = [wrapped("", self.summands(terms, names)).lstrip() for terms in layer.arguments.to_terms()]
             for node, own in zip(layer.nodes.tolist(), layer.calls(rows), strict=True):
-                self.names[node] = layer.function.gams(own) if gams else layer.function.text(own)
+                names[node] = layer.function.gams(own) if self._gams else layer.function.text(own)
+        return names
+
+    def bound(self, variable: int, sign: int, value: Number) -> str:
+        """The numeral of a lower (1) or upper (-1) bound, or its formula if it is irrational."""
+        if (irrational := self._statement._stated.irrational.get((variable, sign))) is None:
+            return self.numeral(value)
+        graph = irrational.formula
+        return " ".join(self.summands(graph.tables[0].to_terms()[0], self._spelled(graph, [])))
 
     def numeral(self, value: Number) -> str:
         """One that reads back as exactly this number."""
@@ -57,9 +71,10 @@ class Writer:
         same = is_double(value) if self.doubles else Fraction(shortest) == value
         return shortest if same else _exact_numeral(numerator, denominator)
 
-    def summands(self, terms: Terms) -> list[str]:
+    def summands(self, terms: Terms, names: list[str] | None = None) -> list[str]:
         """Terms and signs in turn, highest degree first."""
-        listed = [([self.names[v] for v in m], terms[m]) for m in sorted(terms, key=len, reverse=True)]
+        names = self.names if names is None else names
+        listed = [([names[v] for v in m], terms[m]) for m in sorted(terms, key=len, reverse=True)]
         return printing.summands(printing.plus_first(listed), self.numeral, self._power)
 
     def objective(self) -> Terms:

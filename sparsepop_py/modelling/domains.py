@@ -12,16 +12,18 @@ import numpy as np
 from sparsepop_py.modelling import rowwise
 from sparsepop_py.modelling.arrays import PolynomialArray, as_data
 from sparsepop_py.modelling.expression import as_polynomial, flatten
-from sparsepop_py.modelling.keyed import NO_KEYS
-from sparsepop_py.modelling.layers import Numbering
+from sparsepop_py.modelling.keyed import NO_KEYS, Keyed
+from sparsepop_py.modelling.layers import Numbering, gathered
 from sparsepop_py.modelling.numbering import variable_indices, variable_keys
 from sparsepop_py.modelling.polynomials import Polynomial
-from sparsepop_py.modelling.sympy_bridge import SympyReader, domain_of, symbol_name
+from sparsepop_py.modelling.sympy_bridge import SympyReader, domain_of, is_sympy, symbol_name
 from sparsepop_py.polynomial import terms as algebra
-from sparsepop_py.polynomial.system import System
+from sparsepop_py.polynomial.system import IrrationalBound, System
 from sparsepop_py.polynomial.table import Number, Table
 from sparsepop_py.support.arrays import Bools, Floats, Ints
 from sparsepop_py.support.errors import InputError
+from sparsepop_py.syntax import constants
+from sparsepop_py.syntax.constants import Irrational
 from sparsepop_py.syntax.names import Names, key_of, name_of
 from sparsepop_py.syntax.printing import shorten
 
@@ -33,6 +35,8 @@ class Limits:
         self.sign = sign
         self._arrays: list[tuple[Ints, Floats]] = []
         self._numbers: dict[int, Number] = {}
+        self.are_formulas = False
+        """whether any bound was given as text or in SymPy"""
 
     def add(self, keys: Ints, value: Any, reader: SympyReader) -> None:
         if isinstance(value := as_data(value), np.ndarray):
@@ -44,7 +48,7 @@ class Limits:
             for key, entry in zip(keys.tolist(), value, strict=True):
                 self.add_number(key, self.number(entry, reader))
         elif (number := self.number(value, reader)) is not None:
-            if len(keys) > 1 and float(number) == number:
+            if len(keys) > 1 and float(number) == number and not isinstance(number, Irrational):
                 self._add_array(keys, np.array(float(number)))
             else:
                 for key in keys.tolist():
@@ -56,7 +60,8 @@ class Limits:
             not isinstance(value, Polynomial | PolynomialArray) and value == -self.sign * math.inf
         ):
             return None
-        number = as_polynomial(value, reader)._number()
+        self.are_formulas |= isinstance(value, str) or is_sympy(value)
+        number = value if isinstance(value, Irrational) else as_polynomial(value, reader)._number()
         if number is None:
             raise InputError(f"{shorten(str(value))} is not a number; state it in subject_to")
         if not algebra.is_representable(number):
@@ -65,26 +70,35 @@ class Limits:
 
     def add_number(self, key: int, number: Number | None) -> None:
         if number is not None:
-            self._numbers[key] = max(self.sign * number, self._numbers.get(key, -math.inf))
+            self._numbers[key] = max(number if self.sign > 0 else -number, self._numbers.get(key, -math.inf))
 
     def _add_array(self, keys: Ints, values: Floats) -> None:
         for value in values[~(self.sign * values < math.inf)][:1]:
             raise InputError(f"{value} cannot be {'a lower' if self.sign > 0 else 'an upper'} bound")
         self._arrays.append((keys, self.sign * values))
 
-    def resolve(self, numbering: Numbering) -> tuple[Floats, dict[int, Fraction]]:
-        """The bounds as doubles, and by index those that are not doubles."""
+    def resolve(self, numbering: Numbering) -> tuple[Floats, dict[int, Fraction], dict[Any, IrrationalBound]]:
+        """The bounds as doubles, by index those that are not doubles, and those that are irrational."""
         bounds = np.full(len(numbering.keys), -math.inf)
         for keys, values in self._arrays:
             np.maximum.at(bounds, numbering.find(keys), values)
-        exact = {}
+        exact, irrational, enclosed = {}, {}, dict[object, tuple[Fraction, IrrationalBound]]()
         indices = numbering.find(np.array(list(self._numbers), dtype=np.int64)).tolist()
         for index, number in zip(indices, self._numbers.values(), strict=True):
             if number > bounds.item(index):
+                if isinstance(number, Irrational):
+                    if (formula := frozenset(number.terms.items())) not in enclosed:
+                        enclosed[formula] = self._enclosed(number)
+                    number, irrational[index, self.sign] = enclosed[formula]
                 bounds[index] = float(number)
                 if float(number) != number:
                     exact[index] = self.sign * Fraction(number)
-        return self.sign * bounds + 0.0, exact
+        return self.sign * bounds + 0.0, exact, irrational
+
+    def _enclosed(self, number: Irrational) -> tuple[Fraction, IrrationalBound]:
+        outer, inner = constants.ends(number)
+        terms = number.terms if self.sign > 0 else algebra.negate(number.terms)
+        return outer, IrrationalBound(self.sign * inner, gathered([Keyed.from_terms([terms])])[0])
 
 
 def _spread(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
@@ -167,13 +181,14 @@ class Domains:
         return self.declared[-1]
 
     def system(self, objective: Table, numbering: Numbering) -> System:
-        lower, exact_lower = self.lower.resolve(numbering)
-        upper, exact_upper = self.upper.resolve(numbering)
+        lower, exact_lower, below = self.lower.resolve(numbering)
+        upper, exact_upper, above = self.upper.resolve(numbering)
         kinds = (
             _marks(np.append(self.integer, np.array(self.whole, np.int64)), numbering),
             _marks(self.semicontinuous, numbering),
         )
-        return System(objective, lower, upper, *kinds, exact_lower=exact_lower, exact_upper=exact_upper)
+        exact = {"exact_lower": exact_lower, "exact_upper": exact_upper, "irrational": below | above}
+        return System(objective, lower, upper, *kinds, **exact)  # type: ignore[arg-type]
 
 
 def _marks(keys: Ints, numbering: Numbering) -> Bools:

@@ -125,6 +125,7 @@ class Brackets(Node):
     def __init__(self, rows: Keyed) -> None:
         self.rows = rows = rows.compact()
         super().__init__(VALUE, rows.nodes.values())
+        self.constant = bool(is_node(rows.keys[:1]).all()) and all(n.constant for n in rows.nodes.values())
 
     @property
     def entries(self) -> Keyed:

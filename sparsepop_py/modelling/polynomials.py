@@ -14,7 +14,7 @@ from sparsepop_py.modelling.history import Step, recorded
 from sparsepop_py.modelling.keyed import Brackets, Keyed
 from sparsepop_py.modelling.layers import Expressions, gathered, packed, unpacked
 from sparsepop_py.modelling.sympy_bridge import SympyReader, graph_to_sympy, is_sympy, symbols_for
-from sparsepop_py.polynomial import evaluation, exact
+from sparsepop_py.polynomial import exact
 from sparsepop_py.polynomial import terms as algebra
 from sparsepop_py.polynomial.cancellation import without_cancelled
 from sparsepop_py.polynomial.expansion import at_a_glance, multiplied_out
@@ -22,10 +22,11 @@ from sparsepop_py.polynomial.lifting import LONG
 from sparsepop_py.polynomial.system import Kind
 from sparsepop_py.polynomial.table import Number, Terms
 from sparsepop_py.support.errors import InputError
+from sparsepop_py.syntax import constants
 from sparsepop_py.syntax.arithmetic import Arithmetic
 from sparsepop_py.syntax.latex import displayed
 from sparsepop_py.syntax.names import Names
-from sparsepop_py.syntax.nodes import Key, is_node, nodes_in
+from sparsepop_py.syntax.nodes import Key, is_constant, is_node, nodes_in
 from sparsepop_py.syntax.printing import SHOWN_DEPTH, SHOWN_TERMS, format_terms, shorten
 
 _FEW_TERMS = 32
@@ -79,29 +80,28 @@ class Polynomial(Comparable):
         return Keyed.stack([self._value()])
 
     def _expanded(self) -> Terms:
+        """An irrational constant becomes a rational that is very near it."""
         if isinstance(value := self._value(), dict) and not nodes_in([value]):
             return value
         graph, variables = gathered([self._keyed])
-        return Expressions(multiplied_out(graph), variables).results[0].to_terms()[0]
+        (terms,) = Expressions(multiplied_out(graph), variables).results[0].to_terms()
+        return constants.rounded(terms)
 
     def _number(self) -> Number | None:
         """The value, if every variable cancels."""
-        if isinstance(value := self._value(), dict) and not nodes_in([value]):
-            return algebra.constant_value(value)
-        graph = without_cancelled(gathered([self._keyed])[0])
-        if graph.used()[: graph.variables].any():
+        if isinstance(value := self._value(), dict) and (is_constant(value) or not nodes_in([value])):
+            return constants.number(value)
+        graph, variables = gathered([self._keyed])
+        if (graph := without_cancelled(graph)).used()[: graph.variables].any():
             return None
-        (number,) = evaluation.exact_values(graph, np.zeros(graph.variables))[0]
-        if number is None:
-            raise InputError(f"{shorten(repr(self))} has no value: a function in it is outside its domain")
-        return algebra.ratio(int(number.p), int(number.q))
+        return constants.number(Expressions(graph, variables).results[0].to_terms()[0])
 
     def _broadcast(self, operation: Callable[[Any, Any], Any], other: Any) -> Any:
         return OPERATIONS["broadcast"](operation, self, other)
 
     @property
     def degree(self) -> int:
-        """Of the expansion. A quotient, root, `abs`, `max` or norm counts as one variable."""
+        """Of the expansion. A quotient, root, `abs`, `max` or norm of variables counts as one variable."""
         return int(at_a_glance(gathered([self._keyed])[0]).degrees()[0][0])
 
     def to_sympy(self) -> Any:

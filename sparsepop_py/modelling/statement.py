@@ -76,6 +76,9 @@ def state(minimize: Any = None, subject_to: Any = None, bounds: Any = None, **mo
         warn_of_slips(reader.typed, domains.mentioned, used, meant, ours)
     if bounds is not None and not isinstance(bounds, Mapping):
         domains.bound(numbering.keys, bounds)
+    if domains.lower.are_formulas or domains.upper.are_formulas:
+        given = dict(bounds) if isinstance(bounds, Mapping) else bounds
+        history += (Step("bounds", (given, more.get("binary"), reader.symbols, numbering.keys)),)
     graph = _numbered(graph, keys, numbering)
     system = _constrained(domains.system(graph.tables[0], numbering), constraints, graph)
     names, places = Names.of(numbering.keys), constraints.places()

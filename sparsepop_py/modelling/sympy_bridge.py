@@ -6,17 +6,22 @@ The expression tree is walked directly: `sympy.expand` and `sympy.Poly` are far 
 from __future__ import annotations
 
 import math
+import re
 import sys
 import warnings
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from fractions import Fraction
 from itertools import groupby
 from typing import Any
 
 from sparsepop_py.polynomial import terms as algebra
+from sparsepop_py.polynomial.functions.elementary import ABOUT_DIGITS
 from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.system import Kind
 from sparsepop_py.polynomial.table import Number, Table, Terms
 from sparsepop_py.support.errors import InputError, InputWarning
+from sparsepop_py.syntax import constants, functions
 from sparsepop_py.syntax.arithmetic import READING
 from sparsepop_py.syntax.names import key_of
 from sparsepop_py.syntax.printing import shorten
@@ -56,7 +61,7 @@ def domain_of(symbol: Any) -> tuple[int | None, int | None, bool]:
 class SympyReader:
     """Reads expressions in their own shape, and keeps in `symbols` the symbols that it meets, by name.
 
-    A Float counts as the binary fraction that it holds. An irrational constant is rounded to a double.
+    A Float counts as the binary fraction that it holds. An irrational constant stays a formula.
     """
 
     def __init__(self, symbols: dict[str, Any] | None = None) -> None:
@@ -123,16 +128,38 @@ class SympyReader:
         if node.is_Poly:
             return self._walk(node.as_expr())
         if node.is_number:
-            return algebra.constant(_constant(node))
+            number = _constant(node)
+            return (
+                algebra.constant(number)
+                if node.is_Float or self._typing.rounds_constants
+                else self._irrational(node)
+            )
         if (function := type(node).__name__.lower()) in ("abs", "max", "min"):
             return self._typing.call(function, [self._walk(argument) for argument in node.args])
         hint = "; call .doit() on it first" if type(node).__name__ in ("Sum", "Product", "Derivative") else ""
         raise InputError(f"{shorten(str(node))} is not polynomial{hint}")
 
+    def _irrational(self, node: Any) -> Terms:
+        """In our own functions if it is made of them, and else by its first digits."""
+        import sympy
+
+        typing, name = self._typing, type(node).__name__.lower()
+        if node in (sympy.pi, sympy.E):
+            return typing.call("arccos", [{(): -1}]) if node == sympy.pi else typing.call("exp", [{(): 1}])
+        name = {"pow": "power", "ceiling": "ceil"}.get(name) or re.sub("^a(?=sin$|cos$|tan$)", "arc", name)
+        with suppress(InputError):  # as where a real number is written with complex ones
+            if name in functions.NAMES:
+                return typing.call(name, [self._walk(argument) for argument in node.args])
+        try:
+            digits = node.evalf(ABOUT_DIGITS + 25, strict=True).as_real_imag()[0]
+        except ArithmeticError:
+            raise InputError(f"the digits of {shorten(str(node))} cannot be found; simplify it") from None
+        return typing.call("about", [algebra.constant(Fraction(str(digits)))])
+
     def _product(self, node: Any, operands: list[Terms]) -> Terms:
         try:
             if node.is_Pow:
-                return self._typing.power(operands[0], algebra.constant_value(operands[1]))
+                return self._typing.power(operands[0], constants.number(operands[1]))
             product = operands[0]
             for factor in operands[1:]:
                 product = self._typing.multiply(product, factor)

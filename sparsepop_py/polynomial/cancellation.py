@@ -24,7 +24,7 @@ def without_cancelled(graph: Graph) -> Graph:
     """What cancels is set to zero. It stays if the expansion that would show it is not affordable."""
     if all(layer.function != VALUE for layer in graph.layers) or not _may_cancel(graph):
         return graph
-    ties = Ties(graph, Keep.FORMS)
+    ties = Ties(graph, Keep.FORMS, rounding=False)
     try:
         tables = tuple(ties.expanded(AFFORDABLE))
     except LimitError:

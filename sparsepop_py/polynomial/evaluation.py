@@ -1,33 +1,51 @@
-"""The values of a graph at a point: exactly for what the user is told, and in doubles for the search."""
+"""The values of a graph at a point: to the last digit for the user, and in doubles for the search."""
 
 from __future__ import annotations
 
+import math
+from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 from flint import fmpq
 
-from sparsepop_py.polynomial import accurate, exact
+from sparsepop_py.polynomial import accurate, balls, exact
 from sparsepop_py.polynomial import monomials as mono
+from sparsepop_py.polynomial.balls import Ball, Real
 from sparsepop_py.polynomial.derivatives import Derivatives
-from sparsepop_py.polynomial.graph import Graph
+from sparsepop_py.polynomial.functions.base import Function
+from sparsepop_py.polynomial.functions.value import VALUE
+from sparsepop_py.polynomial.graph import Graph, nonempty
 from sparsepop_py.polynomial.table import Table
 from sparsepop_py.support.arrays import EPS, Floats, reduce_runs, sum_by
 
+CONSTANT_BITS = 128
+"""An expansion holds an irrational constant to so many bits. The checker counts the rest as an error."""
+LONGEST = 20_000
+"""A function's value with more bits than this becomes a ball, or nesting would square it without end."""
 STEEPEST = 1e6
-"""Near a pole or a root of zero, no more than this many roundings of the value itself are excused."""
+"""Near a pole or a root of zero, a node is taken to move by no more than so many roundings of itself."""
 
 
 def values(graph: Graph, x: Floats) -> list[Floats]:
-    """The results, rounded only at the end. They are NaN where a function is outside its domain."""
+    """The results, each with its true sign. They are NaN where a function is outside its domain."""
     if not graph.layers:
         return [accurate.evaluate_within(table, x, 0.0, EPS) for table in graph.tables]
-    found = exact_values(graph, x)
-    return [np.array([np.nan if v is None else exact.nearest(v) for v in own]) for own in found]
+    return balls.decided(lambda: [doubles(own) for own in exact_values(graph, x)])
 
 
-def exact_values(graph: Graph, x: Floats) -> list[list[fmpq | None]]:
-    """Only an irrational root is rounded, to 60 digits. None stands for a point outside a domain."""
+def fraction(graph: Graph, x: Floats) -> Fraction | None:
+    """The graph's one result: exactly if it is found to be rational, and else to 38 digits."""
+    return balls.decided(lambda: short(exact_values(graph, x)[0][0]))
+
+
+def doubles(numbers: list[Real | None]) -> Floats:
+    return np.array([np.nan if number is None else balls.nearest(number) for number in numbers])
+
+
+def exact_values(graph: Graph, x: Floats) -> list[list[Real | None]]:
+    """As a question for `balls.decided`. None stands for a point that is not surely inside a domain."""
     at, undefined = np.full(graph.size, fmpq(0), dtype=object), np.zeros(graph.size + 1, dtype=bool)
     at[: graph.variables] = exact.rationals(x[: graph.variables])
 
@@ -36,10 +54,45 @@ def exact_values(graph: Graph, x: Floats) -> list[list[fmpq | None]]:
         return np.where(lost, None, exact.evaluated(table, at)).tolist()  # type: ignore[call-overload]
 
     for layer in graph.layers:
-        calls = layer.calls(of(layer.arguments))
-        found = [None if any(a is None for a in own) else layer.function.exact(own) for own in calls]
+        found = [_applied(layer.function, own) for own in layer.calls(of(layer.arguments))]
         at[layer.nodes], undefined[layer.nodes] = [v or fmpq(0) for v in found], [v is None for v in found]
     return list(map(of, graph.tables))
+
+
+def _applied(function: Function, arguments: list[Real | None]) -> Real | None:
+    try:
+        value = None if any(a is None for a in arguments) else function.exact(arguments)
+    except balls.Undecided:
+        if balls.is_last_try():
+            return None
+        raise
+    is_long = function != VALUE and isinstance(value, fmpq) and value.height_bits() > LONGEST
+    return balls.ball(value) if is_long else value
+
+
+def constants(graph: Graph) -> dict[int, Fraction]:
+    """The functions that have no variable under them and do have a value, by node."""
+    if not graph.has_constants:
+        return {}
+    fixed = graph.constant_nodes()
+    layers = nonempty(layer.select(fixed[layer.nodes]) for layer in graph.layers)
+    nodes = [node for layer in layers if layer.function != VALUE for node in layer.nodes.tolist()]
+    own = replace(graph, layers=layers, tables=(Table.variables(np.array(nodes)),))
+    found = balls.decided(lambda: list(map(short, *exact_values(own, np.zeros(graph.variables)))), 1024)
+    return {node: number for node, number in zip(nodes, found, strict=True) if number is not None}
+
+
+def short(number: Real | None) -> Fraction | None:
+    """A ball is rounded to nearest, as the checker rounds it."""
+    if isinstance(number, Ball):
+        if not math.isfinite(double := balls.nearest(number)):
+            return None
+        if abs(double) <= math.ulp(0.0):  # which no coefficient could hold
+            return Fraction(0)
+        middle = balls.rational(number.value.mid())
+        unit = fmpq(2) ** (middle.p.bit_length() - middle.q.bit_length() - CONSTANT_BITS)
+        number = (middle / unit + fmpq(1, 2)).floor() * unit
+    return None if number is None else Fraction(int(number.p), int(number.q))
 
 
 @np.errstate(all="ignore")

@@ -19,21 +19,13 @@ from numpy.typing import NDArray
 
 from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.polynomial.table import Table
+from sparsepop_py.polynomial.terms import nearest
 from sparsepop_py.support.arrays import Floats, Ints, once_each, owners, ranges, rank_rows, reduce_runs
 
 Numbers = NDArray[Any]
 
 SAFE = 1e140
 """Doubles between its reciprocal and it multiply and add with no overflow or underflow, errors included."""
-
-
-def nearest(value: Fraction | fmpq) -> float:
-    """The nearest double, but never zero for a value that is not, so that its sign can be trusted."""
-    top, bottom = int(value.numerator), int(value.denominator)
-    try:
-        return top / bottom or math.ulp(0.0) * ((top > 0) - (top < 0))
-    except OverflowError:
-        return math.inf if top > 0 else -math.inf
 
 
 def two_product(a: Floats, b: Floats) -> tuple[Floats, Floats]:

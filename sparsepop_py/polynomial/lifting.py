@@ -1,7 +1,8 @@
 """A graph as a polynomial system. A formulation is the choice of the nodes that stay variables.
 
 Quotients, roots, abs, max and norms always stay, and `Keep` says which brackets do. Each becomes a hidden
-variable, with the rows that its function gives. All other nodes are multiplied out.
+variable, with the rows that its function gives. All other nodes are multiplied out, and a function of
+constants becomes a rational that is very near it.
 """
 
 from __future__ import annotations
@@ -16,7 +17,7 @@ from itertools import chain
 import numpy as np
 from flint import fmpq
 
-from sparsepop_py.polynomial import exact
+from sparsepop_py.polynomial import evaluation, exact
 from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.polynomial import terms as algebra
 from sparsepop_py.polynomial.expansion import MAX_PRODUCTS, expand
@@ -78,7 +79,9 @@ def lifted(graph: Graph, stated: System, keep: Keep, most_products: float = MAX_
     system = stated.with_tables(ties.expanded(most_products))
     if hidden := list(ties.hidden):
         _mark_tight(system, hidden)
-        system, graph = ties.tied(system), ties.shape()
+        system = ties.tied(system)
+    if ties.replaced:
+        system, graph = replace(system, typed=system.typed or graph), ties.shape()
     if not all(np.isfinite(table.coefficients).all() for table in system.tables):
         raise LimitError(f"once the problem is multiplied out, {algebra.OVERFLOW}")
     return Lifted(system, hidden, graph)
@@ -119,8 +122,10 @@ class Ties:
     Nodes with equal expansions share a variable, and so do brackets that differ by a factor and a constant.
     """
 
-    def __init__(self, graph: Graph, keep: Keep) -> None:
+    def __init__(self, graph: Graph, keep: Keep, rounding: bool = True) -> None:
+        """Without `rounding`, constants are hidden variables too."""
         self._graph, self._keep = graph if keep == Keep.NOTHING else _uses_apart(graph), keep
+        self._constants = evaluation.constants(graph) if rounding else {}
         self._candidates = multiplied(self._graph) & (keep != Keep.NOTHING)
         self.hidden: list[Hidden] = []
         self.replaced: dict[int, Terms] = {}
@@ -145,10 +150,14 @@ class Ties:
         calls = own.calls(exact.rounded(own.arguments).to_terms())
         # In the order of their contents, which does not depend on what else the process has typed.
         for k in sorted(range(len(calls)), key=lambda k: [list(terms.items()) for terms in calls[k]]):
-            image = self._form(calls[k][0]) if own.function == VALUE else self._shared(own.function, calls[k])
-            self.replaced[own.nodes.item(k)] = image
+            self.replaced[own.nodes.item(k)] = self._image(own.nodes.item(k), own.function, calls[k])
         found = exact.unrounded(_table([self.replaced[node] for node in own.nodes.tolist()]))
         return found if stays.all() else exact.stack([table, found]).take(in_place(stays))
+
+    def _image(self, node: int, function: Function, arguments: list[Terms]) -> Terms:
+        if node in self._constants:
+            return algebra.constant(self._constants[node])
+        return self._form(arguments[0]) if function == VALUE else self._shared(function, arguments)
 
     def _form(self, terms: Terms) -> Terms:
         lead = terms[first := min(m for m in terms if m)]

@@ -54,6 +54,15 @@ def _exactly(operation: Callable[[Any, Any], Any], a: Number, b: Number) -> Numb
     return float(result) if is_double(result) else result
 
 
+def nearest(value: Any) -> float:
+    """The double nearest to a fraction, but zero only for zero, so that its sign can be trusted."""
+    top, bottom = int(value.numerator), int(value.denominator)
+    try:
+        return top / bottom or math.ulp(0.0) * ((top > 0) - (top < 0))
+    except OverflowError:
+        return math.inf if top > 0 else -math.inf
+
+
 def is_double(value: Number) -> bool:
     return is_representable(value) and float(value).as_integer_ratio() == value.as_integer_ratio()
 
@@ -145,22 +154,14 @@ def is_whole(exponent: Number | None) -> bool:
     return exponent >= 0 and exponent == int(exponent)
 
 
-def number_power(base: Number, exponent: Number, most_bits: float) -> Number:
-    """Exact if the exponent is whole."""
+def number_power(base: Number, exponent: int, most_bits: float) -> Number:
     if base == 1:
         return 1
     if not base and exponent < 0:
         raise InputError("division by zero")
     if max(exponent, -exponent) * bits_of(base) > most_bits:
         raise LimitError(too_many_bits(most_bits))
-    if exponent == int(exponent):
-        return _exactly(lambda a, k: ratio(Fraction(a) ** int(k), 1), base, int(exponent))
-    if base < 0:
-        raise InputError("a fractional power of a negative number is complex")
-    try:
-        return math.pow(base, exponent)
-    except (OverflowError, ValueError):
-        raise InputError(OVERFLOW) from None
+    return _exactly(lambda a, k: ratio(Fraction(a) ** int(k), 1), base, exponent)
 
 
 def too_many_bits(most: float) -> str:

@@ -24,7 +24,7 @@ MOST_TERMS, MOST_ENTRIES = 5_000, 2_500
 
 def require_whole_solution(system: System) -> None:
     """Raises Infeasible, with two facts that contradict each other once they are rounded."""
-    if not system.integer.any() or system.term_count > MOST_TERMS:
+    if not system.integer.any() or system.term_count > MOST_TERMS or system.has_constants:
         return
     for pair in _contradictions(system):
         suspicion = Infeasible("no whole numbers meet the constraints, for reasons of divisibility")

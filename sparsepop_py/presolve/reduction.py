@@ -124,6 +124,7 @@ def _compact(system: System, steps: list[Eliminated], bound_rows: list[tuple[int
         exact_lower={},
         exact_upper={},
         definitions=None,
+        typed=None,
     )
     if steps:
         new_index = np.zeros(size, dtype=np.int32)

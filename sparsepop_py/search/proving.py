@@ -69,7 +69,7 @@ class Proofs:
 
     @cached_property
     def _typed(self) -> CurveChecker:
-        return CurveChecker(self.model.problem.graph, self.model.problem._stated)
+        return CurveChecker(self.model.problem.graph, self.model.problem._stated.inner())
 
     def work(self, own: SolvedRelaxation | None) -> float:
         """The predicted seconds to make and check a proof, if the first try succeeds."""

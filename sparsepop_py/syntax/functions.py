@@ -2,68 +2,47 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from typing import Any
 
 from sparsepop_py.polynomial import terms as algebra
 from sparsepop_py.polynomial.functions.absolute import ABS
+from sparsepop_py.polynomial.functions.elementary import ELEMENTARY
 from sparsepop_py.polynomial.functions.maximum import MAX
 from sparsepop_py.polynomial.functions.norm import NORM
-from sparsepop_py.polynomial.table import Number, Terms
+from sparsepop_py.polynomial.table import Terms
 from sparsepop_py.support.errors import InputError
+from sparsepop_py.syntax import constants
 
-
-def _square_root(value: Number) -> Number:
-    numerator, denominator = value.as_integer_ratio()
-    root = algebra.ratio(math.isqrt(numerator), math.isqrt(denominator))
-    return root if root * root == value else math.sqrt(value)
-
-
-_OF_ONE: dict[str, Callable[[Any], Number]] = {
-    "abs": abs,
-    "sqrt": _square_root,
-    "ln": math.log,
-    "arcsin": math.asin,
-    "arccos": math.acos,
-    "arctan": math.atan,
-    "errorf": lambda value: math.erfc(-value / math.sqrt(2)) / 2,
-    "sign": lambda value: (value > 0) - (value < 0),
+_STEPS: dict[str, Callable[[Terms], int]] = {
+    "sign": constants.sign,
+    "floor": constants.floor,
+    "ceil": lambda terms: -constants.floor(algebra.negate(terms)),
 }
-_OF_ONE |= {
-    function.__name__: function
-    for function in (
-        *(math.exp, math.log, math.log2, math.log10, math.gamma, math.floor, math.ceil),
-        *(math.sin, math.cos, math.tan, math.sinh, math.cosh, math.tanh),
-    )
-}
+_OF_CONSTANTS = {**ELEMENTARY, "ln": ELEMENTARY["log"]}
 _OF_MANY: dict[str, Callable[[Any, list[Terms]], Terms]] = {
     "max": MAX.applied,
     "min": lambda typing, terms: algebra.negate(MAX.applied(typing, list(map(algebra.negate, terms)))),
     "norm": NORM.applied,
 }
 _POWERS = ("power", "rpower", "vcpower", "cvpower")
-NAMES = frozenset((*_OF_ONE, *_OF_MANY, *_POWERS, "sqr"))
+_FIXED_POWERS = {"sqr": 2, "sqrt": 0.5}
+NAMES = frozenset((*_STEPS, *_OF_CONSTANTS, *_OF_MANY, *_POWERS, *_FIXED_POWERS, "abs"))
 
 
 def call(name: str, arguments: list[Terms], typing: Any) -> Terms:
-    count = 2 if name in _POWERS else 1
-    if name not in _OF_MANY and len(arguments) != count:
+    if name in _OF_MANY:
+        return _OF_MANY[name](typing, arguments)
+    if len(arguments) != (count := 2 if name in _POWERS else 1):
         raise InputError(
             f"the function '{name}' takes {count} argument{'s' * (count - 1)}, not {len(arguments)}"
         )
-    values = [algebra.constant_value(argument) for argument in arguments]
-    if name == "sqr" or name in _POWERS:
-        return typing.power(arguments[0], 2 if name == "sqr" else values[1])
-    if name in _OF_MANY:
-        return _OF_MANY[name](typing, arguments)
-    if values[0] is None:
-        if name in ("abs", "sqrt"):
-            return ABS.applied(typing, arguments) if name == "abs" else typing.power(arguments[0], 0.5)
+    if name in _FIXED_POWERS or name in _POWERS:
+        return typing.power(arguments[0], _FIXED_POWERS.get(name) or constants.number(arguments[1]))
+    if name == "abs":
+        return ABS.applied(typing, arguments)
+    if not typing.is_constant(arguments[0]):
         raise InputError(f"the function '{name}' is not polynomial")
-    try:
-        value = _OF_ONE[name](values[0])
-    except ValueError:
-        raise InputError(f"the function '{name}' has no real value here") from None
-    # A whole result, as of exp(0), then leaves the arithmetic around it exact.
-    return algebra.constant(int(value) if value == int(value) and abs(int(value)) < 2**53 else value)
+    if name in _STEPS:
+        return algebra.constant(_STEPS[name](arguments[0]))
+    return _OF_CONSTANTS[name].applied(typing, arguments)

@@ -29,6 +29,7 @@ class Node:
     def __init__(self, function: Function, inner: Iterable[Node], arguments: Sequence[Terms] = ()) -> None:
         self.function, self.first = function, FIRST_NODE + (next(_serial) << SHIFT)
         self.depth: int = 1 + max((node.depth for node in inner), default=0)
+        self.constant: bool = bool(arguments) and all(map(is_constant, arguments))
         self._arguments, self.texts = {0: list(arguments)} if arguments else {}, dict[int, str]()
 
     def arguments(self, entry: int) -> list[Terms]:
@@ -60,6 +61,11 @@ class Key(int):
 def is_node(key: Any) -> Any:
     """For one key or an array of them."""
     return key >= FIRST_NODE
+
+
+def is_constant(terms: Terms) -> bool:
+    """Whether it has no variable. An array of brackets counts as constant only if all of it is."""
+    return all(isinstance(key, Key) and key.node.constant for monomial in terms for key in monomial)
 
 
 def nodes_in(polynomials: Iterable[Terms]) -> list[Key]:

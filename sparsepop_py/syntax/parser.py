@@ -18,9 +18,10 @@ from sparsepop_py.polynomial.system import Kind
 from sparsepop_py.polynomial.table import Number, Terms
 from sparsepop_py.support.errors import InputError
 from sparsepop_py.support.text import Source
-from sparsepop_py.syntax import functions, lookalikes
+from sparsepop_py.syntax import constants, functions, lookalikes
 from sparsepop_py.syntax.arithmetic import READING, check_range
 from sparsepop_py.syntax.names import key_of
+from sparsepop_py.syntax.nodes import is_constant
 from sparsepop_py.syntax.printing import shorten
 from sparsepop_py.syntax.tokens import (
     END,
@@ -149,8 +150,7 @@ class Parser(Cursor):
             return []
         body = self.difference(high.terms, low.terms, position)
         is_bound = kind == Kind.INEQUALITY and any(
-            one.is_lone and algebra.constant_value(other.terms) is not None
-            for one, other in ((high, low), (low, high))
+            one.is_lone and is_constant(other.terms) for one, other in ((high, low), (low, high))
         )
         return [Comparison(kind, body, is_bound)]
 
@@ -230,7 +230,7 @@ class Parser(Cursor):
         return algebra.negate(value) if negative else value
 
     def _exponent(self) -> Number | None:
-        return algebra.constant_value(self._factor())
+        return self.apply(self.position, constants.number, self._factor())
 
     def _atom(self, token: str) -> Terms:
         if token == "(":

@@ -67,7 +67,7 @@ def test_a_long_sum():
 
 def test_functions_of_constants_are_folded():
     assert parsed("SQR(x + 1) - exp(0) + power(y, 3)*sqrt(0.01)") == x**2 + 2 * x + y**3 / 10
-    assert parse_polynomial("sqrt(2) + max(0, -1)") == {(): 2**0.5}
+    assert parse_polynomial("sqrt(2)*sqrt(8) + max(0, -1)") == {(): 4}
 
 
 @pytest.mark.parametrize(

@@ -137,7 +137,7 @@ class Embedding:
             float(feasibility) / tau / self.constant_size,
             stationarity / tau / self.cost_size,
             abs(primal - dual) / size,
-            residuals.complementarity / tau**2 / size,
+            residuals.complementarity / tau / tau / size,
         )
 
     def y(self, point: Point) -> Floats:

@@ -5,17 +5,17 @@ from __future__ import annotations
 import math
 
 from sparsepop_py.formats.gams.model import Variable
-from sparsepop_py.polynomial import terms as algebra
 from sparsepop_py.polynomial.table import Number, Terms
 from sparsepop_py.support.errors import InputError
 from sparsepop_py.support.text import Source
+from sparsepop_py.syntax import constants
 from sparsepop_py.syntax.parser import Parser
 from sparsepop_py.syntax.printing import shorten
 from sparsepop_py.syntax.tokens import token_pattern
 
 SCALAR_ONLY = "is not part of the GAMS scalar format, which GAMS's CONVERT solver writes"
 
-_CONSTANTS: dict[str, Number] = {"pi": math.pi, "eps": 0}
+_CONSTANTS = "pi", "eps"
 
 
 class GamsParser(Parser):
@@ -32,7 +32,7 @@ class GamsParser(Parser):
         if sign := self.infinity():
             return sign * math.inf
         start = self.position
-        value = algebra.constant_value(self.polynomial())
+        value = self.apply(start, constants.number, self.polynomial())
         if value is None:
             raise self.error("expected a number, not an expression in variables", start)
         return value
@@ -53,12 +53,12 @@ class GamsParser(Parser):
         if token in self.keys or token.lower() in self.variables or token.lower() not in _CONSTANTS:
             return super()._named(token)
         self.position += 1
-        return algebra.constant(_CONSTANTS[token.lower()])
+        return self.typing.call("arccos", [{(): -1}]) if token.lower() == "pi" else {}
 
     def _exponent(self) -> Number | None:
         if self.skip_newlines() in ("+", "-"):
             return super()._exponent()
-        exponent = algebra.constant_value(self._atom(self.peek()))
+        exponent = self.apply(self.position, constants.number, self._atom(self.peek()))
         if self.peek() == "^":
             raise self.error("programs differ on the order of a power of a power; write brackets")
         return exponent

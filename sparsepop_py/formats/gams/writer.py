@@ -87,8 +87,10 @@ def _equation(name: str, kind: Kind, terms: Terms, writer: Writer) -> str:
 
 
 def _bounds(system: System, writer: Writer, kinds: list[str]) -> Iterator[str]:
-    for name, kind, bounds in zip(writer.names, kinds, writing.stated_bounds(system), strict=False):
-        for side, bound, default in zip(("lo", "up"), bounds, DEFAULT_BOUNDS[kind], strict=True):
+    for v, (kind, bounds) in enumerate(zip(kinds, writing.stated_bounds(system), strict=True)):
+        for sign, side, bound, default in zip(
+            (1, -1), ("lo", "up"), bounds, DEFAULT_BOUNDS[kind], strict=True
+        ):
             # The defaults of the other kinds have changed between releases of GAMS.
             if bound != default or kind not in ("free", "binary"):
-                yield f"{name}.{side} = {writer.numeral(bound)};"
+                yield f"{writer.names[v]}.{side} = {writer.bound(v, sign, bound)};"

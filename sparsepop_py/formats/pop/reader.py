@@ -29,7 +29,9 @@ from sparsepop_py.polynomial.table import Number, Terms
 from sparsepop_py.support.errors import InputError
 from sparsepop_py.support.files import PathLike
 from sparsepop_py.support.text import Source, read_source
+from sparsepop_py.syntax import constants
 from sparsepop_py.syntax.names import Names, name_of
+from sparsepop_py.syntax.nodes import is_constant
 from sparsepop_py.syntax.parser import RELATIONS, Parser
 from sparsepop_py.syntax.tokens import DECIMAL_COMMA, END, NEWLINE, is_name, is_quoted
 
@@ -173,8 +175,8 @@ class _Reader:
                 self.constraints.append(Constraint(kind, Polynomial(terms)))
 
     def _bound(self, terms: Terms) -> None:
-        constant = terms.pop((), 0)
-        (((key,), sign),) = terms.items()
+        ((key,),) = (monomial for monomial in terms if not is_constant({monomial: 1}))
+        sign, constant = terms.pop((key,)), self.parser.apply(self.parser.position, constants.number, terms)
         pair = self.bounds.setdefault(name_of(key), [-math.inf, math.inf])
         if sign > 0:
             pair[0] = max(pair[0], -constant)

@@ -80,11 +80,12 @@ def _matrix(triangle: list[str]) -> str:
 
 
 def _bounds(system: System, writer: Writer, binary: Bools) -> Iterator[str]:
-    for name, (low, high), implied in zip(writer.names, writing.stated_bounds(system), binary, strict=False):
-        if implied:
+    for v, (low, high) in enumerate(writing.stated_bounds(system)):
+        if binary[v]:
             continue
+        name = writer.names[v]
         if high < math.inf:
-            before = f"{writer.numeral(low)} <= " if low > -math.inf else ""
-            yield f"  {before}{name} <= {writer.numeral(high)}"
+            before = f"{writer.bound(v, 1, low)} <= " if low > -math.inf else ""
+            yield f"  {before}{name} <= {writer.bound(v, -1, high)}"
         elif low > -math.inf:
-            yield f"  {name} >= {writer.numeral(low)}"
+            yield f"  {name} >= {writer.bound(v, 1, low)}"

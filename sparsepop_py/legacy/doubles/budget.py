@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
-from sparsepop_py.legacy.doubles import forms, hidden
+from sparsepop_py.legacy.doubles import constants, forms, hidden
 from sparsepop_py.legacy.doubles.terms import (
     accumulate,
+    constant,
     constant_value,
     degree,
     divide,
@@ -33,6 +34,8 @@ FUNCTIONS: dict[str, Callable[[Sequence[Terms]], Terms]] = {
 class Budget(Arithmetic):
     """It keeps long linear forms whole if told to, and multiplies everything else out."""
 
+    rounds_constants = True
+
     def __init__(self, keep_forms: bool = False) -> None:
         self._keep = keep_forms
 
@@ -48,6 +51,8 @@ class Budget(Arithmetic):
     def call(self, name: str, arguments: list[Terms]) -> Terms:
         if name in FUNCTIONS and (name != "abs" or degree(arguments[0])):
             return FUNCTIONS[name](arguments)
+        if name in constants.FUNCTIONS and (value := constant_value(arguments[0])) is not None:
+            return constant(constants.rounded(name, value))
         return functions.call(name, arguments, self)
 
     def multiply(self, left: Terms, right: Terms) -> Terms:

@@ -39,13 +39,21 @@ def formulations(problem: Problem, in_few_forms: Callable[[System], Graph | None
 def as_typed(model: Formulation, exported: Any, path: object) -> tuple[Formulation, Any]:
     """The export with its `deviations`, and the typed problem in its place unless it has hidden variables."""
     problem, old, box = model.problem, statements.graph_of(model.lifted), exported.box
-    if not statements.is_typed_problem(problem, old, f"{path}: the export"):
+    if not statements.is_typed_problem(problem, model.lifted, f"{path}: the export"):
         exported = replace(exported, deviations=_deviations(problem.graph, old, exported.built.framed))
+        if _has_lost_integers(problem._stated, model.system):
+            exported = replace(exported, flaw="its release rounded a bound past an integer")
     if model.lifted.hidden:
         return model, exported
     stated = without_semicontinuity(problem.system)
     box = replace(box, stated=stated, system=replace(stated, lower=box.system.lower, upper=box.system.upper))
     return Formulation.of(problem), replace(exported, box=box)
+
+
+def _has_lost_integers(typed: System, old: System) -> bool:
+    whole = np.flatnonzero(typed.integer)
+    ends = (typed.upper, old.upper), (-typed.lower, -old.lower)
+    return any((np.floor(new[whole]) > np.floor(rounded[whole])).any() for new, rounded in ends)
 
 
 def _deviations(typed: Graph, old: Graph, framed: Any) -> tuple[float, float]:

@@ -18,12 +18,15 @@ from sparsepop_py.legacy.doubles import calculus, forms, hidden, rowwise
 from sparsepop_py.legacy.doubles import terms as algebra
 from sparsepop_py.legacy.doubles.budget import FUNCTIONS, Budget
 from sparsepop_py.legacy.doubles.scalars import Scalar
+from sparsepop_py.modelling.domains import Domains
 from sparsepop_py.modelling.history import Step, in_order
 from sparsepop_py.modelling.keyed import Keyed
-from sparsepop_py.modelling.layers import Expressions
+from sparsepop_py.modelling.layers import Expressions, Numbering
 from sparsepop_py.modelling.rowwise import take
+from sparsepop_py.modelling.statement import Statement
 from sparsepop_py.modelling.sympy_bridge import SympyReader
-from sparsepop_py.polynomial.table import Number, Terms
+from sparsepop_py.polynomial.system import System
+from sparsepop_py.polynomial.table import Number, Table, Terms
 from sparsepop_py.support.arrays import Ints
 from sparsepop_py.support.errors import InputWarning
 from sparsepop_py.support.text import remembering
@@ -44,6 +47,33 @@ def tables_of(history: Iterable[Step], keep_forms: bool) -> list[Keyed]:
             done[id(step)] = getattr(replay, step.operation.replace(" ", "_"))(*operands)
     rows: Rows = [row for step in history for row in done[id(step)]]
     return [Keyed.stack(part for number, part in rows if number == table) for table in range(5)]
+
+
+def domains_of(history: Iterable[Step], stated: System) -> System:
+    """The system with its bounds as they were rounded, where a file or a formula gave them."""
+    for step in history:
+        if step.operation in ("file", "bounds"):
+            with _reading(True):
+                old = _read(*step.operands)._stated if step.operation == "file" else _domains(*step.operands)
+            lower, upper = (
+                np.append(a, b[len(a) :]) for a, b in ((old.lower, stated.lower), (old.upper, stated.upper))
+            )
+            exact = {"exact_lower": old.exact_lower, "exact_upper": old.exact_upper}
+            return replace(stated, lower=lower, upper=upper, irrational={}, **exact)  # type: ignore[arg-type]
+    return stated
+
+
+def _read(reader: Any, path: Any, contents: dict[str, bytes]) -> Statement:
+    with remembering(contents), _reading(True):
+        return reader(path)
+
+
+def _domains(bounds: Any, binary: Any, symbols: dict[str, Any], keys: Ints) -> System:
+    domains = Domains(SympyReader(symbols))
+    domains.add_kinds(None, binary, None)
+    domains.add_bounds(bounds) if isinstance(bounds, dict) else domains.bound(keys, bounds)
+    domains.add_assumptions(symbols.values())
+    return domains.system(Table.zeros(1), Numbering(keys))
 
 
 @contextmanager
@@ -86,8 +116,9 @@ def from_shape(rows: list[Terms], keep_forms: bool) -> list[Terms]:
 
     for key in closure(rows):
         function, arguments = key.node.function, list(map(of, key.arguments))
-        if function.name in FUNCTIONS:
-            images[key] = budget.call(function.name, arguments)
+        if function.name not in ("value", "reciprocal", "root") or function.order == 2:
+            name = "sqrt" if function.name == "root" else function.name
+            images[key] = budget.call(name, arguments)
         else:
             exponent = -1 if function.name == "reciprocal" else algebra.ratio(1, function.order)
             images[key] = arguments[0] if exponent == 1 else budget.power(arguments[0], exponent)
@@ -123,11 +154,13 @@ class _Replay:
 
     def file(self, reader: Any, path: Any, contents: dict[str, bytes]) -> Rows:
         """A file was read only once, with its forms kept."""
-        with remembering(contents), _reading(True):
-            statement = reader(path)
+        statement = _read(reader, path, contents)
         return list(
             enumerate(map(one_by_one, Expressions(statement.graph, statement.names.to_keys()).results))
         )
+
+    def bounds(self, *_: Any) -> Rows:
+        return []
 
     def objective(self, sign: int, history: tuple[Step, ...]) -> Scalar:
         found = Scalar(tables_of(history, True)[0])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -14,11 +15,13 @@ from sparsepop_py.legacy.doubles.definitions import with_definitions
 from sparsepop_py.modelling.keyed import Keyed
 from sparsepop_py.modelling.layers import Expressions, Numbering
 from sparsepop_py.modelling.statement import Statement
-from sparsepop_py.polynomial import exact
+from sparsepop_py.polynomial import balls, evaluation, exact
 from sparsepop_py.polynomial.functions.base import Function
 from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.lifting import Lifted
+from sparsepop_py.polynomial.system import System
 from sparsepop_py.support.errors import CertificateError, InputError, InputWarning, TooLargeError
+from sparsepop_py.support.precision import precision
 from sparsepop_py.syntax.nodes import Key, is_node
 
 
@@ -68,8 +71,9 @@ def _assembled(statement: Statement, tables: list[Keyed]) -> Lifted:
         keyed.check_range()
     if (numbering.find(used[~is_node(used)]) < 0).any():
         raise InputError("a variable that cancels was left over by its rounding")
-    stated = statement._stated.widened(len(numbering.keys)).with_tables(map(numbering.table, tables))
-    return with_definitions(stated, variables, keys)
+    stated = replay.domains_of(statement._history, statement._stated).widened(len(numbering.keys))
+    stated = stated.with_tables(map(numbering.table, tables))
+    return with_definitions(replace(stated, typed=statement.graph if keys else None), variables, keys)
 
 
 def graph_of(released: Lifted) -> Graph:
@@ -77,10 +81,11 @@ def graph_of(released: Lifted) -> Graph:
     return replace(released.system.definitions or Graph(released.system.size), tables=released.graph.tables)
 
 
-def is_typed_problem(statement: Statement, released: Graph, subject: str) -> bool:
+def is_typed_problem(statement: Statement, released: Lifted, subject: str) -> bool:
     """Whether the two agree exactly at a random point, as different polynomials do not. If not, it warns."""
     x = np.random.default_rng(0).uniform(1, 2, len(statement.names))
-    if same := _signature(statement.graph, x) == _signature(released, x):
+    old, new = (_bounds(system, len(x)) for system in (released.system, statement._stated))
+    if same := old == new and _signature(statement.graph, x) == _signature(graph_of(released), x):
         return same
     warnings.warn(
         f"{subject} was made by an earlier release, which multiplied this problem out in rounded doubles: "
@@ -89,6 +94,15 @@ def is_typed_problem(statement: Statement, released: Graph, subject: str) -> boo
         stacklevel=4,
     )
     return same
+
+
+def _bounds(system: System, count: int) -> list[Any]:
+    return [
+        system.lower[:count].tolist(),
+        system.upper[:count].tolist(),
+        system.exact_lower,
+        system.exact_upper,
+    ]
 
 
 def _signature(graph: Graph, x: np.ndarray) -> list[fmpq]:
@@ -104,4 +118,7 @@ def _everywhere(function: Function, arguments: list[fmpq]) -> fmpq:
     """A stand-in for the function that has no domain, and in which every argument counts."""
     if function.name == "max":
         return sum((a**3 for a in arguments), fmpq(1))
-    return function.exact(arguments) or function.exact([-a for a in arguments]) or fmpq(0)
+    with precision(1024), suppress(balls.Undecided):
+        value = function.exact(arguments) or function.exact([-a for a in arguments])
+        return exact.rational(evaluation.short(value) or 0)
+    return fmpq(0)

@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from flint import fmpq
 
 from sparsepop_py.polynomial import terms as algebra
+from sparsepop_py.polynomial.balls import Real
 from sparsepop_py.polynomial.functions.base import Function
 from sparsepop_py.polynomial.table import Terms
 from sparsepop_py.support.arrays import Floats, Ints
@@ -26,7 +26,7 @@ class Absolute(Function):
     def values(self, arguments: Floats, starts: Ints) -> Floats:
         return np.abs(arguments)
 
-    def exact(self, arguments: list[fmpq]) -> fmpq:
+    def exact(self, arguments: list[Real]) -> Real:
         return abs(arguments[0])
 
     def tie(self, ties: Any, t: Terms, arguments: list[Terms], tight: bool) -> None:

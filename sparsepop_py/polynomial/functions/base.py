@@ -6,8 +6,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from flint import fmpq
-
+from sparsepop_py.polynomial.balls import Real
 from sparsepop_py.polynomial.table import Terms
 from sparsepop_py.support.arrays import Floats, Ints
 
@@ -28,7 +27,7 @@ class Function(ABC):
 
     @abstractmethod
     def applied(self, typing: Any, arguments: list[Terms]) -> Terms:
-        """The function of these arguments: a number if they are numbers, and else in nodes."""
+        """The function of these arguments: a number if it is rational, and else in nodes."""
 
     @abstractmethod
     def slope(self, typing: Any, arguments: list[Terms], changes: list[Terms]) -> Terms:
@@ -39,8 +38,8 @@ class Function(ABC):
         """In doubles, for each run of arguments. Outside the domain the value is not finite."""
 
     @abstractmethod
-    def exact(self, arguments: list[fmpq]) -> fmpq | None:
-        """In rationals, or to 60 digits if it is irrational. None outside the domain."""
+    def exact(self, arguments: list[Real]) -> Real | None:
+        """A rational or a ball, and None outside the domain. Raises Undecided if more digits are needed."""
 
     @abstractmethod
     def tie(self, ties: Any, t: Terms, arguments: list[Terms], tight: bool) -> None:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
-from flint import fmpq
 
+from sparsepop_py.polynomial import balls
 from sparsepop_py.polynomial import terms as algebra
+from sparsepop_py.polynomial.balls import Real
 from sparsepop_py.polynomial.functions.absolute import ABS
 from sparsepop_py.polynomial.functions.base import Function
 from sparsepop_py.polynomial.table import Terms
@@ -35,8 +37,8 @@ class Maximum(Function):
     def values(self, arguments: Floats, starts: Ints) -> Floats:
         return reduce_runs(np.maximum, arguments, starts, 0.0)
 
-    def exact(self, arguments: list[fmpq]) -> fmpq:
-        return max(arguments)
+    def exact(self, arguments: list[Real]) -> Real:
+        return reduce(balls.larger, arguments)
 
     def tie(self, ties: Any, t: Terms, arguments: list[Terms], tight: bool) -> None:
         if not tight:

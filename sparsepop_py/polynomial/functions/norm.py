@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
 from flint import fmpq
 
+from sparsepop_py.polynomial import balls
 from sparsepop_py.polynomial import terms as algebra
+from sparsepop_py.polynomial.balls import Real
 from sparsepop_py.polynomial.functions.absolute import ABS
 from sparsepop_py.polynomial.functions.base import Function
-from sparsepop_py.polynomial.functions.root import Root
 from sparsepop_py.polynomial.table import Terms
 from sparsepop_py.support.arrays import Floats, Ints, reduce_runs
 
@@ -23,8 +23,6 @@ class Norm(Function):
         entries = [terms for terms in arguments if terms]
         if len(entries) < 2:
             return ABS.applied(typing, entries or [{}])
-        if not any(map(algebra.degree, entries)):
-            return algebra.constant(math.hypot(*(terms[()] for terms in entries)))
         return typing.node(self, entries)
 
     def slope(self, typing: Any, arguments: list[Terms], changes: list[Terms]) -> Terms:
@@ -35,8 +33,8 @@ class Norm(Function):
     def values(self, arguments: Floats, starts: Ints) -> Floats:
         return reduce_runs(np.hypot, np.abs(arguments), starts, 0.0)
 
-    def exact(self, arguments: list[fmpq]) -> fmpq | None:
-        return Root(2).exact([sum((a * a for a in arguments), fmpq(0))])
+    def exact(self, arguments: list[Real]) -> Real | None:
+        return balls.root(sum((a * a for a in arguments), fmpq(0)), 2)
 
     def tie(self, ties: Any, t: Terms, arguments: list[Terms], tight: bool) -> None:
         entries = list(map(ties.named, arguments)) if tight else arguments

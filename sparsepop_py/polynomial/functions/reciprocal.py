@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from functools import reduce
 from typing import Any
 
-from flint import fmpq
-
+from sparsepop_py.polynomial import balls
 from sparsepop_py.polynomial import terms as algebra
+from sparsepop_py.polynomial.balls import Real
 from sparsepop_py.polynomial.functions.base import Function, atom
 from sparsepop_py.polynomial.table import Terms
 from sparsepop_py.support.arrays import Floats, Ints
@@ -20,14 +21,13 @@ class Reciprocal(Function):
         """A monomial is inverted factor by factor, for other quotients to share."""
         if not (terms := arguments[0]):
             raise InputError("division by zero")
-        monomial, scale = next(iter(terms.items()))
-        if len(terms) == 1 and not any(map(typing.is_bracket, monomial)):
-            keys = (key for factor in monomial for (key,) in typing.node(self, [{(factor,): 1}]))
-            return {tuple(sorted(keys)): algebra.ratio(1, scale)}
-        if len(terms) == 1:
-            return dict.fromkeys(typing.node(self, [{monomial: 1}]), algebra.ratio(1, scale))
-        sign, terms = typing.signed(terms)
-        return dict.fromkeys(typing.node(self, [terms]), sign)
+        if len(terms) > 1:
+            sign, terms = typing.signed(terms)
+            return algebra.multiply({(): sign}, typing.node(self, [terms]))
+        ((monomial, scale),) = terms.items()
+        factors = [monomial] if any(map(typing.is_bracket, monomial)) else [(key,) for key in monomial]
+        inverses = (typing.node(self, [{factor: 1}]) for factor in factors)
+        return reduce(algebra.multiply, inverses, algebra.constant(algebra.ratio(1, scale)))
 
     def slope(self, typing: Any, arguments: list[Terms], changes: list[Terms]) -> Terms:
         return algebra.negate(typing.multiply(changes[0], typing.power(typing.node(self, arguments), 2)))
@@ -35,8 +35,8 @@ class Reciprocal(Function):
     def values(self, arguments: Floats, starts: Ints) -> Floats:
         return 1 / arguments
 
-    def exact(self, arguments: list[fmpq]) -> fmpq | None:
-        return 1 / arguments[0] if arguments[0] else None
+    def exact(self, arguments: list[Real]) -> Real | None:
+        return 1 / arguments[0] if balls.sign(arguments[0]) else None
 
     def tie(self, ties: Any, t: Terms, arguments: list[Terms], tight: bool) -> None:
         ties.equalities.append(algebra.multiply(t, ties.named(arguments[0])) | {(): -1})

@@ -7,9 +7,10 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from flint import fmpq
 
+from sparsepop_py.polynomial import balls
 from sparsepop_py.polynomial import terms as algebra
+from sparsepop_py.polynomial.balls import Real
 from sparsepop_py.polynomial.functions.base import Function, atom
 from sparsepop_py.polynomial.table import Number, Terms
 from sparsepop_py.support.arrays import Floats, Ints
@@ -18,8 +19,6 @@ from sparsepop_py.support.errors import InputError
 MAX_DENOMINATOR = 1000
 DIRECT_ROOT = 12
 """A higher root is a chain of roots of prime order, which keeps the degrees low."""
-ROOT_BITS = 200
-"""An irrational root is worked out to at least so many bits."""
 
 
 class Root(Function):
@@ -35,9 +34,8 @@ class Root(Function):
     def values(self, arguments: Floats, starts: Ints) -> Floats:
         return np.where(arguments < 0, np.nan, np.abs(arguments) ** (1 / self.order))
 
-    def exact(self, arguments: list[fmpq]) -> fmpq | None:
-        unit = arguments[0].q * 2**ROOT_BITS
-        return None if arguments[0] < 0 else fmpq((arguments[0] * unit**self.order).p.root(self.order), unit)
+    def exact(self, arguments: list[Real]) -> Real | None:
+        return balls.root(arguments[0], self.order)
 
     def tie(self, ties: Any, t: Terms, arguments: list[Terms], tight: bool) -> None:
         ties.equalities.append(algebra.subtract({next(iter(t)) * self.order: 1}, arguments[0]))
@@ -58,7 +56,11 @@ class Root(Function):
 def fractional_power(typing: Any, base: Terms, exponent: Number) -> Terms:
     """A product of powers of roots, for a positive exponent. It is defined where the base is not negative."""
     algebra.whole_exponent(math.ceil(exponent), 1)
-    left, result = _simplest_fraction(exponent), list[int]()
+    left, result = simplest_fraction(exponent), list[int]()
+    if left is None:
+        raise InputError(
+            f"the power {float(exponent)} is not a fraction with a denominator up to {MAX_DENOMINATOR:,}"
+        )
     if left.denominator == 1:
         return typing.power(base, int(left))
     if (key := algebra.lone_key(base)) is not None:
@@ -70,14 +72,10 @@ def fractional_power(typing: Any, base: Terms, exponent: Number) -> Terms:
     return {tuple(sorted(result)): 1}
 
 
-def _simplest_fraction(exponent: Number) -> Fraction:
+def simplest_fraction(exponent: Number) -> Fraction | None:
     """A long decimal such as 0.333333333333333 is taken as rounded too, to the 15 digits that GAMS writes."""
     near = Fraction(exponent).limit_denominator(MAX_DENOMINATOR)
-    if f"{float(near):.15g}" == f"{float(exponent):.15g}":
-        return near
-    raise InputError(
-        f"the power {float(exponent)} is not a fraction with a denominator up to {MAX_DENOMINATOR:,}"
-    )
+    return near if f"{float(near):.15g}" == f"{float(exponent):.15g}" else None
 
 
 def _root_orders(order: int) -> list[int]:

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from flint import fmpq
-
 from sparsepop_py.polynomial import terms as algebra
+from sparsepop_py.polynomial.balls import Real
 from sparsepop_py.polynomial.functions.base import Function
 from sparsepop_py.polynomial.table import Terms
 from sparsepop_py.support.arrays import Floats, Ints
@@ -24,7 +23,7 @@ class Value(Function):
     def values(self, arguments: Floats, starts: Ints) -> Floats:
         return arguments
 
-    def exact(self, arguments: list[fmpq]) -> fmpq:
+    def exact(self, arguments: list[Real]) -> Real:
         return arguments[0]
 
     def tie(self, ties: Any, t: Terms, arguments: list[Terms], tight: bool) -> None:

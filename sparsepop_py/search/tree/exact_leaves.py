@@ -37,6 +37,7 @@ class ExactLeaves:
         self._system = system
         self._suits = system.least_order > 1 or system.definitions is not None
         self._suits &= bool(system.integer.any()) and system.term_count <= MOST_TERMS
+        self._suits &= not system.has_constants
 
     @cached_property
     def _rows(self) -> list[tuple[Fact, Terms]]:
@@ -73,7 +74,9 @@ class ExactLeaves:
 
     def cancellation(self, box: Floats, combination: Combination, cutoff: float) -> list[Narrowing]:
         """The same from the LP's multipliers, if simple fractions near them leave no point up to a cutoff."""
-        if self._system.term_count > MOST_TERMS or not (reasons := combination.reasons()):
+        if self._system.term_count > MOST_TERMS or self._system.has_constants:
+            return []
+        if not (reasons := combination.reasons()):
             return []
         run.spend(1e-3 + 1e-4 * len(reasons))
         facts, unit = self._facts, max(abs(weight) for _, weight in reasons)
