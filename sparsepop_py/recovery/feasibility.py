@@ -8,7 +8,8 @@ move, so a constraint in integers alone must hold exactly.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,12 +18,14 @@ from scipy import sparse
 from sparsepop_py.conic.checks import violations
 from sparsepop_py.conic.margins import excesses
 from sparsepop_py.conic.problem import Cones
-from sparsepop_py.polynomial import accurate, exact
+from sparsepop_py.polynomial import accurate, balls, evaluation
+from sparsepop_py.polynomial import monomials as mono
+from sparsepop_py.polynomial.balls import Real
 from sparsepop_py.polynomial.derivatives import differentiate
-from sparsepop_py.polynomial.evaluation import Sensitivity, filled
+from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.polynomial.table import Table
-from sparsepop_py.support.arrays import EPS, Floats, Ints, offsets, reduce_runs, sum_by
+from sparsepop_py.support.arrays import EPS, Bools, Floats, Ints, offsets, reduce_runs, sum_by
 
 ROUNDINGS = 16 * EPS
 ROUGHLY = 1e-6
@@ -39,15 +42,69 @@ class Residuals:
     excesses: Floats
 
 
-class Feasibility:
-    """Points come with whole integers, and within their bounds."""
+class Judge(ABC):
+    """Points come with whole integers, and within their bounds. `graph` has the rows as one result."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, graph: Graph) -> None:
         self.system, self.rows = system, Table.stack(system.constraint_tables)
-        self._hidden = None if system.definitions is None else Sensitivity(system.definitions)
+        self.graph = replace(graph, tables=(self.rows,)).pruned()
         self.cones = Cones(
             system.equalities.size, system.inequalities.size, system.cone_sizes, system.matrix_sides
         )
+
+    @abstractmethod
+    def residuals(self, x: Floats) -> Residuals | None: ...
+
+    def holds_roughly(self, x: Floats) -> bool:
+        """Whether a point is worth polishing even if that takes a long step."""
+        return False
+
+    def holds(self, x: Floats, residuals: Residuals) -> bool:
+        """A cone or matrix that nothing can move is decided exactly, and not by eigenvalues in doubles."""
+        if not (residuals.excesses <= 1).all():
+            return False
+        whole = reduce_runs(np.logical_and, self._in_integers, self.cones.starts, True)
+        whole[: self.cones.zero + self.cones.linear] = False
+        return all(self._exactly(k, x) for k in np.flatnonzero(whole).tolist())
+
+    @cached_property
+    def _in_integers(self) -> Bools:
+        varies = self.graph.resting_on(~self.system.integer)
+        return sum_by(self.rows.rows, mono.total(self.rows.monomials, varies), self.rows.size) == 0
+
+    def _exactly(self, constraint: int, x: Floats) -> bool:
+        start, stop = self.cones.starts[constraint : constraint + 2].tolist()
+        graph = replace(self.graph, tables=(self.rows.take(np.arange(start, stop)),)).pruned()
+        test = _in_cone if start < self.cones.semidefinite_starts[0] else _is_semidefinite
+        try:
+            return balls.decided(lambda: test(evaluation.exact_values(graph, x)[0]))
+        except balls.Undecided:  # it is on the boundary, to thousands of digits
+            return True
+
+
+def _in_cone(entries: list[Real]) -> bool:
+    head, *tail = entries
+    return balls.sign(head) >= 0 and balls.sign(head * head - sum(u * u for u in tail)) >= 0
+
+
+def _is_semidefinite(lower: list[Real]) -> bool:
+    """By elimination from the last row up. A zero pivot needs a zero row."""
+    rows = [lower[i * (i + 1) // 2 :][: i + 1] for i in range(math.isqrt(2 * len(lower)))]
+    while rows:
+        *edge, pivot = rows.pop()
+        if (sign := balls.sign(pivot)) < 0 or (not sign and any(map(balls.sign, edge))):
+            return False
+        if sign:
+            shares = [entry * (1 / pivot) for entry in edge]
+            rows = [[a - shares[i] * edge[j] for j, a in enumerate(row)] for i, row in enumerate(rows)]
+    return True
+
+
+class Feasibility(Judge):
+    """The polynomial rows of a system, in which hidden variables are variables like any other."""
+
+    def __init__(self, system: System) -> None:
+        super().__init__(system, Graph(system.size))
 
     def holds_roughly(self, x: Floats) -> bool:
         terms, cones = self.rows.term_values(x), self.cones
@@ -60,20 +117,7 @@ class Feasibility:
         return bool((excess <= ROUGHLY * sizes).all())
 
     def holds(self, x: Floats, residuals: Residuals) -> bool:
-        explained = (residuals.excesses <= 1).all()
-        return bool(
-            explained and self.holds_roughly(x) and all(self._exactly(k, x) for k in self._whole_cones)
-        )
-
-    def as_stated(self, x: Floats) -> Floats | None:
-        """The point with its hidden variables computed from the user's, if it is feasible so."""
-        if (hidden := self._hidden) is None:
-            return x
-        if not np.isfinite(x := filled(self.system.definitions, x)).all():
-            return None
-        # Each definition's own row was allowed its roundings too, and they add up.
-        residuals = self.residuals(x, 2 * hidden.magnitudes(x, np.abs(x) * ~self.system.integer))
-        return x if residuals is not None and self.holds(x, residuals) else None
+        return self.holds_roughly(x) and super().holds(x, residuals)
 
     @cached_property
     def _slopes(self) -> tuple[Table, Ints, Ints]:
@@ -94,23 +138,3 @@ class Feasibility:
             (gradients, columns, offsets(np.bincount(rows, minlength=size))), (size, len(x))
         )
         return Residuals(values, jacobian, errors, excesses(self.cones, values, errors))
-
-    @cached_property
-    def _whole_cones(self) -> list[int]:
-        """The cones and matrices in integers alone. Their eigenvalues in doubles would not be exact."""
-        _, rows, columns = self._slopes
-        moving = sum_by(rows, ~self.system.integer[columns], self.rows.size)
-        whole = np.flatnonzero(reduce_runs(np.add, moving, self.cones.starts, 0.0) == 0)
-        return whole[whole >= self.cones.zero + self.cones.linear].tolist()
-
-    def _exactly(self, constraint: int, x: Floats) -> bool:
-        from sparsepop_py.checker.algebra import Algebra
-        from sparsepop_py.checker.gram import is_semidefinite
-
-        start, stop = self.cones.starts[constraint : constraint + 2].tolist()
-        entries = exact.values(self.rows.take(np.arange(start, stop)), x).tolist()
-        if start < self.cones.semidefinite_starts[0]:
-            return entries[0] >= 0 and entries[0] ** 2 >= sum(entry**2 for entry in entries[1:])
-        unit = math.lcm(*(int(entry.q) for entry in entries))
-        side, whole = math.isqrt(2 * len(entries)), [int((entry * unit).p) for entry in entries]
-        return is_semidefinite(Algebra(math.inf), side, whole)

@@ -15,6 +15,7 @@ from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.recovery.feasibility import ROUNDINGS, Feasibility
 from sparsepop_py.recovery.polishing import least_norm, polished
+from sparsepop_py.recovery.typed_rows import TypedRows
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import EPS, Bools, Floats
 
@@ -25,7 +26,7 @@ HARMLESS = 1e-9
 """A change of the objective by this share is not worth another way of polishing."""
 EXACT_TERMS = 100_000
 """The value of a longer polynomial is known to the last digit of max(1, its size), and not of itself."""
-ROOT_ERROR = 1e-45
+ROOT_ERROR = 1e-36
 """Exact values that differ by less than this share may differ only by the rounding of irrational roots."""
 
 
@@ -45,6 +46,7 @@ class Incumbents:
 
     def __init__(self, system: System, tie: float) -> None:
         self.system, self.tie, self._judge = system, tie, Feasibility(system)
+        self._typed = None if system.typed is None else TypedRows(system)
         self.widths = np.where(system.semicontinuous, np.inf, system.upper - system.lower)
         self.points: list[Incumbent] = []
         self._constant = float(system.objective.constant_terms()[0])
@@ -74,14 +76,14 @@ class Incumbents:
 
     def exact_value(self, point: Incumbent) -> fmpq:
         if not point.exact:
-            ((value,),) = evaluation.exact_values(self._objective, point.x)
-            point.exact.append(exact.rational(point.value) if value is None else value)
+            value = evaluation.fraction(self._objective, point.x)
+            point.exact.append(exact.rational(point.value if value is None else value))
         return point.exact[0]
 
     def level(self, point: Incumbent) -> fmpq:
         """The point's value, plus the most that it can have gained by being feasible only to rounding."""
         system, x = self.system, point.x
-        gain = 0.0 if system.definitions is None else ROOT_ERROR * max(1.0, abs(point.value))
+        gain = 0.0 if system.typed is None else ROOT_ERROR * max(1.0, abs(point.value))
         if not self._is_discrete:
             slopes = Derivatives(system.objective, system.size).jacobian(x).toarray()[0] * ~system.integer
             gain += ROUNDINGS * np.abs(slopes * x).sum()
@@ -111,15 +113,14 @@ class Incumbents:
 
     @cached_property
     def _objective(self) -> Graph:
-        return replace(self.system.definitions or Graph(self.system.size), tables=(self.system.objective,))
+        graph = self.system.typed or Graph(self.system.size, (), (self.system.objective,))
+        return replace(graph, tables=graph.tables[:1]).pruned()
 
     @cached_property
     def _is_discrete(self) -> bool:
         """Whether the objective depends on integers alone."""
-        graph = self._objective.pruned()
-        whole = np.ones(graph.size + 1, dtype=bool)
-        whole[: graph.variables] = self.system.integer[: graph.variables]
-        return all(whole[table.monomials].all() for table in graph.all_tables)
+        own = slice(self._objective.variables)
+        return bool(self.system.integer[own][self._objective.used()[own]].all())
 
     def _filled(self, x: Floats) -> Floats:
         return evaluation.filled(self.system.definitions, x)
@@ -136,7 +137,7 @@ class Incumbents:
     def _as_typed(self, point: Incumbent) -> Incumbent | None:
         """With its exact value, which owes nothing to the doubles of the hidden variables."""
         system = self.system
-        if system.definitions is None and len(system.objective.rows) > EXACT_TERMS:
+        if system.typed is None and len(system.objective.rows) > EXACT_TERMS:
             return point
         ((value,),) = evaluation.values(self._objective, point.x)
         return Incumbent(point.x, float(value)) if np.isfinite(value) else None
@@ -200,6 +201,10 @@ class Incumbents:
 
     def _polished(self, x: Floats, snaps: tuple[float, ...]) -> Iterator[Incumbent]:
         lengths, tried = self._lengths(x), list[Floats]()
+        if self._typed is not None and self._typed.system.integer.all():  # only hidden variables could move
+            if (found := self._on_typed_rows(self._typed, x, lengths)) is not None:
+                yield Incumbent(found + 0.0, self._value(found))
+            return
         for share in snaps:
             start = x
             for place in (np.clip(0.0, *self._ends), *self._ends):
@@ -208,9 +213,18 @@ class Incumbents:
                 tried.append(start)
                 run.spend(3e-3 + 3e-6 * self.system.term_count)
                 found = polished(self._judge, start, lengths)
-                found = None if found is None else self._judge.as_stated(found)
+                if self._typed is not None and (found is not None or self._judge.holds_roughly(start)):
+                    found = self._on_typed_rows(self._typed, start if found is None else found, lengths)
                 if found is not None and np.isfinite(value := self._value(found)):
                     yield Incumbent(found + 0.0, value)
+
+    def _on_typed_rows(self, rows: TypedRows, x: Floats, lengths: Floats) -> Floats | None:
+        """With the hidden variables computed from the user's."""
+        own = rows.feasible_near(x[: (count := rows.system.size)], lengths[:count])
+        if own is None:
+            return None
+        whole = self._filled(np.append(own, x[count:]))
+        return np.where(np.isnan(whole), x, whole)
 
     def _inside_exact_bounds(self, point: Incumbent, harmless: float) -> Incumbent | None:
         """A bound such as 0.7 is no double. If its rounding gains value, take the next double inside."""
@@ -230,8 +244,9 @@ class Incumbents:
             return point
         if not np.isfinite(value):
             return None
-        residuals = self._judge.residuals(x)
-        return Incumbent(x, value) if residuals is not None and self._judge.holds(x, residuals) else None
+        judge = self._typed or self._judge
+        residuals = judge.residuals(own := x[: judge.system.size])
+        return Incumbent(x, value) if residuals is not None and judge.holds(own, residuals) else None
 
     def _same(self, a: Floats, b: Floats, ceiling: float) -> bool:
         """Close together, or two ends of a flat valley, as around the minimizer of x^4."""

@@ -11,7 +11,7 @@ from scipy import sparse
 from sparsepop_py.conic.margins import cone_normals, unit_diagonal
 from sparsepop_py.conic.packing import packing
 from sparsepop_py.conic.problem import Cones
-from sparsepop_py.recovery.feasibility import Feasibility, Residuals
+from sparsepop_py.recovery.feasibility import Judge, Residuals
 from sparsepop_py.support.arrays import Bools, Floats, Ints, owners
 
 STEPS, PATIENCE = 60, 3
@@ -21,7 +21,7 @@ NEAR = 1e-4
 DENSE_ENTRIES = 40_000
 
 
-def polished(judge: Feasibility, x: Floats, lengths: Floats) -> Floats | None:
+def polished(judge: Judge, x: Floats, lengths: Floats) -> Floats | None:
     """A feasible point near x, or None. `lengths` are the variables' scales, which weigh the steps.
 
     Variables at a bound or at zero stay there for as long as the others make headway.
