@@ -30,6 +30,8 @@ Command = Callable[..., Any]
 SOLVERS = click.Choice(["builtin", *backends.NAMES], case_sensitive=False)
 SOLVE_SHARE = 0.7
 """With --certify, the solve gets this share of the time limit, and the proof the rest."""
+CLAIMS = "certified_bound", "certified_value", "infeasible"
+"""What `verify --json` prints of a certificate."""
 
 
 def _options(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
@@ -124,7 +126,7 @@ def sparsepop() -> None:
     is_flag=False,
     flag_value="",
     metavar="[FILE]",
-    help="Prove the bound in exact arithmetic, and write the certificate to FILE.",
+    help="Prove the bound and the point exactly, and write the certificate to FILE.",
 )
 @_json
 def solve(
@@ -201,9 +203,9 @@ def verify(problem: str, file: str, as_json: bool) -> int:
     except CertificateError as cause:
         _complain("not proved", f"{file}: {cause}")
         if as_json:
-            _print({"certified": False, "certified_bound": None, "infeasible": None, "reason": str(cause)})
+            _print({"certified": False, **dict.fromkeys(CLAIMS), "reason": str(cause)})
         return 1
-    claim = {"certified_bound": certificate.certified_bound, "infeasible": certificate.infeasible}
+    claim = {name: getattr(certificate, name) for name in CLAIMS}
     _print({"certified": True, **claim, "reason": None} if as_json else summary.certificate_rows(certificate))
     return 0
 

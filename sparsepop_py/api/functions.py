@@ -57,7 +57,7 @@ def solve(
     ends the run with the best found so far. With `solution`, nothing is solved: the answer is read
     from SDPA's or CSDP's solution of an exported file, whose side file is sought beside it.
 
-    The bound is proved in exact arithmetic where that is cheap; `prove` is True for always, False for never.
+    The bound and the point are proved where that is cheap; `prove` is True for always, and False for never.
 
     `branch` turns the tree on or off; by default it is off with `order`, `plain`, `dense` or `cliques`.
     `executor` shares its nodes among the workers of a concurrent.futures executor or Dask client. `start` is
@@ -72,7 +72,7 @@ def solve(
     guess = None if start is None else _guess(problem, start)
     options = SolveOptions(gap, solver, solver_options or {}, prove, branch, all_minimizers, executor, guess)
     with supervised(time_limit, progress):
-        return Result(**vars(attempts.solve(problem, chosen, options)))
+        return Result._of(attempts.solve(problem, chosen, options), prove)
 
 
 def _guess(problem: Problem, start: Mapping[Any, Any] | Result) -> Floats:

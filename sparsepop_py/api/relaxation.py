@@ -154,7 +154,7 @@ class Relaxation(SingleRelaxation):
         """Solve just this relaxation, and recover points from it."""
         solving = SolveOptions(gap, solver, solver_options or {}, prove)
         with supervised(time_limit, progress):
-            return Result(**vars(solve_alone(*self._stored, solving)))
+            return Result._of(solve_alone(*self._stored, solving), prove)
 
 
 def read_back(
@@ -165,4 +165,4 @@ def read_back(
     time_limit: float | None,
 ) -> Result:
     with supervised(time_limit, None):
-        return Result(**vars(judge_solution(model, exported, path, solving)))
+        return Result._of(judge_solution(model, exported, path, solving), solving.prove)

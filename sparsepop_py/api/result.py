@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict
@@ -32,25 +33,38 @@ class Result(Outcome):
 
     `bound` holds for the problem's minimum (or maximum). `value` and `x` belong to a point that was
     checked to be feasible. `proved` says that the bound, or the status, passed the exact check.
+    Where `certified_bound` and `certified_value` are given, the optimum is proved to lie between them.
     `steps` lists the relaxations that were solved, and `notes` what was done
     to them that the user should know. `nodes` counts the nodes of the search tree, and `complete` says that
     `all_minimizers=True` has accounted for every minimizer; if not, `incomplete_reason` says why.
     """
 
+    @staticmethod
+    def _of(outcome: Outcome, prove: bool | None) -> Result:
+        """With its point proved, as the last step of a run."""
+        started, result = time.perf_counter(), Result(**vars(outcome))
+        result._prove_point(prove)
+        result.seconds += time.perf_counter() - started
+        return result
+
     def certify(self, *, time_limit: float | None = None, progress: bool | None = None) -> Certificate | None:
-        """Prove the bound in exact arithmetic, whatever that costs, unless it is proved already.
+        """Prove the bound and the point in exact arithmetic, whatever that costs, unless they are proved.
 
         Returns the certificate, or None if there is none; the last of `notes` then says why.
         """
-        if not self.proved or self.certificate is None:
-            self.notes = tuple(note for note in self.notes if note != self._unproved)
-            try:
-                with supervised(time_limit, progress):
-                    self._adopt(self._best_proof())
-            except CertificateError as cause:
-                self._unproved = f"no certificate: {cause}"
-                self.notes += (self._unproved,) * (self.certificate is None)
+        with supervised(time_limit, progress):
+            if not self.proved or self.certificate is None:
+                self._prove_bound()
+            self._prove_point(True)
         return self.certificate
+
+    def _prove_bound(self) -> None:
+        self.notes = tuple(note for note in self.notes if note != self._unproved)
+        try:
+            self._adopt(self._best_proof())
+        except CertificateError as cause:
+            self._unproved = f"no certificate: {cause}"
+            self.notes += (self._unproved,) * (self.certificate is None)
 
     def _best_proof(self) -> Certificate:
         if self.bound is None:
@@ -167,6 +181,7 @@ class Result(Outcome):
             "format_version": FORMAT_VERSION,
             **{name: getattr(self, name) for name in names.split()},
             "incomplete_reason": self.incomplete_reason,
+            "certified_value": self.certified_value,
             "certified": self.certificate is not None,
             "steps": [asdict(step) for step in self.steps],
             "notes": list(self.notes),

@@ -59,9 +59,11 @@ def result_rows(result: Outcome) -> Rows:
             ("status", result.status),
             ("reason", result.reason),
             ("bound", _number(result.bound)),
-            *([] if result.certificate is None else certificate_rows(result.certificate)),
+            *([] if result.certificate is None else certificate_rows(result.certificate)[-1:]),
             ("proved", result._trust()),
             ("value", _number(result.value)),
+            ("certified value", _certified_value(result)),
+            *_enclosure(result.problem.maximize, result.certified_bound, result.certified_value),
             ("gap", _number(result.gap, ".1e")),
             ("order", _number(result.order)),
             ("nodes", f"{result.nodes:,}" if result.nodes > 1 else None),
@@ -88,11 +90,31 @@ def _completeness(result: Outcome) -> str | None:
 
 
 def certificate_rows(certificate: Certificate) -> Rows:
-    """The digits shown are rounded to the safe side, so that they are proved too."""
-    if certificate.certified_bound is None:
+    if (bound := certificate.certified_bound) is None:
         return [("certified", "the problem is infeasible")]
-    digits = Context(prec=12, rounding=ROUND_CEILING if certificate.problem.maximize else ROUND_FLOOR)
-    return [("certified bound", format(digits.create_decimal(certificate.certified_bound), "g"))]
+    value, maximize = certificate.certified_value, certificate.problem.maximize
+    point = [] if value is None else [("certified value", _safely(value, not maximize))]
+    return [*_enclosure(maximize, bound, value), *point, ("certified bound", _safely(bound, maximize))]
+
+
+def _certified_value(result: Outcome) -> str | None:
+    if result.certified_value is not None:
+        return _safely(result.certified_value, not result.problem.maximize)
+    cause = result._point_unproved
+    return f"none, so the point is feasible to rounding only; {cause}" if cause else None
+
+
+def _enclosure(maximize: bool, bound: float | None, value: float | None) -> Rows:
+    if bound is None or value is None:
+        return []
+    low, high = (value, bound) if maximize else (bound, value)
+    return [("optimum", f"proved to lie in [{_safely(low, False)}, {_safely(high, True)}]")]
+
+
+def _safely(number: float, upward: bool) -> str:
+    """The digits shown are rounded to the safe side, so that they are proved too."""
+    digits = Context(prec=12, rounding=ROUND_CEILING if upward else ROUND_FLOOR)
+    return format(digits.create_decimal(number), "g")
 
 
 def relaxation_rows(info: dict[str, Any], cliques: Ints, blocks: Ints) -> Rows:

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+import copy
 import gc
+import json
 import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
+from itertools import chain
 from typing import TYPE_CHECKING
 
-from sparsepop_py.checker.document import OF_EXPANSIONS, parse
-from sparsepop_py.checker.proof import check
+from sparsepop_py.checker.document import OF_EXPANSIONS, STEPS, Record, parse
+from sparsepop_py.checker.proof import check, check_point
 from sparsepop_py.legacy.doubles import statements
 from sparsepop_py.problem import Problem
 from sparsepop_py.proof.numbers import rounded_down
 from sparsepop_py.support.files import PathLike, replacing
-from sparsepop_py.support.spool import Spool
+from sparsepop_py.support.spool import Spool, pieces_of
 
 if TYPE_CHECKING:
     import sympy
@@ -37,7 +40,8 @@ class Certificate:
     """A proof, checked in exact arithmetic, of a bound on the problem's optimum or of its infeasibility.
 
     `exact_bound` is the rational that is proved, and `certified_bound` the next double on the safe side.
-    Both are None in a proof of infeasibility. `text` is the file.
+    Both are None in a proof of infeasibility. Unless `certified_value` is None, it also proves that some
+    feasible point is no worse than that. `text` is the file.
     """
 
     def __init__(self, problem: Problem, text: str | Iterable[str]) -> None:
@@ -47,11 +51,24 @@ class Certificate:
         head, sign = parse(spool.rewound())[0], problem.sign
         self._earlier = None if head["version"] > OF_EXPANSIONS else statements.of_certificate(problem, head)
         graph, system = (None, self._earlier.system) if self._earlier else (problem.graph, problem._stated)
+        value = check_point(problem.graph, problem._stated, problem.maximize, head, spool.length)
+        self.certified_value = None if value is None else -sign * rounded_down(-sign * value) + 0.0
         bound = check(graph, system, problem.names, problem.maximize, spool.rewound(), spool.length)
         if self._earlier is not None:
-            statements.is_typed_problem(problem, statements.graph_of(self._earlier), "the certificate")
+            statements.is_typed_problem(problem, self._earlier, "the certificate")
         self.exact_bound = None if bound is None else Fraction(int(bound.p), int(bound.q))
         self.certified_bound = None if bound is None else sign * rounded_down(sign * bound) + 0.0
+
+    def _with_point(self, record: Record, value: float) -> Certificate:
+        """The checker has accepted this point too, and it takes a bound and a point each on its own."""
+        source = self._spool.rewound()
+        steps = STEPS.search(first := source.readline())
+        if self.certified_value is not None or steps is None:
+            return self
+        point, whole = json.dumps(record, separators=(",", ":")), copy.copy(self)
+        head = first[: steps.start()], ', "point": ', point, first[steps.start() :]
+        whole._spool, whole.certified_value = Spool(chain(head, pieces_of(source))), value
+        return whole
 
     @property
     def text(self) -> str:
@@ -79,4 +96,6 @@ class Certificate:
     def __repr__(self) -> str:
         side = "maximum is at most" if self.problem.maximize else "minimum is at least"
         claim = "problem is infeasible" if self.infeasible else f"{side} {self.certified_bound!r}"
+        if self.certified_value is not None:
+            claim += f", and at {'least' if self.problem.maximize else 'most'} {self.certified_value!r}"
         return f"<Certificate: the {claim}>"

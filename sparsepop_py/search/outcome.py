@@ -12,6 +12,7 @@ from sparsepop_py.formulation import Formulation
 from sparsepop_py.problem import Problem
 from sparsepop_py.proof.cases import Cases, RelaxedCases
 from sparsepop_py.proof.certificate import Certificate
+from sparsepop_py.proof.points import ProvedPoint, predicted_work, proved_point
 from sparsepop_py.recovery.incumbents import MOST_MINIMIZERS
 from sparsepop_py.search.formulations import described
 from sparsepop_py.search.solved import SolvedRelaxation
@@ -19,9 +20,14 @@ from sparsepop_py.search.state import SearchState, Snapshot, Step, goal_for
 from sparsepop_py.search.verifier import Decided, Verifier
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats
+from sparsepop_py.support.errors import CertificateError
 from sparsepop_py.support.run import Stop
 
 Status = Literal["optimal", "bounded", "infeasible", "unbounded", "unknown"]
+POINT_WORK, POINT_GRACE = 5.0, 1.0
+"""By default the point is proved if the bound was, or if that is predicted to take no longer than the first
+of these seconds. It may take the second even after the time limit."""
+POINT_TOO_COSTLY = "a proof would take long: ask for one with prove=True or --prove"
 INCOMPLETE, UNSOUGHT = "the list of minimizers is not complete, as ", "other minimizers were not ruled out"
 
 
@@ -52,6 +58,8 @@ class Outcome:
     _from_tree: bool = False
     _cases: Cases | RelaxedCases | None = None
     _formulation: Formulation | None = None
+    _true_point: ProvedPoint | None = None
+    _point_unproved: str = ""
 
     @property
     def _model(self) -> Formulation:
@@ -76,6 +84,34 @@ class Outcome:
         """A bound that is proved for the problem as stated. None unless a proof was found."""
         return None if self.certificate is None else self.certificate.certified_bound
 
+    @property
+    def certified_value(self) -> float | None:
+        """A truly feasible point beside `x` is no worse than this. None unless that was proved."""
+        return None if self._true_point is None else self._true_point.value
+
+    def _prove_point(self, wanted: bool | None) -> None:
+        """`wanted` is the user's wish for proofs; None means where they are cheap."""
+        if not self._points or self._true_point is not None:
+            return
+        work, x = predicted_work(self.problem), self._points[0][: len(self.problem.names)]
+        if wanted is False or not (wanted or self.proved or work <= POINT_WORK):
+            self._point_unproved = "no proof was sought" if wanted is False else POINT_TOO_COSTLY
+            return
+        try:
+            with run.deadline_in(max(run.remaining(), POINT_GRACE)):
+                run.stage("certifying the point")
+                run.afford(work)
+                tries = math.inf if wanted else 2 + POINT_WORK / work
+                self._true_point = proved_point(self.problem, x, tries)
+        except (CertificateError, run.Stopped) as cause:
+            self._point_unproved = f"no proof was found: {cause}"
+        self._keep(self.certificate)
+
+    def _keep(self, certificate: Certificate | None) -> None:
+        if certificate is not None and (point := self._true_point) is not None:
+            certificate = certificate._with_point(point.record, point.value)
+        self.certificate = certificate
+
     def _goal(self) -> float:
         """For the problem as a minimization, the least proved bound that can take the place of `bound`."""
         assert self.bound is not None
@@ -85,7 +121,8 @@ class Outcome:
         )
 
     def _adopt(self, certificate: Certificate) -> None:
-        self.certificate, self.proved = certificate, certificate._lower >= self._goal()
+        self._keep(certificate)
+        self.proved = certificate._lower >= self._goal()
         if self.proved:
             self.bound = certificate.certified_bound
         else:
