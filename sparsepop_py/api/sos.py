@@ -300,6 +300,9 @@ def sum_of_squares(
     plain, program = Polynomial(as_polynomial(polynomial, SympyReader())._value()), SosProgram()
     required = program.require(plain >= 0, dense=dense)
     symbols = _symbols(minimize=polynomial)
+    if required._requirements[0].problem.system.has_constants:
+        rounding = "any squares are rational, so they add up to it with its irrational constants to 38 digits"
+        warnings.warn(rounding, InputWarning, stacklevel=2)
     if not dense and (typed := typed_squares(plain)) is not None:
         return Squares(typed, symbols)
     answer = program.solve(time_limit=time_limit)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Container, Iterable
 from dataclasses import replace
 from typing import Any
@@ -10,7 +11,7 @@ from sparsepop_py.modelling.constraint import Constraint
 from sparsepop_py.modelling.polynomials import Polynomial
 from sparsepop_py.modelling.sympy_bridge import SympyReader, domain_of
 from sparsepop_py.sos.requirements import Requirement
-from sparsepop_py.support.errors import InputError
+from sparsepop_py.support.errors import InputError, InputWarning
 
 
 class Assumptions:
@@ -24,18 +25,20 @@ class Assumptions:
 
     def add(self, symbols: Iterable[Any]) -> None:
         for symbol in symbols:
-            if symbol.is_integer and not symbol.is_zero:
-                raise InputError(
-                    f"the symbol {symbol} is assumed to be an integer, but a sum-of-squares program has real "
-                    "variables and unknowns; for a variable with a few values, give their equation in on="
-                )
             if (key := self._reader.key(symbol)) is not None and key not in self._bounds:
                 (low, high, _), variable = domain_of(symbol), Polynomial({(key,): 1})
-                ends = [variable >= 0] * (low is not None) + [variable <= 0] * (high is not None)
+                ends = [variable >= low] if low is not None else []
+                ends += [variable <= high] if high is not None else []
                 self._bounds[key] = [variable == 0] if symbol.is_zero else ends
 
     def on_unknowns(self, unknowns: Container[int]) -> list[Constraint]:
-        """They are further requirements."""
+        """They are further requirements. A whole variable is only relaxed, which asks for more."""
+        for symbol in (own for own in self.symbols if own.is_integer and not own.is_zero):
+            subject = f"the symbol {symbol} is assumed to be an integer"
+            if self._reader.key(symbol) in unknowns:
+                raise InputError(f"{subject}, but the unknowns of a sum-of-squares program are real")
+            advice = "it is taken as real here; for a variable with a few values, give their equation in on="
+            warnings.warn(f"{subject}, but {advice}", InputWarning, stacklevel=4)
         return [bound for key, own in self._bounds.items() if key in unknowns for bound in own]
 
     def confined(self, requirement: Requirement) -> Requirement:

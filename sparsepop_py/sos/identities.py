@@ -4,18 +4,22 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any
 
 from flint import fmpq
 
 from sparsepop_py.checker.algebra import ZERO
-from sparsepop_py.checker.document import Record
+from sparsepop_py.checker.document import Record, rational
 from sparsepop_py.checker.requirement import check_requirement
 from sparsepop_py.sos.equations import Block, Equations
 from sparsepop_py.sos.requirements import Requirement
 from sparsepop_py.sos.rounding import Exact
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import triangle
+
+ROOM_BITS = 80
+"""The share 2^-80 is far above the error of a constant, and far below the solver's accuracy."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +35,24 @@ class Identities:
             run.checkpoint()
             problem = requirement.problem
             values = {v: self.values[j] for v, j in enumerate(requirement.unknown.tolist()) if j >= 0}
+            step = _with_room(step) if problem.system.has_constants else step
             check_requirement(problem.graph, problem._stated, values, step, requirement.vanishes)
+
+
+def _with_room(step: Record) -> Record:
+    """A little of each diagonal is left in the remainder, to outweigh the errors of irrational constants."""
+    squares, pairs = [], dict[tuple[int, ...], Any]()
+    for block in step["squares"]:
+        if not block.get("factors") and "matrix" not in block:
+            gram, basis = [entry << ROOM_BITS for entry in block["gram"]], block["basis"]
+            used = [i for i in range(len(basis)) if gram[triangle(i) + i]]
+            for i in used:
+                gram[triangle(i) + i] -= block["gram"][triangle(i) + i]
+            for u, v in combinations([basis[i] for i in used], 2):
+                pairs[tuple(sorted(u + v))] = [u, v]
+            block = block | {"gram": gram, "weight": str(rational(block["weight"]) / 2**ROOM_BITS)}
+        squares.append(block)
+    return step | {"squares": squares, "pairs": [pair for m, pair in pairs.items() if m[::2] != m[1::2]]}
 
 
 def identities(equations: Equations, found: Exact, unknowns: int) -> Identities:

@@ -87,9 +87,9 @@ def _scalars(constraint: Any) -> Iterator[tuple[Polynomial, bool]]:
     """In the order stated. A cone is its arrow matrix."""
     for item in flatten(constraint):
         if not isinstance(item, Constraint):
-            problem = Problem(subject_to=item)
+            _, *typed = (problem := Problem(subject_to=item))._as_typed()
             for kind, k in zip(*(column.tolist() for column in problem.places), strict=True):
-                yield problem.polynomials(problem.system.constraint_tables[kind])[k], kind == Kind.EQUALITY
+                yield Polynomial(typed[kind].row(k)), kind == Kind.EQUALITY
         elif item.kind in (Kind.CONE, Kind.MATRIX):
             yield _quadratic_form(item), False
         else:

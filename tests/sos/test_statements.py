@@ -40,10 +40,13 @@ def test_an_assumption_on_an_unknown_is_required(place):
 
 def test_what_cannot_be_honoured_is_refused():
     n = sympy.Symbol("n", integer=True)
+    whole_variable, whole_unknown = spop.SosProgram(), spop.SosProgram()
+    whole_variable.require(n**2 + 1 >= n)
+    with pytest.warns(spop.InputWarning, match="n is assumed to be an integer, but it is taken as real"):
+        assert whole_variable.solve().proved
+    whole_unknown.require(whole_unknown.unknown(n) >= 0.5)
     with pytest.raises(spop.InputError, match="n is assumed to be an integer"):
-        spop.SosProgram().require(n**2 >= n)
-    with pytest.raises(spop.InputError, match="n is assumed to be an integer"):
-        spop.SosProgram().unknown(n)
+        whole_unknown.solve()
     program = spop.SosProgram()
     program.require(T**3 >= T - 1)
     with pytest.raises(spop.InputError, match="two different SymPy symbols"):
