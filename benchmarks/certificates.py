@@ -34,7 +34,7 @@ def measure(name: str, gap: float, seconds: float | None, counts: Counter[tuple[
     boxed, clock = is_boxed(problem), [time.perf_counter()]
     result = spop.solve(problem, gap=gap, time_limit=seconds, progress=False, prove=False)
     clock.append(time.perf_counter())
-    certificate = result.certify(time_limit=seconds, progress=False, prove=False)
+    certificate = result.certify(time_limit=seconds, progress=False)
     clock.append(time.perf_counter())
     counts[boxed, "closed"] += result.status == "optimal"
     line = f"{Path(name).name:30}{'boxed' if boxed else '':6}{result.status:11}"
@@ -47,7 +47,8 @@ def measure(name: str, gap: float, seconds: float | None, counts: Counter[tuple[
         return line
     distance = problem.sign * (result.value - result.certified_bound) / max(1.0, abs(result.value))
     counts[boxed, "certified"] += result.status == "optimal" and distance <= WITHIN
-    return f"{line}{distance:10.1e}  {result.certified_bound!r}"
+    enclosure = f"{result.certified_bound!r}, {result.certified_value!r}"
+    return f"{line}{distance:10.1e}  {enclosure}"
 
 
 def main() -> None:
@@ -57,7 +58,7 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, help="the limit of each solve, and of each proof")
     options = parser.parse_args()
     counts: Counter[tuple[bool, str]] = Counter()
-    print(f"{'':47}  solve certify verify       kB  distance  certified bound")
+    print(f"{'':47}  solve certify verify       kB  distance  certified bound and value")
     for name in options.problems:
         print(measure(name, options.gap, options.seconds, counts), flush=True)
     for boxed, label in ((True, "boxed"), (False, "other")):

@@ -14,6 +14,8 @@ from sparsepop_py.presolve.propagation import propagate
 from sparsepop_py.presolve.sharp_bounds import sharp_bounds
 
 PROPAGATED_TERMS = 300_000
+SHARPENINGS = 3
+"""Exact bounds and propagation take so many turns, each of which can pin the argument of one more root."""
 THINNEST = 1e-5
 """A derived box is imposed no thinner than this, relative to its place, so that it keeps an interior."""
 
@@ -39,12 +41,15 @@ class Box:
             return self
         system, found = self.system, list(self.derivations)
         try:
-            for derive in (propagate, linear_bounds, sharp_bounds):
+            derive: Any
+            for derive in (propagate, linear_bounds, *[sharp_bounds] * SHARPENINGS):
                 system, more = derive(system, cutoff)
                 found += more
                 if more and derive is not propagate:
                     system, again = propagate(system, cutoff)
                     found += again
+                elif derive is sharp_bounds:
+                    break
         except Infeasible as suspicion:
             suspicion.derivations = (*found, *suspicion.derivations)
             raise

@@ -1,7 +1,7 @@
-"""Exact bounds where a denominator just reaches zero, as x - 1 does for x >= 1.
+"""Exact bounds where a denominator or a root's argument just reaches zero, as x - 1 does for x >= 1.
 
-Propagation rounds outward, and so leaves such a denominator a sliver of the other sign, in which its
-reciprocal has no bound. Here a bound that is nearly a round number is tried as that number, in rationals.
+Propagation rounds outward, and so leaves a sliver, in which a reciprocal has no bound and a high root is
+far from zero. Here a bound that is nearly a round number is tried as that number, in rationals.
 """
 
 from __future__ import annotations
@@ -25,6 +25,8 @@ MOST_TERMS, MOST_SUMS = 1_000, 20
 """Larger problems are left alone, and one bound is tried with only so many sums of rows."""
 GRID, ROUNDS = 1024, 3
 """A round number is a multiple of 1 / GRID. Each round can pass an exact bound through one more function."""
+THIN = 1e-4
+"""A square that must be zero leaves its base a range of about the root of a rounding, which is below this."""
 
 
 def sharp_bounds(system: System, cutoff: float | None = None) -> tuple[System, list[Combined]]:
@@ -32,12 +34,13 @@ def sharp_bounds(system: System, cutoff: float | None = None) -> tuple[System, l
     box, found = np.array([system.lower, -system.upper]), list[Combined]()
     layers = () if system.definitions is None else system.definitions.layers
     poles = [v for layer in layers if layer.function.has_pole for v in layer.nodes.tolist()]
-    if np.isfinite(box[:, poles]).all() or system.term_count > MOST_TERMS:
+    thin = (box.sum(axis=0) < 0) & (box.sum(axis=0) > -THIN) & any(layer.function.steep for layer in layers)
+    if (np.isfinite(box[:, poles]).all() and not thin.any()) or system.term_count > MOST_TERMS:
         return system, found
     known, rows = Facts(Algebra(math.inf), system, None), rows_of(facts(system, None))
     with np.errstate(invalid="ignore"):
         rounded = np.round(box * GRID) / GRID + 0.0
-        near = (box < rounded) & (rounded - box <= 10 * MARGIN * (1 + np.abs(box)))
+        near = (box < rounded) & (thin | (rounded - box <= 10 * MARGIN * (1 + np.abs(box))))
         near &= rounded + box[::-1] <= 0
     for v, side in np.argwhere(near.T).tolist() * ROUNDS:
         sign, value = 1 - 2 * side, rounded.item(side, v)

@@ -106,3 +106,9 @@ def test_a_reciprocal_is_bounded_only_by_the_step_of_integers():
     for problem, bound in ((whole, "-199/100"), (spop.Problem("1/(x + 0.5)"), "-201/100")):
         with pytest.raises(spop.CertificateError, match="do not reach"):
             certificate(problem, bound, hidden, [])
+
+
+@pytest.mark.parametrize(("power", "row"), [(0.05, "(x - 1)^2 <= 0"), (0.125, "x^2 + 1 <= 2*x")])
+def test_a_high_root_whose_argument_is_pinned_at_zero_is_zero(power, row):
+    result = spop.solve(spop.Problem(maximize=f"(x - 1)^{power}", subject_to=row, bounds=(0, 2)))
+    assert (result.status, result.value, result.proved) == ("optimal", 0, True)
