@@ -10,6 +10,7 @@ from sparsepop_py.checker.algebra import ZERO, Algebra, Poly
 from sparsepop_py.checker.balls import ends
 from sparsepop_py.checker.evaluation import Enclosure
 from sparsepop_py.polynomial.graph import Graph, nonempty
+from sparsepop_py.support.errors import CertificateError
 from sparsepop_py.support.precision import precision
 
 BITS, WORKING_BITS = 128, 1024
@@ -24,7 +25,10 @@ def images(algebra: Algebra, graph: Graph) -> dict[int, Poly]:
     fixed, found = graph.constant_nodes(), {}
     own = replace(graph, layers=nonempty(layer.select(fixed[layer.nodes]) for layer in graph.layers))
     with precision(WORKING_BITS):
-        at = Enclosure(algebra, own, [ZERO] * graph.variables).at
+        try:
+            at = Enclosure(algebra, own, [ZERO] * graph.variables).at
+        except CertificateError:  # one may have no value, so they are left to be hidden variables
+            return {}
         for node in (
             v for layer in own.layers if layer.function.name != "value" for v in layer.nodes.tolist()
         ):

@@ -44,7 +44,7 @@ def check(
     require(read.field(document, "sense") == sense, f"it is not for a problem that says {sense}")
     claim = read.field(document, "bound")
     bound = None if claim == "infeasible" else read.rational(claim)
-    algebra = _metered(system.size, graph.all_tables if graph else system.tables, length)
+    algebra = metered(system.size, graph.all_tables if graph else system.tables, length)
     supposed = -bound if maximize and bound is not None else bound
     if graph is not None:
         facts = Rows(algebra, graph.variables, document.get("hidden", [])).facts(graph, system, supposed)
@@ -70,7 +70,7 @@ def check_point(graph: Graph, domains: System, maximize: bool, document: Record,
     """The value that the document's point is no worse than, in the problem's sense; None with no point."""
     if "point" not in document:
         return None
-    algebra, point = _metered(domains.size, graph.all_tables, length), document["point"]
+    algebra, point = metered(domains.size, graph.all_tables, length), document["point"]
     try:
         value = read.rational(read.field(point, "value"))
         most = greatest_value(algebra, graph, domains, point)
@@ -80,7 +80,7 @@ def check_point(graph: Graph, domains: System, maximize: bool, document: Record,
     return value
 
 
-def _metered(variables: int, tables: Iterable[Table], length: int) -> Algebra:
+def metered(variables: int, tables: Iterable[Table], length: int) -> Algebra:
     terms = variables + sum(len(table.rows) for table in tables)
     return Algebra(BASE_WORK + WORK_PER_BYTE * length + WORK_PER_TERM * terms)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 
 from sparsepop_py.checker.algebra import Algebra, exact
 from sparsepop_py.checker.document import OF_EXPANSIONS, VERSION, Record
@@ -10,6 +11,7 @@ from sparsepop_py.checker.expansion import Rows
 from sparsepop_py.checker.facts import Facts
 from sparsepop_py.formulation import Formulation
 from sparsepop_py.polynomial.table import Terms
+from sparsepop_py.support.errors import CertificateError
 
 
 def heading(model: Formulation) -> Record:
@@ -26,12 +28,12 @@ def heading(model: Formulation) -> Record:
 
 def facts_of(model: Formulation) -> Facts:
     """What the checker will know. Only irrational constants make that differ from the system."""
-    algebra, problem = Algebra(math.inf), model.problem
-    if model.recovered or model.earlier or not problem.graph.has_constants:
-        return Facts(algebra, model.system, None)
-    return Rows(algebra, len(model.names), heading(model)["hidden"]).facts(
-        problem.graph, problem._stated, None
-    )
+    problem = model.problem
+    if problem.graph.has_constants and not (model.recovered or model.earlier):
+        with suppress(CertificateError):  # the checker will then refuse every proof, with the same cause
+            rows = Rows(Algebra(math.inf), len(model.names), heading(model)["hidden"])
+            return rows.facts(problem.graph, problem._stated, None)
+    return Facts(Algebra(math.inf), model.system, None)
 
 
 def _rewritten_rows(model: Formulation) -> list[list[object]]:

@@ -30,6 +30,8 @@ LEAST_MARGIN, LONGEST_STEP = 1e-17, 1e5
 """A step inside leaves at least this margin, and is at most so many margins long."""
 SMALL_EIGENVALUE = 1e-7
 """As a share of the largest. A step must lift all such eigenvalues of a matrix inequality together."""
+MOST_WEIGHTS = 4_000_000
+"""Of the dense forms that do so for one matrix."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,6 +147,8 @@ def _of_matrix(values: Floats) -> tuple[Floats, Bools]:
     layout = packing(math.isqrt(2 * len(values)))
     spectrum, vectors = np.linalg.eigh(layout.slack(values[None])[0])
     low = vectors.T[: max(1, np.count_nonzero(spectrum <= SMALL_EIGENVALUE * np.abs(spectrum).max()))]
+    if (len(low) * len(vectors)) ** 2 > MOST_WEIGHTS:
+        raise CertificateError("a matrix inequality has too many small eigenvalues")
     i, j = np.tril_indices(len(low))
     products = low[i][:, :, None] * low[j][:, None, :]
     return layout.pack_dual((products + products.transpose(0, 2, 1)) / 2), i == j

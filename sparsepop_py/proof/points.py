@@ -14,6 +14,7 @@ from scipy import sparse
 from sparsepop_py.checker.algebra import Algebra, exact
 from sparsepop_py.checker.document import Record
 from sparsepop_py.checker.points import BITS, greatest_value
+from sparsepop_py.checker.proof import metered
 from sparsepop_py.problem import Problem
 from sparsepop_py.proof.certificate import without_collection
 from sparsepop_py.proof.dependent_rows import independent, simplest
@@ -126,7 +127,9 @@ def _normal_equations(jacobian: sparse.csr_array) -> Callable[[Floats], Floats]:
 
 
 def _checked(problem: Problem, record: Record) -> ProvedPoint:
-    most = -rounded_down(-greatest_value(Algebra(math.inf), problem.graph, problem._stated, record))
+    """With no more work than the checker will allow the file."""
+    algebra = metered(len(problem.names), problem.graph.all_tables, sum(map(len, record["x"])))
+    most = -rounded_down(-greatest_value(algebra, problem.graph, problem._stated, record))
     if not math.isfinite(most):
         raise CertificateError("its value is out of range")
     return ProvedPoint({"value": str(exact(problem.sign * most)), **record}, problem.sign * most + 0.0)
