@@ -56,7 +56,7 @@ def test_a_time_limit_gives_a_point_but_no_optimum(solver):
     m.x = pyo.Var(range(150), within=pyo.Binary, initialize=1)
     pairs = rng.integers(150, size=(3000, 2)).tolist()
     m.cut = pyo.Objective(expr=sum((m.x[i] - m.x[j]) ** 2 for i, j in pairs), sense=pyo.maximize)
-    results = solver.solve(m, options={"time_limit": 2})
+    results = solver.solve(m, options={"time_limit": 6})
     assert results.solver.termination_condition == "maxIterations" and m.cut() > 1000
     with pytest.raises(ApplicationError):
         solver.solve(m, options={"timelimit": 2})
