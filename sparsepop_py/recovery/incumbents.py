@@ -22,6 +22,8 @@ from sparsepop_py.support.arrays import EPS, Bools, Floats
 MOST_MINIMIZERS = 64
 SNAPS = 1e-9, 0.0, 1e-6
 """In turn, a variable this near to a bound or to zero, in its own length, is put there before polishing."""
+ROUND_DECIMALS = 2, 0
+"""While there is no point, one that polishing cannot mend is tried with so many decimals."""
 HARMLESS = 1e-9
 """A change of the objective by this share is not worth another way of polishing."""
 EXACT_TERMS = 100_000
@@ -60,9 +62,16 @@ class Incumbents:
         run.spend(2e-4 + 1e-7 * self.system.term_count)
         x = self._within_bounds(x)
         if self.system.definitions is None:
-            return self._offer(x)
+            return self._offer(x) or (self.best is None and self._offer_rounded(x))
         # At the foot of a root, the solver's value can be nearer to a feasible point than the computed one.
         return self._offer(self._filled(x)) or self._offer(x)
+
+    def _offer_rounded(self, x: Floats) -> bool:
+        """Polishing stalls where constraints only touch, and they often do so at round numbers."""
+        rounded = (self._within_bounds(np.round(x, decimals)) for decimals in ROUND_DECIMALS)
+        return self._judge.holds_roughly(x) and any(
+            self._judge.holds_roughly(y) and self._offer(y) for y in rounded
+        )
 
     def checked(self, x: Floats) -> Incumbent | None:
         """The feasible point that polishing makes of x. It is neither kept nor moved to a bound nearby."""

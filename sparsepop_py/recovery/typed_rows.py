@@ -23,7 +23,7 @@ from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.polynomial.table import Table
 from sparsepop_py.recovery.feasibility import ROUGHLY, ROUNDINGS, Judge, Residuals
-from sparsepop_py.recovery.polishing import polished
+from sparsepop_py.recovery.polishing import least_norm, polished
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Bools, Floats, offsets
 from sparsepop_py.support.errors import CertificateError
@@ -33,6 +33,11 @@ SLOPE_BITS = 256
 """Slopes are worked out with so many bits, so that they survive cancellation."""
 ROUND_DIGITS = 12
 """The edge of a domain often lies at a round number, so a point that fails beside one is rounded so."""
+POLE_SHARE = 1 / 16
+"""Newton's step covers 1/m of the way to a root of multiplicity m. So a step that changes a denominator by
+this share may well be on its way to the pole."""
+HELD = 1e-6
+"""A variable at a bound moves only so readily in that step."""
 
 
 def as_typed(system: System) -> System:
@@ -109,11 +114,34 @@ class TypedRows(Judge):
         """Beside a pole or the edge of a domain, a rounding excuses nothing."""
         outside = self._outside_bounds(x)
         if self._steep_nodes.any() and (residuals.excesses.any() or outside.any()):
+            if self._is_mended_at_a_pole(x, residuals, outside):
+                return False
             frozen = self._under_jumps(x)
             residuals = self._judged(residuals.values, residuals.jacobian, x * ~frozen)
             if (outside & frozen).any():
                 return False
         return super().holds(x, residuals)
+
+    def _is_mended_at_a_pole(self, x: Floats, residuals: Residuals, outside: Bools) -> bool:
+        """Whether the step onto the rows and bounds leads to a zero of a denominator, as it does from
+        0.333... for 3 x = 1. No result need jump there, since the pole may be removable."""
+        nodes = [layer.nodes for layer in self._all.layers if layer.function.has_pole]
+        if not nodes:
+            return False
+        poles = replace(self._all, tables=(Table.variables(np.concatenate(nodes)),)).pruned()
+        scalars = self.cones.zero + self.cones.linear
+        values, equal = residuals.values[:scalars], np.arange(scalars) < self.cones.zero
+        active = np.flatnonzero(equal | (values <= residuals.errors[:scalars]))
+        at_bound = (x == self.system.lower) | (x == self.system.upper)
+        lengths = np.abs(x) * np.where(at_bound, HELD, 1.0)
+        rows = residuals.jacobian[active] * lengths
+        sizes = np.maximum(abs(rows).sum(axis=1), np.finfo(float).tiny)
+        step = lengths * least_norm(
+            rows / sizes[:, None], -np.where(equal, values, values.clip(max=0))[active] / sizes
+        )
+        slopes = self._jacobian(poles, x)
+        changes = np.abs(slopes @ step) + abs(slopes) @ (np.spacing(np.abs(x)) * outside)
+        return bool((changes > POLE_SHARE * np.abs(evaluation.values(poles, x)[0])).any())
 
     def _outside_bounds(self, x: Floats) -> Bools:
         outside, inner = np.zeros(len(x), dtype=bool), self.system.inner()

@@ -69,3 +69,15 @@ def test_a_far_valley_on_a_coordinate_line_is_found():
     objective = spop.Problem("(x - 1)^2 + y^2*(y/1e9 - 1)^2 - y").system.objective
     (point,) = lowest_on_lines(objective, np.array([1.0, 0.5]), np.arange(2), 1)
     assert point == pytest.approx([1, 1e9])
+
+
+@pytest.mark.parametrize(
+    ("rows", "near", "point"),
+    [
+        (["x^2 + (y - 1)^2 <= 1", "x^2 + (y + 1)^2 <= 1"], [1e-4, 1e-12], [0, 0]),
+        (["(x - 1)^6 + y^2 <= 0"], [0.97, 1e-5], [1, 0]),
+    ],
+)
+def test_constraints_that_only_touch_are_tried_at_round_numbers(rows, near, point):
+    incumbents = Incumbents(spop.Problem("x", subject_to=rows).system, 1e-6)
+    assert incumbents.offer(np.array(near)) and incumbents.best.x == pytest.approx(point, abs=1e-7)
