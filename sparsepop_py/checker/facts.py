@@ -57,7 +57,7 @@ class Facts:
         """x^2 = x and x^2 = 1 make x an integer in [0, 1] and [-1, 1]."""
         if len(equality) == 2 and sum(equality.values(), ZERO) == 0:
             low, high = sorted(equality, key=len)
-            if len(high) == 2 and high[0] == high[1] and low in ((), high[:1]):
+            if len(high) == 2 and high[0] == high[1] < self.size and low in ((), high[:1]):
                 self.integer[high[0]] = True
                 self.tighten(high[0], 1, ZERO if low else -ONE)
                 self.tighten(high[0], -1, -ONE)

@@ -17,7 +17,7 @@ from weakref import WeakSet
 import numpy as np
 from flint import fmpq
 
-from sparsepop_py.checker.algebra import ONE, ZERO, Poly, exact
+from sparsepop_py.checker.algebra import ONE, ZERO, Poly, exact, has_error
 from sparsepop_py.checker.document import FORMAT, Record
 from sparsepop_py.checker.identity import remainder
 from sparsepop_py.checker.intervals import least
@@ -96,17 +96,20 @@ class Prover:
         return replace(box, system=replace(box.system, lower=ends[0], upper=0.0 - ends[1]))
 
     def _copy_bound(self, k: int, row: Poly) -> None:
-        """An inequality on one variable, exactly as it is stated."""
+        """An inequality on one variable, exactly as it is stated, less the errors of irrational constants."""
+        row, radii = self._facts.algebra.split(row)
         varying = [m for m in row if m]
         if len(varying) == 1 and len(varying[0]) == 1:
             slope = row[varying[0]]
-            claim = varying[0][0], 1 if slope > 0 else -1, -row.get((), ZERO) / abs(slope)
+            value = -row.get((), ZERO) / abs(slope)
+            error = 2 * (radii.get((), ZERO) + radii.get(varying[0], ZERO) * abs(value)) / abs(slope)
+            claim = varying[0][0], 1 if slope > 0 else -1, value - error
             self._narrow([(["inequality", k], ONE)], [claim])
 
     def _exclude_zero(self, k: int, row: Poly) -> None:
         """With x^2 = 1, a bound that excludes one sign leaves the other."""
         square = max(row, key=len, default=())
-        if len(square) == 2 and square[0] == square[1] and row.keys() == {(), square}:
+        if len(square) == 2 and square[0] == square[1] < self._facts.size and row.keys() == {(), square}:
             claims = [(square[0], s, ONE) for s in (1, -1) if self._facts.knows(square[0], s, ZERO)]
             self._narrow([(["equality", k], 1 / row[square])], claims)
 
@@ -157,7 +160,7 @@ class Prover:
         columns, rest = [self._stated.fact(fact) for fact, _ in total], Poly()
         for (_, weight), column in zip(total, columns, strict=True):
             self._facts.algebra.add_multiple(rest, -weight, column)
-        present = sorted({m for column in columns for m in column} - {(), (variable,)})
+        present = sorted({m for column in columns for m in column if not has_error(m)} - {(), (variable,)})
         parts = {
             m: sum(abs(w * p.get(m, ZERO)) for (_, w), p in zip(total, columns, strict=True)) for m in present
         }

@@ -42,6 +42,8 @@ from sparsepop_py.relaxation.quotient import Quotient
 from sparsepop_py.support.memory import require_memory
 
 Arrays = dict[str, Any]
+OF_THE_PROBLEM = "definitions", "typed", "irrational"
+"""These fields of a system hold graphs, which the way back takes from the problem itself."""
 
 
 def parts_of(box: Box, built: MomentRelaxation) -> dict[str, Any]:
@@ -79,7 +81,11 @@ def _arrays(name: str, value: Any) -> Iterator[tuple[str, Any]]:
 
 
 def _record(value: Any) -> dict[str, Any]:
-    return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    return {
+        field.name: getattr(value, field.name)
+        for field in dataclasses.fields(value)
+        if field.name not in OF_THE_PROBLEM
+    }
 
 
 def _plain(value: Any) -> Any:

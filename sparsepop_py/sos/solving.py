@@ -35,6 +35,7 @@ from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats
 from sparsepop_py.support.errors import CertificateError, TooLargeError
 
+NOT_EXACT = "no rational unknowns passed the exact check; they may have to be irrational"
 INFEASIBLE = "no sums of squares of these degrees meet the requirements; a higher degree or order may succeed"
 UNBOUNDED = "the requirements can be met, and a ray improves the objective without limit"
 MOST_REDUCTIONS = 4
@@ -105,7 +106,7 @@ def solve(
                 break
     except run.Stopped as stop:
         best = replace(best, reason="; ".join(filter(None, [str(stop), best.reason])))
-    return replace(best, templates=templates)
+    return replace(best, reason=best.reason or NOT_EXACT, templates=templates)
 
 
 def _falls_short(new: Solved, earlier: Solved) -> bool:

@@ -279,6 +279,10 @@ class Parser(Cursor):
         return self.apply(start, self.typing.call, name.lower(), self._bracket(True))
 
     def _unknown_function(self, name: str) -> InputError:
+        if name.lower() in ("soc", "psd"):
+            return self.error(
+                f"'{name}' is a whole line of a .pop file; in Python, call {name.lower()}(...) itself"
+            )
         return self.error(
             f"the function '{shorten(name)}' is not polynomial (a product needs *, an index [ ])"
         )

@@ -131,3 +131,17 @@ def test_a_sum_of_squares_program_is_proved_only_with_room_for_the_error():
     (rounded,) = spop.Problem("sqrt(3)").system.objective.stated
     tight.require(f"(sqrt(3) - {rounded})*x + y^2 >= 0")
     assert not tight.solve().proved
+
+
+def test_a_row_may_be_a_constant_alone():
+    assert spop.solve(spop.Problem("x^2", subject_to="sqrt(2) >= 1")).proved
+    assert spop.solve(spop.Problem("x^2", subject_to="0*x >= sqrt(2)")).status == "infeasible"
+
+
+@pytest.mark.parametrize("objective", ["sqrt(2)*x^2 - x", "abs(x - 1) + x^2"])
+def test_a_plain_export_leaves_the_graph_to_the_problem(objective, tmp_path):
+    problem = spop.Problem(objective, bounds=(-1, "sqrt(3)"))
+    relaxation = spop.relax(problem, plain=True)
+    header = relaxation.write_sdpa(tmp_path / "plain.dat-s")
+    value = spop.solve_conic(spop.read_conic(tmp_path / "plain.dat-s")).objective
+    assert header is not None and value == pytest.approx(relaxation.solve().value, abs=1e-6)
