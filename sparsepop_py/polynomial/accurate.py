@@ -12,13 +12,14 @@ from sparsepop_py.polynomial import exact, expansion
 from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.polynomial.table import Table
 from sparsepop_py.support.arrays import Bools, Floats, Ints, owners, ranges, rank_rows, sum_by
+from sparsepop_py.support.parallel import in_batches
 
 Pair = tuple[Floats, Floats]
 Terms = tuple[Ints, Ints, Floats, Floats]
 
 ROUNDING = 2.0**-100
 """The error of a sum of products of pairs, relative to the sum of their sizes."""
-BATCH = 8192
+BATCH = 16384
 """So many terms are expanded at a time, so that the many temporaries stay in the cache."""
 
 
@@ -55,11 +56,10 @@ def shifted(table: Table, centre: Floats) -> Table:
     if not moves[table.monomials].any():
         return table
     terms = table.rows, table.monomials, *_coefficients(table)
-    batches = (
-        _shift_batch(centre, moves, *(part[start : start + BATCH] for part in terms))
-        for start in range(0, len(table.rows), BATCH)
+    batches = in_batches(
+        lambda own: _shift_batch(centre, moves, *(a[own] for a in terms)), len(table.rows), BATCH
     )
-    rows, monomials, high, low = _collect(list(batches))
+    rows, monomials, high, low = _collect(batches)
     table = Table(table.size, rows, monomials, high + low)
     return table.select(table.coefficients != 0)
 

@@ -16,6 +16,8 @@ from scipy import sparse
 from sparsepop_py.support.arrays import Bools, Floats, Ints, distinct, offsets, rank_rows
 
 ONE = -1
+IN_CACHE = 32_768
+"""So many monomials are evaluated at a time, so that their factors stay in the cache."""
 
 
 def degrees(monomials: Ints) -> Ints:
@@ -97,10 +99,11 @@ def find(wanted: Ints, among: Ints) -> Ints:
 
 
 def evaluate(monomials: Ints, x: Floats) -> Floats:
-    padded = np.append(x, 1.0)
-    values = np.ones(len(monomials))
-    for column in monomials.T:
-        values *= padded[column]
+    padded, values = np.append(x, 1.0), np.ones(len(monomials))
+    for start in range(0, len(monomials), IN_CACHE):
+        own = values[start : start + IN_CACHE]
+        for column in padded.take(monomials[start : start + IN_CACHE]).T:
+            own *= column
     return values
 
 

@@ -109,7 +109,7 @@ class Table:
 
     @cached_property
     def degrees(self) -> Ints:
-        return reduce_runs(np.maximum, mono.degrees(self.monomials), self.starts, 0)
+        return self._greatest(mono.degrees(self.monomials))
 
     @property
     def degree(self) -> int:
@@ -133,7 +133,14 @@ class Table:
 
     def largest(self, values: Floats) -> Floats:
         """For each row, the largest size among the values given for its terms."""
-        return reduce_runs(np.maximum, np.abs(values), self.starts, 0.0)
+        return self._greatest(np.abs(values))
+
+    def _greatest(self, sizes: NDArray[Any]) -> NDArray[Any]:
+        """On short rows this is much faster than a reduction of each run."""
+        found = np.zeros(self.size, dtype=sizes.dtype)
+        with np.errstate(invalid="ignore"):
+            np.maximum.at(found, self.rows, sizes)
+        return found
 
     def to_terms(self) -> list[Terms]:
         supports, stated = mono.as_tuples(self.monomials), self.stated.tolist()

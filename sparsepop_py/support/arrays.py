@@ -59,8 +59,10 @@ def distinct(values: Ints) -> Ints:
 
 def reduce_runs(operation: np.ufunc, values: NDArray[Any], starts: Ints, empty: Any) -> NDArray[Any]:
     """One reduction for each run of `values`; an empty run gives `empty`."""
-    result = np.full(len(starts) - 1, empty, dtype=values.dtype)
     filled = starts[1:] > starts[:-1]
+    if starts[-1] == len(filled) and filled.all():  # runs of one, on which reduceat is slow
+        return values[: len(filled)].copy()
+    result = np.full(len(starts) - 1, empty, dtype=values.dtype)
     result[filled] = operation.reduceat(values[: starts[-1]], starts[:-1][filled])
     return result
 
@@ -82,7 +84,7 @@ def rank_rows(*columns: Ints) -> tuple[Ints, Ints]:
             key, first = _rank(key)
             span = len(first)
         if span * width >= 2**62:
-            column, first = _rank(column)
+            column, first = _rank(column.astype(np.int64))
             width = len(first) + 1
         key *= width
         key += column
@@ -92,11 +94,17 @@ def rank_rows(*columns: Ints) -> tuple[Ints, Ints]:
 
 
 def _rank(key: Ints) -> tuple[Ints, Ints]:
-    order = np.argsort(key, kind="stable")
+    """The ranks may take the place of the keys: fresh memory of this size costs as much as the sort."""
+    is_sorted = (key[1:] >= key[:-1]).all()
+    order = slice(None) if is_sorted else np.argsort(key, kind="stable")
     first = run_starts(key[order])
-    rank = np.empty(len(key), dtype=np.int64)
-    rank[order] = np.cumsum(first) - 1
-    return rank, order[first]
+    numbers = first.astype(np.int64)  # a sum of truth values would convert them one at a time
+    numbers[:1] = 0
+    np.cumsum(numbers, out=numbers)
+    if isinstance(order, slice):
+        return numbers, np.flatnonzero(first)
+    key[order] = numbers
+    return key, order[first]
 
 
 def group_by(labels: Ints) -> list[Ints]:

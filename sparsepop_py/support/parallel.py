@@ -14,6 +14,8 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 
+BATCHES_PER_THREAD = 4
+"""Fewer are not worth a thread."""
 single_threaded: ContextVar[bool] = ContextVar("single_threaded", default=False)
 """Set by whoever already keeps every core busy."""
 
@@ -80,3 +82,11 @@ def each(job: Callable[[int], T], parts: int) -> list[T]:
         if error is not None:
             raise error
     return [first, *(result for result, _ in outcomes)]
+
+
+def in_batches(job: Callable[[slice], T], count: int, size: int) -> list[T]:
+    """The job on each run of `size` among so many items, in order. The runs do not depend on the cores."""
+    batches = [slice(start, start + size) for start in range(0, count, size)]
+    parts = shares(len(batches), BATCHES_PER_THREAD)
+    found = each(lambda part: list(map(job, batches[part::parts])), parts)
+    return [found[k % parts][k // parts] for k in range(len(batches))]
