@@ -68,6 +68,8 @@ def _solver_class() -> type:
 
         def invert(self, solution: Any, inverse_data: Any) -> Any:
             inverted = super().invert(solution, inverse_data)
+            if solution.found.x is None and inverted.dual_vars:
+                inverted.dual_vars = None
             inverted.attr[EXTRA_STATS] = solution.found
             return inverted
 
@@ -91,7 +93,7 @@ def _solve(data: Any, verbose: bool, options: dict[str, Any]) -> SimpleNamespace
     return SimpleNamespace(
         status=_STATUSES.get(found.status, "MaxTime" if late else "NumericalError"),
         x=found.y,
-        z=None if found.x is None else found.x / weights * ~idle,
+        z=np.zeros(cones.rows) if found.x is None else found.x / weights * ~idle,  # CVXPY 1.7 needs one
         obj_val=found.objective,
         solve_time=found.seconds,
         iterations=found.iterations,

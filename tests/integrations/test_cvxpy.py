@@ -52,3 +52,4 @@ def test_a_ray_is_proved_through_cvxpy_and_a_near_ray_is_no_status():
         problem = cp.Problem(cp.Minimize(objective), constraints)
         problem.solve(solver=spop.cvxpy_solver())
         assert (problem.status, problem.solver_stats.extra_stats.proved) == (status, status != "optimal")
+    assert constraints[0].dual_value is None or not any(v is not None for v in constraints[0].dual_value)

@@ -147,9 +147,7 @@ def test_a_formula_prints_as_it_was_typed():
     assert str(x / (y + 3) + 100 * (y - x**2) ** 2 - y / 7) == "x/(y + 3) + 100*(y - x^2)^2 - y/7"
     assert (0.1 * abs(3 * y)).to_sympy() == 3 * sympy.Rational(0.1) * abs(sympy.Symbol("y"))
     assert r"\left(x - 2024.5\right)^{6}" in spop.Problem(year([x, y]))._repr_latex_()
-    assert year([x, y]).to_sympy() == sympy.expand(
-        year(sympy.symbols("x y")).xreplace({sympy.Float(-2024.5): sympy.Rational(-4049, 2)})
-    )
+    assert year([x, y]).to_sympy() == sympy.expand(sympy.sympify("(x - 4049/2)**6 + (y - 1)**2"))
 
 
 def test_past_a_million_products_the_brackets_stay():
