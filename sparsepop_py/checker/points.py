@@ -25,7 +25,7 @@ from sparsepop_py.checker.balls import ANY_SIGN, Real, ends
 from sparsepop_py.checker.document import require
 from sparsepop_py.checker.evaluation import Enclosure, Gradient
 from sparsepop_py.checker.facts import stated_ends
-from sparsepop_py.checker.gram import is_semidefinite
+from sparsepop_py.checker.rays import is_rational_semidefinite
 from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.polynomial.table import Table
@@ -90,8 +90,7 @@ def _all_semidefinite(algebra: Algebra, lower: list[Real]) -> bool:
     for i, j, (low, high) in zip(*np.tril_indices(side), spans, strict=True):
         for k in (i, j) if i != j else ():
             least[diagonal[k]] -= high - low
-    unit = math.lcm(*(int(entry.q) for entry in least))
-    return is_semidefinite(algebra, side, [int((entry * unit).p) for entry in least])
+    return is_rational_semidefinite(algebra, [least[k - i : k + 1] for i, k in enumerate(diagonal)])
 
 
 def _check_root(algebra: Algebra, values: list[Real], slopes: list[Gradient], radii: dict[int, fmpq]) -> None:
