@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from sparsepop_py.support.arrays import Bools, Ints, distinct, offsets, owners, ranges, rank_rows, reduce_runs
+from sparsepop_py.support.parallel import IN_CACHE, in_batches, itemwise
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +102,13 @@ class IndexSets:
 
     def locate(self, sets: Ints, members: Ints) -> Ints:
         """The entry of `members` at which each set holds its given member, or -1."""
-        keys = np.append(self.owners * self.universe + self.members, np.iinfo(np.int64).max)
+        keys = self._keys()
+        return itemwise(lambda own: self._find(keys, sets[own], members[own]), len(sets))
+
+    def _keys(self) -> Ints:
+        return np.append(self.owners * self.universe + self.members, np.iinfo(np.int64).max)
+
+    def _find(self, keys: Ints, sets: Ints, members: Ints) -> Ints:
         wanted = sets.astype(np.int64, copy=False) * self.universe + members
         entries = np.searchsorted(keys, wanted)
         entries[keys[entries] != wanted] = -1
@@ -109,18 +116,26 @@ class IndexSets:
 
     def contain(self, sets: Ints, subsets: IndexSets) -> Bools:
         """Whether set sets[k] contains subsets[k], for each k."""
-        found = self.locate(np.repeat(sets, subsets.sizes), subsets.members) >= 0
+        return self._contain(self._keys(), sets, subsets)
+
+    def _contain(self, keys: Ints, sets: Ints, subsets: IndexSets) -> Bools:
+        found = self._find(keys, np.repeat(sets, subsets.sizes), subsets.members) >= 0
         return reduce_runs(np.logical_and, found, subsets.starts, True)
 
     def supersets(self, subsets: IndexSets) -> IndexSets:
         """For each nonempty subset, all the sets of this family that contain it."""
-        filled = np.flatnonzero(subsets.sizes)
-        rarest = subsets.least(self.holders.sizes)[filled]
-        candidates = self.holders.take(rarest)
-        subset = filled[candidates.owners]
-        good = self.contain(candidates.members, subsets.take(subset))
-        starts = offsets(np.bincount(subset[good], minlength=len(subsets)))
-        return IndexSets(starts, candidates.members[good], len(self))
+        keys, rarity, numbers = self._keys(), self.holders.sizes, np.arange(len(subsets))
+
+        def of_batch(own: slice) -> IndexSets:
+            batch = subsets.take(numbers[own])
+            filled = np.flatnonzero(batch.sizes)
+            candidates = self.holders.take(batch.least(rarity)[filled])
+            subset = filled[candidates.owners]
+            good = self._contain(keys, candidates.members, batch.take(subset))
+            starts = offsets(np.bincount(subset[good], minlength=len(batch)))
+            return IndexSets(starts, candidates.members[good], len(self))
+
+        return IndexSets.stack(in_batches(of_batch, max(len(subsets), 1), IN_CACHE))
 
     def least(self, scores: Ints) -> Ints:
         """For each set, its member of least integer score (0 for an empty set)."""

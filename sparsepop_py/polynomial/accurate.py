@@ -25,9 +25,13 @@ BATCH = 16384
 
 def evaluate(table: Table, x: Floats) -> Floats:
     high, low = _coefficients(table)
-    for column in table.monomials.T:
-        terms = np.flatnonzero(column != mono.ONE)
-        high[terms], low[terms] = _times((high[terms], low[terms]), x[column[terms]])
+
+    def multiply_in(own: slice) -> None:
+        for column in table.monomials[own].T:
+            terms = own.start + (present := np.flatnonzero(column != mono.ONE))
+            high[terms], low[terms] = _times((high[terms], low[terms]), x[column[present]])
+
+    in_batches(multiply_in, len(high), BATCH)
     return np.add(*_sums((high, low), table.rows, table.size))
 
 

@@ -47,9 +47,9 @@ def _may_cancel(graph: Graph) -> bool:
         return np.array([table.term_values(at[0, :-1]), np.abs(table.term_values(at[1, :-1]))])
 
     def pull_back(table: Table, weights: Floats) -> None:
-        for k, own in enumerate(terms(table) * weights[:, table.rows]):
-            for column in table.monomials.T:
-                np.add.at(slopes[k], column, own / at[k, column])
+        for k, own in enumerate(terms(table) * weights.take(table.rows, axis=1)):
+            for column in table.monomials.T.astype(np.intp, order="C"):
+                np.add.at(slopes[k], column, own / at[k].take(column))
 
     for layer in graph.layers:
         found = [sum_by(layer.arguments.rows, own, layer.arguments.size) for own in terms(layer.arguments)]

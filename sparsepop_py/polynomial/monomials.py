@@ -14,10 +14,9 @@ import numpy as np
 from scipy import sparse
 
 from sparsepop_py.support.arrays import Bools, Floats, Ints, distinct, offsets, rank_rows
+from sparsepop_py.support.parallel import itemwise
 
 ONE = -1
-IN_CACHE = 32_768
-"""So many monomials are evaluated at a time, so that their factors stay in the cache."""
 
 
 def degrees(monomials: Ints) -> Ints:
@@ -45,7 +44,12 @@ def incidence(monomials: Ints, size: int) -> sparse.csr_array:
 
 
 def sort(monomials: Ints) -> Ints:
-    """A copy with each row sorted. For short rows, exchanges between whole columns are much faster."""
+    """A copy with each row sorted."""
+    return itemwise(lambda own: _sorted(monomials[own]), len(monomials))
+
+
+def _sorted(monomials: Ints) -> Ints:
+    """For short rows, exchanges between whole columns are much faster than a sort."""
     count, width = monomials.shape
     if width > 5 or count < 1000:
         return np.sort(monomials, axis=1)
@@ -81,7 +85,7 @@ def stack(parts: Sequence[Ints]) -> Ints:
 
 def multiply(*factors: Ints) -> Ints:
     """The row-by-row product."""
-    return trim(sort(np.hstack(factors)))
+    return trim(itemwise(lambda own: _sorted(np.hstack([f[own] for f in factors])), len(factors[0])))
 
 
 def number(monomials: Ints) -> tuple[Ints, Ints]:
@@ -99,12 +103,15 @@ def find(wanted: Ints, among: Ints) -> Ints:
 
 
 def evaluate(monomials: Ints, x: Floats) -> Floats:
-    padded, values = np.append(x, 1.0), np.ones(len(monomials))
-    for start in range(0, len(monomials), IN_CACHE):
-        own = values[start : start + IN_CACHE]
-        for column in padded.take(monomials[start : start + IN_CACHE]).T:
-            own *= column
-    return values
+    padded = np.append(x, 1.0)
+
+    def products(own: slice) -> Floats:
+        values = np.ones(len(factors := padded.take(monomials[own])))
+        for column in factors.T:
+            values *= column
+        return values
+
+    return itemwise(products, len(monomials))
 
 
 def rename(monomials: Ints, new_index: Ints) -> Ints:

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sparsepop_py.support.parallel import itemwise
+
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[Any]
 Bools = NDArray[np.bool_]
@@ -77,20 +79,31 @@ def rank_rows(*columns: Ints) -> tuple[Ints, Ints]:
 
     Returns each row's number, and for each number the first row that has it.
     """
-    key, span = np.zeros(len(columns[0]), dtype=np.int64), 1
+    digits, span = list[tuple[Ints, int]](), 1
     for column in columns:
         width = int(column.max(initial=0)) + 2
-        if span * width >= 2**62:
-            key, first = _rank(key)
-            span = len(first)
+        if digits and span * width >= 2**62:
+            key, first = _rank(_packed(digits))
+            digits, span = [(key, len(first) + 1)], len(first) + 1
         if span * width >= 2**62:
             column, first = _rank(column.astype(np.int64))
             width = len(first) + 1
-        key *= width
-        key += column
-        key += 1
+        digits.append((column, width))
         span *= width
-    return _rank(key)
+    return _rank(_packed(digits))
+
+
+def _packed(digits: list[tuple[Ints, int]]) -> Ints:
+    """One number for each row, in the order of the rows. Each column comes with its number of values."""
+
+    def of_batch(own: slice) -> Ints:
+        key = digits[0][0][own].astype(np.int64)
+        for column, width in digits[1:]:
+            key *= width
+            key += column[own]
+        return key
+
+    return itemwise(of_batch, len(digits[0][0]))
 
 
 def _rank(key: Ints) -> tuple[Ints, Ints]:

@@ -12,8 +12,13 @@ from contextvars import Context, ContextVar, copy_context
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
+import numpy as np
+from numpy.typing import NDArray
+
 T = TypeVar("T")
 
+IN_CACHE = 32_768
+"""The temporaries of so many items stay in the cache."""
 BATCHES_PER_THREAD = 4
 """Fewer are not worth a thread."""
 single_threaded: ContextVar[bool] = ContextVar("single_threaded", default=False)
@@ -90,3 +95,13 @@ def in_batches(job: Callable[[slice], T], count: int, size: int) -> list[T]:
     parts = shares(len(batches), BATCHES_PER_THREAD)
     found = each(lambda part: list(map(job, batches[part::parts])), parts)
     return [found[k % parts][k // parts] for k in range(len(batches))]
+
+
+def itemwise(job: Callable[[slice], NDArray[Any]], count: int) -> NDArray[Any]:
+    """job(slice(count)), for a job that gives a row for each item, made in batches that fit the cache."""
+    first = job(slice(0, IN_CACHE))
+    if count <= IN_CACHE:
+        return first
+    whole = np.empty((count, *first.shape[1:]), dtype=first.dtype)
+    in_batches(lambda own: np.copyto(whole[own], job(own) if own.start else first), count, IN_CACHE)
+    return whole
