@@ -82,15 +82,16 @@ def _shift_batch(
     finished = []
     while len(state[0]):
         done = state[2][:, -1] == mono.ONE
-        finished.append((state[0][done], mono.sort(state[1][done]), state[3][done], state[4][done]))
-        state = _expand_last(centre, *(part[~done] for part in state))
+        rows, monomials, _, high, low = (part.compress(done, axis=0) for part in state)
+        finished.append((rows, mono.sort(monomials), high, low))
+        state = _expand_last(centre, *(part.compress(~done, axis=0) for part in state))
     return _collect(finished)
 
 
 def _collect(parts: list[Terms]) -> Terms:
     rows, monomials, high, low = map(np.concatenate, zip(*parts, strict=True))
     rank, first = rank_rows(rows, *monomials.T)
-    return rows[first], monomials[first], *_sums((high, low), rank, len(first))
+    return rows[first], mono.chosen(monomials, first), *_sums((high, low), rank, len(first))
 
 
 def shifted_size(table: Table, moved: Bools) -> float:
@@ -113,9 +114,9 @@ def _expand_last(
     for count in range(int(exponent.max(initial=0))):
         terms = np.flatnonzero(taken > count)
         high[terms], low[terms] = _times((high[terms], low[terms]), centre[variable[terms]])
-    done = mono.sort(done)[source]
+    done = mono.chosen(mono.sort(done), source)
     np.copyto(done, variable[:, None], where=np.arange(done.shape[1]) < (exponent - taken)[:, None])
-    return rows[source], done, waiting[source], high, low
+    return rows[source], done, mono.chosen(waiting, source), high, low
 
 
 def _coefficients(table: Table) -> Pair:

@@ -98,7 +98,8 @@ def times(left: Table, right: Table) -> Table:
             products = np.insert(products, twice, errors[twice])
     else:
         products = once_each(mul, rationals(a)[i], rationals(b)[j])
-    return Table(left.size, left.rows[i], mono.multiply(left.monomials[i], right.monomials[j]), products)
+    monomials = mono.multiply(mono.chosen(left.monomials, i), mono.chosen(right.monomials, j))
+    return Table(left.size, left.rows[i], monomials, products)
 
 
 def collected(table: Table, groups: Ints | None = None, size: int = 0) -> Table:
@@ -106,8 +107,8 @@ def collected(table: Table, groups: Ints | None = None, size: int = 0) -> Table:
     rows, size = (table.rows, table.size) if groups is None else (groups[table.rows], size)
     (rank, first), numbers = rank_rows(rows, *table.monomials.T), table.coefficients
     sums = _sums(numbers, rank, len(first)) if len(first) < len(rank) else numbers[first]
-    kept = sums.astype(bool)
-    return Table(size, rows[first[kept]], mono.trim(table.monomials[first[kept]]), sums[kept])
+    first = first[kept := sums.astype(bool)]
+    return Table(size, rows[first], mono.trim(mono.chosen(table.monomials, first)), sums[kept])
 
 
 def _sums(numbers: Numbers, groups: Ints, count: int) -> Numbers:

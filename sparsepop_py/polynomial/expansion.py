@@ -24,6 +24,7 @@ from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats, Ints, rank_rows
 from sparsepop_py.support.errors import LimitError
 from sparsepop_py.support.memory import require_memory
+from sparsepop_py.support.parallel import in_batches
 
 MAX_PRODUCTS = 100_000_000
 AFFORDABLE = 1_000_000
@@ -121,10 +122,12 @@ class _Expansion:
         images, factors = self._images, mono.trim(self._row[table.monomials])
         self._foresee(factors, images)
         plain = replace(table, monomials=mono.trim(mono.sort(np.where(is_node, mono.ONE, table.monomials))))
-        batches = (slice(start, start + BATCH) for start in range(0, len(factors), BATCH))
-        parts = [part for own in batches for part in _multiplied(plain.select(own), factors[own], images)]
-        rows = np.concatenate([rows[part.rows] for part, rows in parts])
-        return exact.collected(replace(exact.stack([part for part, _ in parts]), size=table.size, rows=rows))
+
+        def of_batch(own: slice) -> Table:
+            return _total(list(_multiplied(plain.select(own), factors[own], images)))
+
+        parts = in_batches(of_batch, len(factors), BATCH)
+        return parts[0] if len(parts) == 1 else _total(parts)
 
     def _foresee(self, factors: Ints, images: Table) -> None:
         products = sum(_products(factors, images, math.inf))
@@ -136,17 +139,24 @@ class _Expansion:
         self._spent += products
 
 
-def _multiplied(plain: Table, factors: Ints, images: Table) -> Iterator[tuple[Table, Ints]]:
-    """Each term takes in its factors one after another. Gives the finished ones, with their rows."""
+def _total(parts: list[Table]) -> Table:
+    """The row-by-row sum."""
+    rows = np.concatenate([part.rows for part in parts])
+    return exact.collected(replace(exact.stack(parts), size=parts[0].size, rows=rows))
+
+
+def _multiplied(plain: Table, factors: Ints, images: Table) -> Iterator[Table]:
+    """Each term takes in its factors one after another. Gives the finished ones, in their own rows."""
     terms = np.arange(len(factors))
     partial = replace(plain, size=len(terms), rows=terms)
     for step, column in enumerate(factors.T[::-1]):
         run.checkpoint()
         if (done := column[terms] == mono.ONE).any():
-            yield partial.take(np.flatnonzero(done)), plain.rows[terms[done]]
+            finished = partial.select(done[partial.rows])
+            yield replace(finished, size=plain.size, rows=plain.rows[terms[finished.rows]])
             partial, terms = partial.take(np.flatnonzero(~done)), terms[~done]
         partial = exact.times(exact.collected(partial) if step > 1 else partial, images.take(column[terms]))
-    yield partial, plain.rows[terms]
+    yield replace(partial, size=plain.size, rows=plain.rows[terms[partial.rows]])
 
 
 def _products(factors: Ints, images: Table, variables: Ints | float) -> Iterator[float]:

@@ -62,6 +62,13 @@ def _sorted(monomials: Ints) -> Ints:
     return np.ascontiguousarray(columns.T)
 
 
+def chosen(monomials: Ints, which: Ints | Bools | slice) -> Ints:
+    """monomials[which]. On short rows, NumPy's indexing is several times slower than this."""
+    if isinstance(which, slice):
+        return monomials[which]
+    return monomials.compress(which, axis=0) if which.dtype == bool else monomials.take(which, axis=0)
+
+
 def widen(monomials: Ints, width: int) -> Ints:
     missing = width - monomials.shape[1]
     if missing <= 0:

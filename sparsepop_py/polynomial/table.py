@@ -154,7 +154,7 @@ class Table:
     def select(self, terms: Ints | Bools | slice) -> Table:
         """The same rows with only the given terms."""
         exact = None if self.exact is None else self.exact[terms]
-        monomials = mono.trim(self.monomials[terms])
+        monomials = mono.trim(mono.chosen(self.monomials, terms))
         return Table(self.size, self.rows[terms], monomials, self.coefficients[terms], exact)
 
     def with_monomials(self, monomials: Ints) -> Table:
