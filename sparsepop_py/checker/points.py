@@ -25,7 +25,7 @@ from sparsepop_py.checker.balls import ANY_SIGN, Real, ends
 from sparsepop_py.checker.document import require
 from sparsepop_py.checker.evaluation import Enclosure, Gradient
 from sparsepop_py.checker.facts import stated_ends
-from sparsepop_py.checker.rays import is_rational_semidefinite
+from sparsepop_py.checker.rays import in_second_order_cone, is_rational_semidefinite
 from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.polynomial.table import Table
@@ -77,8 +77,7 @@ def _check_rows(
     require(all(h == 0 for h in equalities), "an equality may not hold")
     require(all(g >= 0 for g in inequalities), "an inequality may not hold")
     for a, b in pairwise(accumulate(domains.cone_sizes.tolist(), initial=0)):
-        head, *tail = cones[a:b]
-        require(head >= 0 and head * head >= sum((u * u for u in tail), ZERO), "a cone may not hold")
+        require(in_second_order_cone(cones[a:b]), "a cone may not hold")
     for a, b in pairwise(accumulate((n * (n + 1) // 2 for n in domains.matrix_sides.tolist()), initial=0)):
         require(_all_semidefinite(algebra, matrices[a:b]), "a matrix inequality may not hold")
 

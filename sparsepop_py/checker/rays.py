@@ -60,10 +60,8 @@ def _in_cones(algebra: Algebra, cones: Any, vector: Iterable[fmpq], dual: bool) 
     equalities = list(islice(entries, cones.zero))
     if (any(equalities) and not dual) or any(entry < 0 for entry in islice(entries, cones.linear)):
         return False
-    for size in cones.second_order.tolist():
-        head, *tail = islice(entries, size)
-        if head < 0 or head**2 < sum((entry**2 for entry in tail), ZERO):
-            return False
+    if not all(in_second_order_cone(islice(entries, size)) for size in cones.second_order.tolist()):
+        return False
     for side in cones.semidefinite.tolist():
         rows = [list(islice(entries, i + 1)) for i in range(side)]
         for row in rows if dual else ():
@@ -71,6 +69,12 @@ def _in_cones(algebra: Algebra, cones: Any, vector: Iterable[fmpq], dual: bool) 
         if not is_rational_semidefinite(algebra, rows):
             return False
     return True
+
+
+def in_second_order_cone(entries: Iterable[Any]) -> bool:
+    """Of balls, whether all that they hold is in it."""
+    head, *tail = entries
+    return bool(head >= 0 and head * head >= sum((u * u for u in tail), ZERO))
 
 
 def is_rational_semidefinite(algebra: Algebra, rows: list[list[fmpq]]) -> bool:

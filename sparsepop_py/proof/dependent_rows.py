@@ -10,10 +10,11 @@ import numpy as np
 from flint import fmpq, fmpq_mat
 from scipy import sparse
 
-from sparsepop_py.checker.algebra import ZERO, exact
+from sparsepop_py.checker.algebra import ZERO
 from sparsepop_py.checker.balls import ANY_SIGN
 from sparsepop_py.checker.evaluation import Enclosure, Gradient
 from sparsepop_py.proof.neighbourhood import Guess, Neighbourhood
+from sparsepop_py.proof.numbers import simple_fraction
 from sparsepop_py.recovery.typed_rows import in_doubles
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Bools, Floats, Ints
@@ -23,16 +24,14 @@ MOST_ENTRIES = 500_000
 """Of a Jacobian whose rank is looked into. A larger one is taken to have independent rows."""
 DEPENDENT = 1e-6
 """Rows of length one are dependent if a combination of length one is shorter than this."""
+LONGEST_DENOMINATOR = 2**24
+"""Some fraction with a longer one lies beside any double, by chance alone."""
 
 
 def simplest(value: fmpq, tolerance: float) -> fmpq:
     """A fraction with a short denominator, within this share of max(1, the value)."""
     number = Fraction(int(value.p), int(value.q))
-    allowed = tolerance * max(1.0, abs(float(number)))
-    for digits in range(1, 8):
-        if abs((near := number.limit_denominator(10**digits)) - number) <= allowed:
-            return exact(near)
-    return value
+    return simple_fraction(number, tolerance * max(1.0, abs(float(number))), LONGEST_DENOMINATOR)
 
 
 def independent(near: Neighbourhood, guess: Guess, tolerance: float) -> Guess:

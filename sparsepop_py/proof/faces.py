@@ -13,9 +13,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from sparsepop_py.checker.algebra import ONE, Algebra, Monomial, Poly, exact
+from sparsepop_py.checker.algebra import ONE, Algebra, Monomial, Poly
 from sparsepop_py.conic.packing import packing
 from sparsepop_py.proof.elimination import Span
+from sparsepop_py.proof.numbers import simple_fraction
 from sparsepop_py.proof.program import Program, Vector
 from sparsepop_py.support.arrays import Floats, offsets, triangle
 
@@ -122,14 +123,6 @@ def rational_range(values: Floats, vectors: Floats, nullity: int) -> list[Vector
     span = vectors[:, nullity:].T
     pivots = np.sort(qr(span, mode="r", pivoting=True)[1][: len(span)])
     error = min(0.03, 3 * np.sqrt(max(abs(values[nullity - 1]), 1e-16 * values[-1]) / values[nullity]))
-    rows = (
-        [_simplest(entry, error) for entry in row] for row in np.linalg.solve(span[:, pivots], span).tolist()
-    )
-    return [{i: exact(entry) for i, entry in enumerate(row) if entry} for row in rows]
-
-
-def _simplest(value: float, error: float) -> Fraction:
-    limit = 1
-    while abs((near := Fraction(value).limit_denominator(limit)) - value) > error:
-        limit *= 2
-    return near
+    echelon = np.linalg.solve(span[:, pivots], span).tolist()
+    rows = ([simple_fraction(Fraction(entry), error) for entry in row] for row in echelon)
+    return [{i: entry for i, entry in enumerate(row) if entry} for row in rows]

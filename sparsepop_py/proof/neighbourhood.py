@@ -51,7 +51,7 @@ class Neighbourhood:
         self._graph = replace(problem.graph, tables=(Table.stack(problem.graph.tables[1:]),))
         sizes = system.equalities.size, system.inequalities.size, system.cone_sizes, system.matrix_sides
         self.cones, self.lengths = Cones(*sizes), np.maximum(1.0, np.abs(x))
-        self.free = ~(system.integer | (system.lower == system.upper) | (system.semicontinuous & (x == 0)))
+        self._held = system.integer | (system.lower == system.upper) | (system.semicontinuous & (x == 0))
         self.centre = list(map(exact, x.tolist()))
         for bounds, doubles in ((system.exact_lower, system.lower), (system.exact_upper, system.upper)):
             for v, bound in bounds.items():
@@ -66,17 +66,24 @@ class Neighbourhood:
         return np.array(list(map(double, Enclosure(self.algebra, graph, centre).values(graph.tables[0]))))
 
     @cached_property
-    def linear(self) -> tuple[Floats, sparse.csr_array]:
-        """The values at the centre, and the Jacobian by the free variables in their lengths.
-
-        A variable at a kink, or at the edge of a domain, has no one slope. It is then no longer `free`.
-        """
+    def _at_centre(self) -> tuple[Enclosure, Table]:
         graph = self._graph.pruned() if self._graph.is_polynomial else self._graph
-        (table,) = graph.tables
-        own = Enclosure(self.algebra, graph, self.centre, np.flatnonzero(self.free).tolist())
-        for gradient in () if graph.is_polynomial else own.gradients.values():
+        own = Enclosure(self.algebra, graph, self.centre, np.flatnonzero(~self._held).tolist())
+        return own, graph.tables[0]
+
+    @cached_property
+    def free(self) -> Bools:
+        """The variables that may move. One at a kink, or at the edge of a domain, has no one slope."""
+        free = ~self._held
+        for gradient in () if self._graph.is_polynomial else self._at_centre[0].gradients.values():
             for v, slope in gradient.items():
-                self.free[v] &= isinstance(slope, fmpq) or slope.rad() < TOUCHING * (1 + abs(slope.mid()))
+                free[v] &= isinstance(slope, fmpq) or slope.rad() < TOUCHING * (1 + abs(slope.mid()))
+        return free
+
+    @cached_property
+    def linear(self) -> tuple[Floats, sparse.csr_array]:
+        """The values at the centre, and the Jacobian by the free variables in their lengths."""
+        own, table = self._at_centre
         jacobian = in_doubles(own.slopes(table), len(self.x)) * (self.lengths * self.free)
         return np.array(list(map(double, own.values(table)))), sparse.csr_array(jacobian)
 

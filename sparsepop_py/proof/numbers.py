@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import sys
 from collections.abc import Iterator, Sequence
+from fractions import Fraction
 from typing import Any
 
 from flint import fmpq, fmpq_mat, nmod_mat
@@ -24,6 +25,15 @@ def nearest(value: fmpq) -> float:
 def rounded_down(value: fmpq) -> float:
     double = nearest(value)
     return double if exact(double) <= value else math.nextafter(double, -math.inf)
+
+
+def simple_fraction(value: Fraction, error: float, longest: float = math.inf) -> fmpq:
+    """One with a short denominator within this error; or the value, if that would pass `longest`."""
+    limit = 1
+    while abs((near := value.limit_denominator(limit)) - value) > error:
+        if (limit := 2 * limit) > longest:
+            return exact(value)
+    return exact(near)
 
 
 def weighted_squares(gram: list[Any], side: int) -> Iterator[tuple[fmpq, list[fmpq]]]:
