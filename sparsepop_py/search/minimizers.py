@@ -22,6 +22,7 @@ from sparsepop_py.presolve.domains import without_semicontinuity
 from sparsepop_py.presolve.horizon import within_horizon
 from sparsepop_py.presolve.magnified import Magnified, magnified
 from sparsepop_py.recovery.incumbents import Incumbent
+from sparsepop_py.search.plateau import has_plateau
 from sparsepop_py.search.presolved import Presolved
 from sparsepop_py.search.state import SearchState
 from sparsepop_py.search.tree.enumeration import Ceiling, Enumeration, Mesh
@@ -37,6 +38,8 @@ SHARP = 1e-12
 BLURRED, BLURRED_BY_VALUE = 1e-7, 1e-5
 """So is one of this size that shrinks no further, as rounding hides what happens within it. Where the best
 value itself is in doubt in its last digits, a minimizer is in doubt by their square root."""
+WIDEST_BLUR = 1e-2
+"""But none that is wider than this. Far from the origin, a variable's size says little of its units."""
 ROUNDING = 1e-13
 """A tree's cutoff is raised by this share of the objective's scale, for the rounding of its rows."""
 
@@ -204,8 +207,19 @@ class Minimizers:
         outside = (box - np.array([x, -x])).max(axis=0)
         return bool((outside <= 64 * EPS * np.abs(x) * ~self._integer)[self._measured].all())
 
+    def _is_flat(self, box: Floats) -> bool:
+        """Whether a cluster that shrinks no further is more than one point, blurred by rounding."""
+        if (size := self._size(box)) <= SHARP:
+            return False
+        if size > self._blur:
+            return True
+        wide = -box.sum(axis=0) > np.maximum(WIDEST_BLUR, SHARP * np.abs(box).min(axis=0))
+        return bool(wide[self._measured].any()) or has_plateau(
+            self._state.model.problem, self._incumbents, box, self._named
+        )
+
     def _doubt(self) -> str:
-        if any(self._size(cluster.box) > self._blur for cluster in self._clusters):
+        if any(self._is_flat(cluster.box) for cluster in self._clusters):
             return FLAT
         if any(cluster.point is None for cluster in self._clusters):
             return NO_POINT

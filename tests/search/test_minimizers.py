@@ -23,6 +23,7 @@ LISTS = {
     "close valleys": ("((x - 1)*(x - 1.0005))^2", "x >= 0", [1, 1.0005]),
     "a near tie": ("(x^2 - 1)^2 + 1e-10*x", "x <= 9", [-1]),
     "a near tie of roots": ("y + 1e-12*x", "x^2 == 2; y^2 == 3", [-ROOT]),
+    "touching discs": ("0", "x^2 + y^2 <= 25; (x - 6)^2 + (y - 8)^2 <= 25", [3]),
     "kinks": ("abs(abs(x) - 1) + abs(y)", "-3 <= x <= 3", [-1, 1]),
 }
 
@@ -66,6 +67,21 @@ def says_everywhere(result, cause):
 def test_a_short_continuum_is_no_point(tmp_path):
     problem = problem_of(tmp_path, "0", "(x - 1)*(x - 1.000001) <= 0")
     says_everywhere(spop.solve(problem, all_minimizers=True), "continuum")
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        ("abs(x - 1000000) + abs(x - 1000001)", "0 <= x <= 2e6"),
+        ("abs(x - 1) + abs(x - 1.000005)", "-5 <= x <= 5"),
+        ("max(abs(x - 1000000), 1)", "0 <= x <= 2e6"),
+        ("0", "(x - 1e8)^2 + (y - 1e8)^2 == 4"),
+        ("0", "(x - 1e5)^2 + (y - 1e5)^2 == 1e-6"),
+        ("0", "1e8 <= x + y <= 1e8 + 5; y == 0"),
+    ],
+)
+def test_a_continuum_that_is_short_beside_its_place(tmp_path, model):
+    says_everywhere(spop.solve(problem_of(tmp_path, *model), all_minimizers=True), "continuum")
 
 
 def test_a_list_that_a_cap_has_cut(monkeypatch):
