@@ -29,14 +29,28 @@ def meets_every_row(problem: ConicProblem, y: Floats, x: Floats) -> bool:
     return _meets(problem, y, x, y_sizes + units.y_units.clip(max=1), x_sizes + units.x_units.clip(max=1))
 
 
+def needs_its_size(problem: ConicProblem, y: Floats, x: Floats) -> bool:
+    """Whether some residual is small only because the answer is large, and the terms of its row cancel."""
+    y_units, x_units = np.ones(len(y)), np.ones(len(x))
+    return not _residuals_pass(problem, y, x, y_units, x_units, 0.0)
+
+
 def _meets(problem: ConicProblem, y: Floats, x: Floats, y_sizes: Floats, x_sizes: Floats) -> bool:
+    passes = _residuals_pass(problem, y, x, y_sizes, x_sizes, 1.0)
+    return passes and _is_inside(problem.cones, x, x_sizes, dual=True)
+
+
+def _residuals_pass(
+    problem: ConicProblem, y: Floats, x: Floats, y_sizes: Floats, x_sizes: Floats, weight: float
+) -> bool:
+    """`weight` is that of the constants and the costs among the terms."""
     cones, sizes, slack = problem.cones, abs(problem.matrix), problem.constant + problem.matrix @ y
-    terms, dual_terms = np.abs(problem.constant) + sizes @ y_sizes, np.abs(problem.cost) + x_sizes @ sizes
+    terms = weight * np.abs(problem.constant) + sizes @ y_sizes
+    dual_terms = weight * np.abs(problem.cost) + x_sizes @ sizes
     return bool(
         (np.abs(slack) <= ROW_TOLERANCE * terms)[: cones.zero].all()
         and (np.abs(x @ problem.matrix - problem.cost) <= ROW_TOLERANCE * dual_terms).all()
         and _is_inside(cones, slack, terms, dual=False)
-        and _is_inside(cones, x, x_sizes, dual=True)
     )
 
 

@@ -4,21 +4,20 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from sparsepop_py.conic.backends import solve_outside
 from sparsepop_py.conic.backends.rays import with_ray
-from sparsepop_py.conic.balancing import Balanced
 from sparsepop_py.conic.checks import TOLERANCE, check, grounds
 from sparsepop_py.conic.divergence import runs_away
 from sparsepop_py.conic.faces import on_face
 from sparsepop_py.conic.ipm.settings import Settings
 from sparsepop_py.conic.problem import ConicProblem
-from sparsepop_py.conic.row_errors import meets_every_row
+from sparsepop_py.conic.second_look import looked_over
 from sparsepop_py.conic.solution import Answer, ConicSolution
 from sparsepop_py.conic.strategy import Solver
 from sparsepop_py.conic.witnesses.judging import feasible_point, improving_ray
@@ -33,8 +32,7 @@ def solve(problem: ConicProblem, solver: str, options: Mapping[str, Any]) -> Con
     started = time.perf_counter()
 
     def checked(stated: ConicProblem) -> ConicSolution:
-        found = solve_as_stated(stated, solver, options)
-        return _in_balanced_units(stated, found, solver, options) if _hides_a_row(stated, found) else found
+        return solve_as_stated(stated, solver, options)
 
     solution = _with_face(problem, checked)
     if solution.status == "unbounded":
@@ -50,7 +48,8 @@ def solve_as_stated(problem: ConicProblem, solver: str, options: Mapping[str, An
         found = _solve_builtin(problem, Settings().updated(options))
     else:
         found = check(problem, solve_outside(solver, problem, options))
-    return _unless_running_away(problem, found)
+    settle = partial(_unless_running_away, problem)
+    return looked_over(problem, settle(found), partial(_answer, solver=solver, options=options), settle)
 
 
 def _unless_running_away(problem: ConicProblem, found: ConicSolution) -> ConicSolution:
@@ -60,27 +59,6 @@ def _unless_running_away(problem: ConicProblem, found: ConicSolution) -> ConicSo
         cause = "but the iterates grow as it falls: there may be no solution, or a duality gap"
         return replace(found, status="inaccurate", reason=f"{found.reason}, {cause}")
     return found
-
-
-def _hides_a_row(problem: ConicProblem, found: ConicSolution) -> bool:
-    """Whether the DIMACS errors, on which `optimal` rests, overlook a constraint that is not met."""
-    if found.status != "optimal" or found.y is None or found.x is None:
-        return False
-    return not meets_every_row(problem, found.y, found.x)
-
-
-def _in_balanced_units(
-    problem: ConicProblem, found: ConicSolution, solver: str, options: Mapping[str, Any]
-) -> ConicSolution:
-    """A second try, judged on the problem as stated. If it does no better, `found` loses its status."""
-    balanced = Balanced(problem)
-    with suppress(run.Stopped):
-        answer = balanced.invert(_answer(balanced.problem, solver, options))
-        again = _unless_running_away(problem, check(problem, answer))
-        if again.status in ("optimal", "infeasible", "unbounded") and not _hides_a_row(problem, again):
-            return replace(again, iterations=found.iterations + again.iterations, history=found.history)
-    cause = "but a constraint is not met beside its own terms: the data may differ too widely in size"
-    return replace(found, status="inaccurate", reason=f"{found.reason}, {cause}")
 
 
 def _answer(problem: ConicProblem, solver: str, options: Mapping[str, Any]) -> Answer:

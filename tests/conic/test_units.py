@@ -67,3 +67,11 @@ def test_a_large_cost_hides_no_other():
     problem = model.problem()
     assert not meets_every_row(problem, np.zeros(2), np.array([1e12, 0.5]))
     assert meets_every_row(problem, np.zeros(2), np.array([1e12, 1.0]))
+
+
+@pytest.mark.parametrize(("place", "overlap"), [(1e6, 1), (1e9, 1), (1e9, 1000)])
+def test_a_contradiction_far_from_the_origin(place, overlap):
+    for ceiling, status in ((place - overlap, "infeasible"), (place, "optimal")):
+        model = spop.ConicModel([1])
+        model.add_inequalities([[-1], [1]], [-place, ceiling])
+        assert spop.solve_conic(model.problem()).status == status

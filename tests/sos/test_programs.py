@@ -214,3 +214,13 @@ def test_small_residuals_do_not_pass_for_a_solution(p):
     program.require(p >= 0)
     assert program.solve().refuted
     assert lower_bound((x - y) ** 2 + x)[0].solve(maximize="g").status == "infeasible"
+
+
+@pytest.mark.parametrize("unit", [1e5, 1e6, 1e9])
+def test_an_unknown_in_small_units_still_counts(unit):
+    program = spop.SosProgram()
+    g, h = program.unknown("g"), program.unknown("h")
+    program.require([x**2 - 2 * x >= g, 1 + unit * h * y**2 >= 0])
+    assert program.solve(maximize=g + h).status == "unbounded"
+    program.require(h <= 100)
+    assert program.solve(maximize=g + h).value == pytest.approx(99, abs=1e-3)

@@ -25,6 +25,11 @@ def with_ray(problem: ConicProblem, answer: Answer, solve: Solver) -> Answer:
     """A ray in place of a useless answer, if one is found in time."""
     if answer.claim != "solution" or check(problem, answer).status != "unknown":
         return answer
+    return sought_ray(problem, answer, solve)
+
+
+def sought_ray(problem: ConicProblem, answer: Answer, solve: Solver) -> Answer:
+    """A ray of either side, or else the answer as it is."""
     try:
         x = _dual_ray(problem, solve)
         if x is not None and proves_infeasible(problem, x):
