@@ -16,6 +16,7 @@ from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats
 
 HIDDEN_ROW = "a constraint is not met beside its own terms: the data may differ too widely in size"
+OF_FIRST_RUN = "history", "schur_nonzeros", "schur_fill_in", "dense_rank"
 
 Settle = Callable[[ConicSolution], ConicSolution]
 
@@ -34,7 +35,8 @@ def looked_over(problem: ConicProblem, found: ConicSolution, solve: Solver, sett
             better = _ray_beside(problem, y, solve)
     if better is None:
         return found
-    return replace(better, iterations=found.iterations + better.iterations, history=found.history)
+    kept = {name: getattr(found, name) for name in OF_FIRST_RUN}
+    return replace(better, iterations=found.iterations + better.iterations, **kept)
 
 
 def _in_balanced_units(problem: ConicProblem, solve: Solver, settle: Settle) -> ConicSolution | None:
