@@ -23,8 +23,9 @@ from sparsepop_py.conic.ipm.settings import Settings
 from sparsepop_py.conic.packing import blocks_by_side, entry_weights
 from sparsepop_py.conic.problem import Cones, ConicProblem
 from sparsepop_py.conic.solution import Answer, Iteration
-from sparsepop_py.support import run
+from sparsepop_py.support import costs, run
 from sparsepop_py.support.arrays import Floats, reduce_runs
+from sparsepop_py.support.steps import Steps, finish
 
 USUAL_ITERATIONS, MOST_ITERATIONS = 400, 6000
 MEMORY, LOOK_EVERY = 10, 20
@@ -35,7 +36,7 @@ BALANCE = 0.3
 
 def predicted_seconds(cubes: float, nonzeros: float) -> float:
     """`cubes` sums the cubes of the blocks' sides."""
-    return USUAL_ITERATIONS * (1e-3 + 2e-10 * cubes + 6e-8 * nonzeros)
+    return USUAL_ITERATIONS * costs.FIRST_ORDER_STEP.seconds(cubes=cubes, nonzeros=nonzeros)
 
 
 class _Projection:
@@ -120,16 +121,21 @@ class FirstOrder:
         self._transposed = self._a.T.tocsr()
 
     def solve(self) -> Answer:
+        with np.errstate(all="ignore"):
+            return finish(self.steps())
+
+    def steps(self) -> Steps[Answer]:
         """x meets its equations, and lies in the cones only as nearly as the method has converged."""
         best = Answer("solution", None, None)
         try:
-            with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+            with suppress(np.linalg.LinAlgError):
                 for best in self._iterates(_normal_solver(self._a)):
                     line = self.history[-1]
                     if max(line.primal_residual, line.dual_residual, line.gap) <= self.settings.tolerance:
                         break
                     if self.settings.enough is not None and self.settings.enough(best):
                         break
+                    yield
         except run.Stopped as stop:
             return replace(best, message=str(stop), stopped=True)
         return replace(best, message="the first-order method ended")
@@ -138,14 +144,12 @@ class FirstOrder:
         a, h, cost, start = self._a, self._h, self.problem.cost, self.settings.start
         v, anderson = h if start is None else h + a @ start, _Anderson(len(h))
         rho = 0.1 * (float(np.linalg.norm(cost)) or 1.0) / (1 + float(np.linalg.norm(v)))
-        each = (
-            predicted_seconds(float((self.problem.cones.semidefinite**3.0).sum()), a.nnz) / USUAL_ITERATIONS
-        )
+        cubes = float((self.problem.cones.semidefinite**3.0).sum())
         earlier: Floats = np.zeros(len(h))
 
         def step(v: Floats) -> tuple[Floats, Floats, Floats]:
             run.checkpoint()
-            run.spend(each)
+            costs.FIRST_ORDER_STEP.spend(cubes=cubes, nonzeros=a.nnz)
             s = self._project(v)
             y = normal(self._transposed @ (2 * s - v - h) - cost / rho)
             return s, y, h + a @ y - s

@@ -14,6 +14,7 @@ import numpy as np
 from sparsepop_py.conic.problem import ConicProblem
 from sparsepop_py.conic.solution import Answer
 from sparsepop_py.support.arrays import Bools, Floats, Ints, reduce_runs, sum_by
+from sparsepop_py.support.steps import Steps
 
 MOST_ROUNDS, DROPPING_ROUNDS = 40, 12
 """Rows stop leaving after a while, so that none can come and go for ever."""
@@ -37,8 +38,8 @@ def with_rows(problem: ConicProblem, active: Bools) -> ConicProblem:
 
 
 def solve_lazily(
-    problem: ConicProblem, lazy: Ints, tolerance: float, solve: Callable[[ConicProblem, float], Answer]
-) -> Answer:
+    problem: ConicProblem, lazy: Ints, tolerance: float, solve: Callable[[ConicProblem, float], Steps[Answer]]
+) -> Steps[Answer]:
     """`lazy` lists rows of linear inequalities. `solve` takes a problem and the accuracy that it needs."""
     rows, constants = problem.matrix[lazy], problem.constant[lazy]
     sizes = np.maximum(reduce_runs(np.maximum, np.abs(rows.data), rows.indptr, 0.0), 1e-300)
@@ -50,7 +51,7 @@ def solve_lazily(
     )
     active[lazy] = False
     for number in range(MOST_ROUNDS + 1):
-        answer = solve(with_rows(problem, active), accuracy)
+        answer = yield from solve(with_rows(problem, active), accuracy)
         iterations += answer.iterations
         x = None if answer.x is None else sum_by(np.flatnonzero(active), answer.x, len(active))
         answer = replace(answer, x=x, iterations=iterations)

@@ -6,19 +6,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from sparsepop_py.conic import work
 from sparsepop_py.conic.first_order import FirstOrder
 from sparsepop_py.conic.ipm.plan import Plan
 from sparsepop_py.conic.ipm.schur.analysis import Analyses
 from sparsepop_py.conic.ipm.settings import Settings
 from sparsepop_py.conic.ipm.solver import InteriorPoint
+from sparsepop_py.conic.ipm.threads import blas_threads
 from sparsepop_py.conic.lazy_rows import solve_lazily, with_rows
 from sparsepop_py.conic.problem import ConicProblem
 from sparsepop_py.conic.reformulations.clique_split import CliqueSplit, worthwhile_splits
 from sparsepop_py.conic.reformulations.dual_form import DualForm, homes
 from sparsepop_py.conic.solution import Answer, Iteration
-from sparsepop_py.support import run
+from sparsepop_py.support import costs, run
 from sparsepop_py.support.arrays import Ints
+from sparsepop_py.support.steps import Steps, finish
 
 LEAST_LAZY_ROWS = 2000
 LAZY_ROUNDS = 4.0
@@ -42,22 +43,29 @@ class Solver:
         self.direct: InteriorPoint | None = None
 
     def solve(self) -> Answer:
+        with blas_threads(), np.errstate(all="ignore"):
+            return finish(self.steps())
+
+    def steps(self) -> Steps[Answer]:
+        """It pauses between iterations. The caller keeps BLAS to one thread, and NumPy from warning."""
         problem, settings = self.problem, self.settings
         if settings.first_order:
             method = FirstOrder(problem, settings)
             self.history = method.history
-            return method.solve()
+            return (yield from method.steps())
         try:
             if settings.as_stated:
-                return self._iterate(problem, settings)
+                return (yield from self._iterate(problem, settings))
             if (lazy := self._lazy_rows()) is None:
-                return self._split(problem, settings)
+                return (yield from self._split(problem, settings))
             inner = _for_another(settings)
-            return solve_lazily(
-                problem,
-                lazy,
-                inner.tolerance,
-                lambda part, accuracy: self._split(part, replace(inner, tolerance=accuracy)),
+            return (
+                yield from solve_lazily(
+                    problem,
+                    lazy,
+                    inner.tolerance,
+                    lambda part, accuracy: self._split(part, replace(inner, tolerance=accuracy)),
+                )
             )
         except run.Stopped as stop:
             return Answer("solution", None, None, message=str(stop), stopped=True)
@@ -72,27 +80,32 @@ class Solver:
         active, lengths = np.ones(cones.rows, dtype=bool), np.diff(problem.matrix.indptr)[lazy].astype(float)
         active[lazy] = False
         stated, dual = self._plans(with_rows(problem, active))
-        eager = stated.predicted_seconds + work.scalar_seconds(len(lazy), lengths.sum(), lengths @ lengths)
+        eager = stated.predicted_seconds + costs.ITERATION.of(
+            rows=len(lazy), nonzeros=lengths.sum(), pairs=lengths @ lengths
+        )
         # Many slack rows also slow the convergence.
         return lazy if LAZY_ROUNDS * (dual[1] if dual else stated).predicted_seconds < 3 * eager else None
 
-    def _split(self, problem: ConicProblem, settings: Settings) -> Answer:
+    def _split(self, problem: ConicProblem, settings: Settings) -> Steps[Answer]:
         if splits := worthwhile_splits(problem):
             split = CliqueSplit(problem, splits)
-            return split.invert(self._iterate(split.problem, _for_another(settings)))
+            return split.invert((yield from self._iterate(split.problem, _for_another(settings))))
         try:
             stated, dual = self._plans(problem)
         except run.Stopped as stop:
             return Answer("solution", None, None, message=str(stop), stopped=True)
         if dual is None:
-            return self._iterate(problem, settings, stated)
-        return dual[0].invert(self._iterate(dual[0].problem, _for_another(settings), dual[1]))
+            return (yield from self._iterate(problem, settings, stated))
+        return dual[0].invert((yield from self._iterate(dual[0].problem, _for_another(settings), dual[1])))
 
     def _plans(self, problem: ConicProblem) -> tuple[Plan, tuple[DualForm, Plan] | None]:
         """The plan as stated, and the dual form with its plan if that is clearly cheaper."""
         with run.deadline_in(min(run.remaining(), self.settings.most_seconds / 2)):
             stated = Plan(problem, self.settings.direction, self._analyses)
-            if work.FLOP * stated.analysis.flops < WORTH_A_LOOK or stated.contradiction is not None:
+            if (
+                costs.ITERATION.of(flops=stated.analysis.flops) < WORTH_A_LOOK
+                or stated.contradiction is not None
+            ):
                 return stated, None
             housed = len(homes(problem)[0])
             if (
@@ -104,11 +117,10 @@ class Solver:
             plan = Plan((form := DualForm(problem)).problem, self.settings.direction, self._analyses)
         return stated, (form, plan) if plan.predicted_seconds < 0.6 * stated.predicted_seconds else None
 
-    def _iterate(self, problem: ConicProblem, settings: Settings, plan: Plan | None = None) -> Answer:
+    def _iterate(self, problem: ConicProblem, settings: Settings, plan: Plan | None = None) -> Steps[Answer]:
         method = InteriorPoint(problem, settings, plan)
-        answer = method.solve()
+        answer = yield from method.steps()
         self.history += method.history
-        run.spend((3 + len(method.history)) * method.plan.predicted_seconds if method.plan else 0.0)
         self.plan, self.direct = method.plan, method if problem is self.problem else None
         return answer
 

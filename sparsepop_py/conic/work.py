@@ -1,31 +1,31 @@
-"""Predicted seconds of one interior-point iteration. The constants were fitted on two cores.
-
-They only need to rank the ways of solving one problem.
-"""
+"""The sizes on which the cost of an interior-point iteration depends, as `costs.ITERATION` names them."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from sparsepop_py.support import costs
 from sparsepop_py.support.arrays import Floats
 
-FLOP = 1.3e-11
-OVERHEAD = 1.5e-3
-"""What an iteration takes however small the problem."""
+LARGE = 40
+"""A block with a longer side is not batched with others."""
 
 
-def lmi_seconds(sides: Floats) -> float:
-    """The products, factors and step lengths. A large block takes its own calls; small ones share them."""
-    large = sides > 40
-    each = np.where(large, 1e-3 + 7 * FLOP * sides**3, 1e-6 + 5e-10 * sides**3) + 5e-8 * sides**2
-    return float(each.sum() + (1e-4 + 6e-9 * np.unique(sides[~large]) ** 3).sum())
+def lmi_sizes(sides: Floats) -> dict[str, float]:
+    """For the products, factors and step lengths of blocks with these sides."""
+    large, small = sides[sides > LARGE], sides[sides <= LARGE]
+    return {
+        "large_blocks": len(large),
+        "large_cubes": (large**3).sum(),
+        "small_blocks": len(small),
+        "small_cubes": (small**3).sum(),
+        "small_sides": len(np.unique(small)),
+        "small_side_cubes": (np.unique(small) ** 3).sum(),
+        "block_entries": (sides**2).sum(),
+    }
 
 
 def blocks_seconds(sides: Floats, variables: Floats) -> float:
     """Blocks with so many variables each, and their dense parts of the Schur complement."""
-    return lmi_seconds(sides) + float((FLOP * variables**3 / 3 + 1.5e-8 * variables**2).sum())
-
-
-def scalar_seconds(rows: float, nonzeros: float, pairs: float) -> float:
-    """Linear inequalities, where `pairs` sums the squares of their lengths."""
-    return 6e-8 * rows + 1.5e-8 * nonzeros + 2e-9 * pairs
+    flops, entries = (variables**3).sum() / 3, (variables**2).sum()
+    return float(costs.ITERATION.of(flops=flops, schur_entries=entries, **lmi_sizes(sides)))

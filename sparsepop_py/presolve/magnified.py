@@ -17,7 +17,7 @@ from sparsepop_py.polynomial import exact
 from sparsepop_py.polynomial.supports import cone_inequalities
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.polynomial.table import Table
-from sparsepop_py.support import run
+from sparsepop_py.support import costs, run
 from sparsepop_py.support.arrays import EPS, Floats, Ints, triangle
 
 Rational = dict[tuple[int, ...], fmpq]
@@ -79,7 +79,7 @@ def _moved(table: Table, centre: list[fmpq], scale: list[fmpq]) -> list[Rational
                 n = len(list(copies))
                 weights = [math.comb(n, k) * centre[v] ** (n - k) * scale[v] ** k for k in range(n + 1)]
                 parts = [(m + (v,) * k, c * w) for m, c in parts for k, w in enumerate(weights) if w]
-            run.spend(1e-5 + 3e-6 * len(parts))
+            costs.MAGNIFIED_TERM.spend(parts=len(parts))
             for m, c in parts:
                 row[m] += c
         rows.append(row)

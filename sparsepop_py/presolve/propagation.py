@@ -14,7 +14,7 @@ from sparsepop_py.polynomial.supports import cone_inequalities
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.polynomial.table import Table
 from sparsepop_py.presolve.domains import Infeasible
-from sparsepop_py.support import run
+from sparsepop_py.support import costs, run
 from sparsepop_py.support.arrays import Floats, Ints, sum_by
 
 ROUNDS = 25
@@ -60,6 +60,7 @@ def _propagated(system: System, rows: _Rows, rounds: list[Propagated]) -> System
     with np.errstate(all="ignore"):
         for _ in range(ROUNDS):
             run.checkpoint()
+            costs.PROPAGATION.spend(entries=rows.variables.size)
             found = _worthwhile(rows.implied((box[0], -box[1])), box, system)
             if not len(found.rows):
                 break
@@ -81,7 +82,7 @@ class Propagator:
         """Tighten the box in place. Returns the reasons, and whether they leave it empty."""
         reasons: list[Propagated] = []
         for _ in range(rounds):
-            run.spend(3e-4 + 2.5e-7 * self._rows.variables.size)
+            costs.PROPAGATION.spend(entries=self._rows.variables.size)
             try:
                 found = _worthwhile(self._rows.implied((box[0], -box[1])), box, self._system)
             except Infeasible as suspicion:

@@ -19,7 +19,7 @@ from sparsepop_py.checker.intervals import Refuter
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.presolve.linear_bounds import MARGIN, Combined
 from sparsepop_py.presolve.propagation import facts
-from sparsepop_py.support import run
+from sparsepop_py.support import costs
 
 MOST_TERMS, MOST_SUMS = 1_000, 20
 """Larger problems are left alone, and one bound is tried with only so many sums of rows."""
@@ -57,7 +57,7 @@ def _proof(known: Facts, rows: list[Poly], v: int, sign: int, value: fmpq) -> di
         total: Poly = {}
         for k, weight in weights.items():
             known.algebra.add_multiple(total, weight, rows[k])
-        run.spend(2e-5 * len(total))
+        costs.EXACT_BOUND.spend(terms=len(total))
         refuter = Refuter(known.algebra, total, known.interval)
         if not refuter.excludes_all and refuter.excludes(v, sign, value, strict=True):
             return weights

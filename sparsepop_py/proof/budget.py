@@ -12,6 +12,7 @@ from sparsepop_py.polynomial.system import System
 from sparsepop_py.presolve.linear_bounds import Combined
 from sparsepop_py.presolve.propagation import Propagated
 from sparsepop_py.relaxation.build import MomentRelaxation
+from sparsepop_py.support import costs
 
 CHEAP = 2.0
 """A proof is sought by default if it is predicted to take no longer than this, or than the solve."""
@@ -35,13 +36,14 @@ class Budget:
 
 def reading_work(system: System) -> float:
     """To take in the problem and to change its variables, once."""
-    return 6e-6 * system.term_count + 5e-6 * system.size
+    return costs.PROOF_READING.seconds(terms=system.term_count, variables=system.size)
 
 
 def identity_work(relaxation: MomentRelaxation) -> float:
     """To round one dual vector and compute its remainder, or to check that identity."""
     sdp, sides = relaxation.linearization.sdp, relaxation.linearization.bases.sides
-    return 1.5e-6 * sdp.matrix.nnz + 2e-5 * len(sides) + 1e-7 * float((sides.astype(float) ** 3).sum())
+    cubes = (sides.astype(float) ** 3).sum()
+    return costs.IDENTITY.seconds(nonzeros=sdp.matrix.nnz, blocks=len(sides), cubes=cubes)
 
 
 def replay_work(system: System, derivations: Iterable[Any]) -> float:
@@ -51,7 +53,8 @@ def replay_work(system: System, derivations: Iterable[Any]) -> float:
     total = 0.0
     for found in derivations:
         if isinstance(found, Propagated | Combined):
-            total += 2e-5 * (lengths.take(np.unique(found.rows), mode="clip").sum() + 3 * len(found.rows))
+            terms = lengths.take(np.unique(found.rows), mode="clip").sum()
+            total += costs.BOX_REPLAY.seconds(terms=terms, bounds=len(found.rows))
         else:
             total += identity_work(found.relaxation)
     return float(total)

@@ -20,6 +20,7 @@ from sparsepop_py.proof.certificate import without_collection
 from sparsepop_py.proof.dependent_rows import independent, simplest
 from sparsepop_py.proof.neighbourhood import Guess, Neighbourhood
 from sparsepop_py.proof.numbers import nearest, rounded_down
+from sparsepop_py.support import costs
 from sparsepop_py.support.arrays import EPS, Floats
 from sparsepop_py.support.errors import CertificateError
 from sparsepop_py.support.precision import precision
@@ -44,7 +45,8 @@ class ProvedPoint:
 def predicted_work(problem: Problem) -> float:
     """The seconds of one try. Slopes are needed only where there are constraints."""
     terms = sum(len(table.rows) for table in problem.graph.all_tables)
-    return 1e-3 + 6e-6 * len(problem.names) + (2e-5 if problem._stated.has_constraints else 1.5e-6) * terms
+    slopes = terms * problem._stated.has_constraints
+    return costs.POINT_PROOF.seconds(variables=len(problem.names), terms=terms, slopes=slopes)
 
 
 def proved_point(problem: Problem, x: Floats, tries: float = math.inf) -> ProvedPoint:

@@ -21,7 +21,7 @@ from scipy.linalg import lapack
 
 from sparsepop_py.chordal.orderings import minimum_degree
 from sparsepop_py.polynomial.derivatives import Derivatives
-from sparsepop_py.support import run
+from sparsepop_py.support import costs, run
 from sparsepop_py.support.arrays import Bools, Floats, inverse
 
 TOTAL_STEPS = 250
@@ -93,7 +93,7 @@ class Barrier:
     def _step(self) -> float | None:
         """The length of the Newton step, or None if no step could be taken."""
         derivatives, point, split = self.derivatives, self.point, self.split
-        run.spend(1.2e-3 + 6e-7 * len(derivatives.rows))
+        costs.BARRIER_STEP.spend(entries=len(derivatives.rows))
         weights = np.append(1.0, -self.multipliers)
         jacobian = derivatives.jacobian_values(point.z) * self.free[derivatives.columns]
         gradient = np.bincount(derivatives.columns, jacobian * weights[derivatives.rows], self.size)

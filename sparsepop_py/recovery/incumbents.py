@@ -16,7 +16,7 @@ from sparsepop_py.polynomial.system import System
 from sparsepop_py.recovery.feasibility import ROUNDINGS, Feasibility
 from sparsepop_py.recovery.polishing import least_norm, polished
 from sparsepop_py.recovery.typed_rows import TypedRows
-from sparsepop_py.support import run
+from sparsepop_py.support import costs
 from sparsepop_py.support.arrays import EPS, Bools, Floats
 
 MOST_MINIMIZERS = 64
@@ -59,7 +59,7 @@ class Incumbents:
 
     def offer(self, x: Floats) -> bool:
         """Consider a point, and say if it is feasible. One too poor to keep is judged only roughly."""
-        run.spend(2e-4 + 1e-7 * self.system.term_count)
+        costs.POINT_VALUE.spend(terms=self.system.term_count)
         x = self._within_bounds(x)
         if self.system.definitions is None:
             return self._offer(x) or (self.best is None and self._offer_rounded(x))
@@ -220,7 +220,7 @@ class Incumbents:
                 start = np.where((np.abs(x - place) <= share * lengths) & ~self.system.integer, place, start)
             if not any(np.array_equal(start, other) for other in tried):
                 tried.append(start)
-                run.spend(3e-3 + 3e-6 * self.system.term_count)
+                costs.POLISHING.spend(terms=self.system.term_count)
                 found = polished(self._judge, start, lengths)
                 if self._typed is not None and (found is not None or self._judge.holds_roughly(start)):
                     found = self._on_typed_rows(self._typed, start if found is None else found, lengths)

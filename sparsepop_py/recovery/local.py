@@ -20,7 +20,7 @@ from sparsepop_py.recovery.barrier import TOTAL_STEPS, Barrier
 from sparsepop_py.recovery.framed_graph import framed_graph
 from sparsepop_py.recovery.restoration import restored
 from sparsepop_py.relaxation.build import Framed
-from sparsepop_py.support import run
+from sparsepop_py.support import costs, run
 from sparsepop_py.support.arrays import Bools, Floats, offsets, triangle
 
 DENSE_SIZE = 50
@@ -208,11 +208,8 @@ class _Constraints:
         def at(part: Floats, derivative: bool) -> Floats:
             if cache.get(derivative, (None,))[0] != part.tobytes():
                 run.checkpoint()
-                run.spend(
-                    6e-5
-                    + 3e-8 * len(self.table.rows)
-                    + derivative * 3e-9 * len(part) ** 2 * (self.table.size + 2 * len(part))
-                )
+                flops = derivative * len(part) ** 2 * (self.table.size + 2 * len(part))
+                costs.SLSQP_STEP.spend(terms=len(self.table.rows), flops=flops)
                 z = start.copy()
                 z[free] = part
                 value = derivatives.dense_jacobian(z)[:, free] if derivative else derivatives.evaluate(z)
@@ -226,7 +223,7 @@ class _Constraints:
             if len(part)
         ]
         found = start.copy()
-        run.spend(1e-3)
+        costs.SLSQP_RUN.spend()
         answer = minimize(
             lambda v: at(v, False)[0],
             start[free],

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from sparsepop_py.polynomial.derivatives import Derivatives
 from sparsepop_py.recovery.polishing import least_norm
-from sparsepop_py.support import run
+from sparsepop_py.support import costs, run
 from sparsepop_py.support.arrays import Bools, Floats
 
 STEPS, RESTORED = 60, 1e-6
@@ -31,7 +31,7 @@ def restored(derivatives: Derivatives, equalities: int, z: Floats, free: Bools) 
         norms.append(float(wrong @ wrong))
         if not (np.abs(wrong).max() > RESTORED and norms[-1] < 0.8 * norms[-9]):
             break
-        run.spend(1.5e-3 + 6e-7 * len(derivatives.rows))
+        costs.RESTORATION_STEP.spend(entries=len(derivatives.rows))
         active = np.flatnonzero((wrong != 0) | ((rows > 0) & (rows <= equalities)))
         jacobian = sparse.csr_array(derivatives.jacobian(z)[active] * free)
         step = least_norm(jacobian, -wrong[active], damping)

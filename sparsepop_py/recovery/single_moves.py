@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
 from sparsepop_py.relaxation.lifted.lifting import Lifting
-from sparsepop_py.support import run
+from sparsepop_py.support import costs
 from sparsepop_py.support.arrays import Floats
 
 STARTS, MOST_VARIABLES = 32, 2000
@@ -35,7 +35,7 @@ class SingleMoves:
         x, hessian = self._starts(z, rng), self._hessian
         slopes, curvature, starts = x @ hessian + self._linear, hessian.diagonal(), np.arange(len(x))
         for _ in range(4 * x.shape[1]):
-            run.spend(5e-5 + 2e-8 * x.size)
+            costs.SINGLE_MOVE.spend(entries=x.size)
             inner = self._inside(x - slopes / np.where(curvature > 0, curvature, np.inf))
             moves = np.array([self._low - x, self._high - x, inner - x])
             changes = (moves * (slopes + curvature * moves / 2)).transpose(1, 0, 2).reshape(len(x), -1)
@@ -62,6 +62,6 @@ class SingleMoves:
         for v in order[1:].tolist():
             pull = float(np.clip(covariance[v, parent[v]] + covariance[parent[v], v], -1, 1))
             noise[v] = pull * noise[parent[v]] + (1 - pull**2) ** 0.5 * noise[v]
-        run.spend(1e-3 + 2e-5 * size)
+        costs.RANDOM_ROUNDING.spend(variables=size)
         spread = np.sqrt((mean - self._low) * (self._high - mean)) + 0.3 * half * rng.random((STARTS, 1))
         return self._inside(mean + spread * noise[:size].T)

@@ -24,7 +24,7 @@ from sparsepop_py.polynomial.system import System
 from sparsepop_py.polynomial.table import Table
 from sparsepop_py.recovery.feasibility import ROUGHLY, ROUNDINGS, Judge, Residuals
 from sparsepop_py.recovery.polishing import least_norm, polished
-from sparsepop_py.support import run
+from sparsepop_py.support import costs
 from sparsepop_py.support.arrays import Bools, Floats, offsets
 from sparsepop_py.support.errors import CertificateError
 from sparsepop_py.support.precision import precision
@@ -68,7 +68,7 @@ class TypedRows(Judge):
         assert system.typed is not None
         super().__init__(as_typed(system), system.typed)
         self._all = replace(system.typed, tables=(Table.stack(system.typed.tables),))
-        self._work = 3e-4 * len(self._all.layers) + 3e-6 * sum(len(t.rows) for t in self._all.all_tables)
+        self._layers, self._terms = len(self._all.layers), sum(len(t.rows) for t in self._all.all_tables)
 
     def feasible_near(self, x: Floats, lengths: Floats) -> Floats | None:
         if self.system.integer.all():
@@ -82,11 +82,11 @@ class TypedRows(Judge):
 
     def _values(self, x: Floats) -> Floats:
         """The objective first."""
-        run.spend(self._work)
+        costs.TYPED_ROWS.spend(layers=self._layers, terms=self._terms)
         return evaluation.values(self._all, x)[0]
 
     def _jacobian(self, graph: Graph, x: Floats) -> sparse.csr_array:
-        run.spend(2 * self._work)
+        costs.TYPED_ROWS.spend(layers=2 * self._layers, terms=2 * self._terms)
         moving, table = np.flatnonzero(~self.system.integer).tolist(), graph.tables[0]
         try:
             with precision(SLOPE_BITS):

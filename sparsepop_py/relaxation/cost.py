@@ -1,6 +1,6 @@
 """A prediction of a relaxation's time and memory from its cliques alone, before anything is built.
 
-The constants were fitted on two cores. They only need to rank relaxations and rule out hopeless ones.
+It only needs to rank relaxations and rule out hopeless ones.
 """
 
 from __future__ import annotations
@@ -16,6 +16,7 @@ from sparsepop_py.relaxation.build import Framed, clique_orders
 from sparsepop_py.relaxation.cliques import Cliques
 from sparsepop_py.relaxation.generators import INTEGER_GAPS
 from sparsepop_py.relaxation.level import Level, Strength
+from sparsepop_py.support import costs
 from sparsepop_py.support.arrays import Bools, Floats, Ints, reduce_runs, sum_by
 
 ITERATIONS = 22
@@ -111,20 +112,21 @@ class CostModel:
             )
             blocks += products * localized
         front = moments + np.minimum(self._sum(rows), moments)
-        iteration = (
-            1.1e-11 * front**3 / 3
-            + 1.5e-9 * pairs
-            + 3.5e-9 * moments**2
-            + 6e-11 * side**4
-            + 1e-8 * entries
-            + 2e-7 * blocks
+        iteration = costs.FORESEEN_ITERATION.of(
+            flops=front**3 / 3,
+            pairs=pairs,
+            schur_entries=moments**2,
+            side_powers=side**4,
+            entries=entries,
+            blocks=blocks,
         )
-        seconds = 0.03 + float((ITERATIONS * iteration + 5e-7 * entries).sum())
+        setup = costs.FORESEEN_BUILDING.seconds(entries=entries.sum())
+        seconds = setup + ITERATIONS * float(iteration.sum())
         building = 150 * float(entries.sum())
         if level.first_order:
             nonzeros = float(entries.sum())
             seconds = first_order.predicted_seconds(float((self.halved * side**3).sum()), nonzeros)
-            return Cost(seconds + 5e-7 * nonzeros, 4 * building, building)
+            return Cost(setup + seconds, 4 * building, building)
         return Cost(
             seconds, building + float(6 * (front**2).sum() + 18 * front.max(initial=0) ** 2), building
         )
@@ -133,4 +135,6 @@ class CostModel:
         """The blocks are known only once they are built; this is the work of finding them, and a guess."""
         entries = float((side**2 / 2).sum())
         growth = 4.0 ** (level.term_steps - 1) * (1 if level.term_sparsity == "chordal" else 20)
-        return Cost(0.03 + 4e-6 * entries * growth, 300 * entries, 300 * entries)
+        return Cost(
+            costs.FORESEEN_BUILDING.seconds(searched_entries=entries * growth), 300 * entries, 300 * entries
+        )

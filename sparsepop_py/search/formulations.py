@@ -28,7 +28,7 @@ from sparsepop_py.presolve.low_rank import as_few_forms
 from sparsepop_py.presolve.reduction import Reduction, term_sets
 from sparsepop_py.problem import Problem
 from sparsepop_py.relaxation.options import RelaxationOptions
-from sparsepop_py.support import run
+from sparsepop_py.support import costs, run
 from sparsepop_py.support.arrays import Floats, distinct
 from sparsepop_py.support.errors import TooLargeError
 
@@ -103,7 +103,7 @@ def _moments(sets: IndexSets, order: int) -> Floats:
 
 
 def _seconds(moments: Floats) -> float:
-    return float((8e-11 * moments**3 + 1e-7 * moments**2).sum())
+    return costs.FORESEEN_FACTORS.seconds(cubes=(moments**3).sum(), squares=(moments**2).sum())
 
 
 def recovered(expanded: Formulation) -> Formulation | None:

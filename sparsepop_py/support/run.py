@@ -7,12 +7,15 @@ import signal
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 
 from sparsepop_py.support.errors import InputError
+
+SHORT_STEP = 0.3
+"""A step that cannot be interrupted may be predicted to end so many seconds after the deadline."""
 
 
 class Stop(Enum):
@@ -47,6 +50,9 @@ class Progress:
     def notice(self, text: str) -> None:
         """Something to say once and leave in view."""
 
+    def log(self, line: str) -> None:
+        """A line of the log, for a user who has asked for it."""
+
 
 @dataclass
 class Run:
@@ -62,6 +68,35 @@ class Run:
     """the seconds that the run has taken by count of operations, which is the same every time"""
     interpreted: float = 0.0
     """the seconds that compiled kernels would have saved so far, by prediction"""
+    limit: float = math.inf
+    """when the user's time is up; `deadline` is that of the present stage"""
+    started: float = field(default_factory=time.monotonic)
+    timings: dict[str, float] = field(default_factory=dict)
+    """the seconds of each phase, up to the time `since` at which the present one began"""
+    phase: str = "other"
+    since: float = field(default_factory=time.monotonic)
+
+    def turn_to(self, phase: str) -> None:
+        now = time.monotonic()
+        self.timings[self.phase] = self.timings.get(self.phase, 0.0) + now - self.since
+        self.phase, self.since = phase, now
+
+
+@dataclass
+class Meter:
+    """The work and the seconds of all the blocks that it has been `running` over."""
+
+    work: float = 0.0
+    seconds: float = 0.0
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        work, started = current().work, time.monotonic()
+        try:
+            yield
+        finally:
+            self.work += current().work - work
+            self.seconds += time.monotonic() - started
 
 
 _current: ContextVar[Run | None] = ContextVar("run", default=None)
@@ -89,7 +124,7 @@ def checkpoint() -> None:
 def afford(seconds: float) -> None:
     """A checkpoint before a step that cannot be interrupted."""
     checkpoint()
-    if seconds > max(remaining(), 1.0):
+    if seconds > remaining() + SHORT_STEP:
         raise Stopped(Stop.STEP_TOO_LONG)
 
 
@@ -109,7 +144,8 @@ def report(text: str) -> None:
 def running(time_limit: float | None, progress: Progress) -> Iterator[None]:
     if time_limit is not None and not time_limit > 0:
         raise InputError(f"the time limit must be a positive number of seconds, not {time_limit}")
-    run = Run(progress, time.monotonic() + (time_limit or math.inf))
+    limit = time.monotonic() + (time_limit or math.inf)
+    run = Run(progress, limit, limit=limit)
     token = _current.set(run)
     try:
         with _deferring_interrupt(run):
@@ -119,10 +155,38 @@ def running(time_limit: float | None, progress: Progress) -> Iterator[None]:
 
 
 @contextmanager
-def deadline_in(seconds: float) -> Iterator[None]:
-    """Move the deadline for one block: nearer to ration a stage, or later to finish one."""
+def phase(name: str) -> Iterator[None]:
+    """Count the block's time under this name, but for the phases within it."""
     run = current()
-    before, run.deadline = run.deadline, time.monotonic() + seconds
+    before = run.phase
+    run.turn_to(name)
+    try:
+        yield
+    finally:
+        run.turn_to(before)
+
+
+def timings() -> dict[str, float]:
+    """The seconds of each phase so far, the longest first."""
+    run = current()
+    run.turn_to(run.phase)
+    return dict(sorted(run.timings.items(), key=lambda item: -item[1]))
+
+
+def deadline_in(seconds: float) -> AbstractContextManager[None]:
+    """Move the deadline for one block, to ration a stage."""
+    return deadline_at(time.monotonic() + seconds)
+
+
+def overtime(seconds: float) -> AbstractContextManager[None]:
+    """Let one block go on until so long after the user's time is up, to finish what is nearly done."""
+    return deadline_at(current().limit + seconds)
+
+
+@contextmanager
+def deadline_at(deadline: float) -> Iterator[None]:
+    run = current()
+    before, run.deadline = run.deadline, deadline
     try:
         yield
     finally:

@@ -17,6 +17,7 @@ from sparsepop_py.conic.lazy_rows import solve_lazily, with_rows
 from sparsepop_py.conic.reformulations.clique_split import worthwhile_splits
 from sparsepop_py.conic.reformulations.dual_form import DualForm
 from sparsepop_py.conic.strategy import Solver
+from sparsepop_py.support.steps import finish
 
 
 def cut_of_cycle(side):
@@ -83,9 +84,9 @@ def test_lazy_rows_reach_the_optimum_with_a_few_of_them(seed):
 
     def solve(part, tolerance):
         sizes.append(part.cones.linear)
-        return InteriorPoint(part, Settings(tolerance=tolerance)).solve()
+        return InteriorPoint(part, Settings(tolerance=tolerance)).steps()
 
-    answer = solve_lazily(problem, np.arange(3000), 1e-9, solve)
+    answer = finish(solve_lazily(problem, np.arange(3000), 1e-9, solve))
     assert_optimal(problem, answer.y, answer.x)
     assert max(sizes) < 1000
 

@@ -13,7 +13,7 @@ from sparsepop_py.conic.ipm.equalities import independent_equalities, own_variab
 from sparsepop_py.conic.ipm.schur.analysis import Analyses, Analysis
 from sparsepop_py.conic.ipm.schur.splitting import Splitting
 from sparsepop_py.conic.problem import ConicProblem
-from sparsepop_py.support import run
+from sparsepop_py.support import costs, run
 from sparsepop_py.support.arrays import Ints
 from sparsepop_py.support.memory import require_memory
 
@@ -75,13 +75,21 @@ class Plan:
         """A low estimate, from the dense linear algebra alone."""
         return 1.2e-11 * (self.analysis.flops + self._block_flops)
 
+    @cached_property
+    def sizes(self) -> dict[str, float]:
+        """What the cost of an iteration depends on."""
+        problem, pairs = self.problem, float(np.square(self.splitting.sparse_sets.sizes, dtype=float).sum())
+        return work.lmi_sizes(problem.cones.semidefinite.astype(float)) | {
+            "flops": self.analysis.flops,
+            "rows": problem.cones.second_order_starts[-1],
+            "nonzeros": problem.matrix.nnz,
+            "pairs": 2 * pairs,
+        }
+
     @property
     def predicted_seconds(self) -> float:
-        """Of an iteration, with assembly and overheads, for the choice between forms."""
-        problem, pairs = self.problem, float(np.square(self.splitting.sparse_sets.sizes, dtype=float).sum())
-        blocks = work.lmi_seconds(problem.cones.semidefinite.astype(float))
-        scalars = work.scalar_seconds(problem.cones.second_order_starts[-1], problem.matrix.nnz, 2 * pairs)
-        return work.OVERHEAD + work.FLOP * self.analysis.flops + blocks + scalars
+        """Of an iteration, with assembly and overheads."""
+        return costs.ITERATION.seconds(**self.sizes)
 
     @cached_property
     def worth_compiling(self) -> bool:

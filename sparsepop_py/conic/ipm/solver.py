@@ -16,13 +16,16 @@ from sparsepop_py.conic.ipm.settings import Settings
 from sparsepop_py.conic.ipm.threads import blas_threads
 from sparsepop_py.conic.problem import ConicProblem
 from sparsepop_py.conic.solution import Answer, Iteration
-from sparsepop_py.support import run
+from sparsepop_py.support import costs, run
 from sparsepop_py.support.arrays import Floats
+from sparsepop_py.support.steps import Steps, finish
 
 RAY_TOLERANCE = 1e-9
 CANCELLATION = 2e-12
 NEAR_THE_END = 1e3
 RETREATS = 12
+SETUP_ITERATIONS = 4
+"""Planning and preparing a solve cost about so many of its iterations."""
 PATIENCE = 6
 """The run has stalled after this many iterations in which neither the error nor a ray got better."""
 
@@ -37,6 +40,11 @@ class InteriorPoint:
         self._last_gain, self._on_plateau = 0, False
 
     def solve(self) -> Answer:
+        with blas_threads(), np.errstate(all="ignore"):
+            return finish(self.steps())
+
+    def steps(self) -> Steps[Answer]:
+        """It pauses between iterations. The caller keeps BLAS to one thread, and NumPy from warning."""
         try:
             with run.deadline_in(min(run.remaining(), self.settings.most_seconds / 2)):
                 self.plan = plan = self.plan or Plan(
@@ -44,9 +52,8 @@ class InteriorPoint:
                 )
             if ray := _ray_in_data(self.problem, plan.contradiction):
                 return ray
-            with blas_threads(), np.errstate(all="ignore"):
-                self._prepare(plan)
-                return self._iterate()
+            self._prepare(plan)
+            return (yield from self._iterate(plan))
         except run.Stopped as stop:
             return replace(self._best_answer(str(stop)), stopped=True)
 
@@ -68,8 +75,10 @@ class InteriorPoint:
         if self.settings.error is None:
             self.newton.negligible = 0.02 * self.settings.tolerance * self.embedding.cost_size
 
-    def _iterate(self) -> Answer:
+    def _iterate(self, plan: Plan) -> Steps[Answer]:
         point = self.embedding.start()
+        for _ in range(SETUP_ITERATIONS):
+            costs.ITERATION.spend(**plan.sizes)
         for number in range(self.settings.max_iterations + 1):
             residuals = self.embedding.residuals(point)
             self._record(number, point, residuals)
@@ -79,7 +88,9 @@ class InteriorPoint:
                 return passed
             if message := self._reason_to_stop(number):
                 return self._best_answer(message)
+            yield
             run.checkpoint()
+            costs.ITERATION.spend(**plan.sizes)
             try:
                 point = self._step(point, residuals)
             except (np.linalg.LinAlgError, ArithmeticError) as failure:

@@ -10,7 +10,7 @@ from sparsepop_py.conic.packing import packing
 from sparsepop_py.polynomial.table import Table
 from sparsepop_py.relaxation.lifted.lifting import Lifting
 from sparsepop_py.relaxation.lifted.rows import Fact, Row, Rows
-from sparsepop_py.support import run
+from sparsepop_py.support import costs
 from sparsepop_py.support.arrays import EPS, Floats, Ints, offsets, triangle
 
 
@@ -29,7 +29,7 @@ class ConicRows:
         return [(np.unique(part.indices), part[:, np.unique(part.indices)].toarray()) for part in parts]
 
     def __call__(self, z: Floats) -> Iterator[Row]:
-        run.spend(5e-5 * (len(self._cones) + len(self._matrices)))
+        costs.CONIC_PLANES.spend(cones=len(self._cones) + len(self._matrices))
         for k, (columns, rows) in enumerate(self._cones):
             values = rows @ z[columns]
             if (norm := float(np.linalg.norm(values[1:]))) - values[0] > 1e-7 * (1 + norm):

@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 
 from sparsepop_py.relaxation.lifted.lifting import Lifting
 from sparsepop_py.relaxation.lifted.rows import Fact, Row, form
-from sparsepop_py.support import run
+from sparsepop_py.support import costs, run
 from sparsepop_py.support.arrays import EPS, Floats, Ints
 
 MOST_VARIABLES = 300
@@ -68,7 +68,7 @@ class ConvexRows:
     def __call__(self, z: Floats) -> Iterator[Row]:
         lifting = self._lifting
         for rest, variables, gram, fact, ((_, _, whole), unit) in self._found:
-            run.spend(5e-5 + 1e-8 * len(z))
+            costs.TANGENT.spend(entries=len(z))
             at, reach = z[variables], lifting.reach[variables]
             if rest @ z - at @ gram @ at < -1e-7 * (0.1 + abs(at @ gram @ at)):
                 row = rest.copy()

@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from sparsepop_py.relaxation.lifted.lifting import Lifting
 from sparsepop_py.relaxation.lifted.rows import Row
-from sparsepop_py.support import run
+from sparsepop_py.support import costs
 from sparsepop_py.support.arrays import EPS, Floats
 
 MOST_VERTICES, LEAST_VIOLATION = 1500, 1e-3
@@ -49,7 +49,7 @@ class Cycles:
 
     def _triangles(self, products: Floats) -> Iterator[Cycle]:
         count = len(self._variables)
-        run.spend(2e-4 + 1.5e-8 * count**3)
+        costs.TRIANGLES.spend(triples=count**3)
         upper = np.full((count, count), np.nan, dtype=np.float32)
         upper[self._ends.min(axis=0), self._ends.max(axis=0)] = products
         ij, jk, ik = upper[:, :, None], upper[None], upper[:, None]
@@ -67,7 +67,7 @@ class Cycles:
 
     def _paths(self, products: Floats) -> Iterator[Cycle]:
         (i, j), count = self._ends, len(self._variables)
-        run.spend(5e-4 + 1e-7 * count * len(i))
+        costs.ODD_CYCLES.spend(paths=count * len(i))
         lengths = np.concatenate([1 - products, 1 - products, 1 + products, 1 + products]) + 1e-5
         ends = np.concatenate([i, i + count, i, i + count]), np.concatenate([j, j + count, j + count, j])
         cover = sparse.csr_matrix((lengths, ends), shape=(2 * count, 2 * count))
@@ -83,7 +83,7 @@ class Cycles:
                 yield vertices, [1 if (p < count) == (q < count) else -1 for p, q in pairwise(path)]
 
     def _row(self, vertices: list[int], signs: list[int]) -> Row:
-        run.spend(6e-5)
+        costs.CYCLE_ROW.spend()
         v, u = np.array(vertices), np.array([vertices[-1], *vertices[:-1]])
         weights, c = -np.array(signs) / (self._half[v] * self._half[u]), self._centre
         reach = self._lifting.reach[self._variables]

@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import connected_components
 from sparsepop_py.relaxation.lifted.lifting import Lifting
 from sparsepop_py.relaxation.lifted.rows import Row, form
 from sparsepop_py.relaxation.lifted.semidefinite import SemidefiniteRelaxer
-from sparsepop_py.support import run
+from sparsepop_py.support import costs
 from sparsepop_py.support.arrays import EPS, Floats, sum_by
 
 MOST_VARIABLES = 60
@@ -50,7 +50,7 @@ class GramTangents:
         if self._calls == 3 and lifting.system.integer.any():
             self._parts = list(self._convex_parts())
         for variables, columns, gram, ((_, _, whole), unit) in self._parts:
-            run.spend(5e-5 + 1e-8 * gram.size)
+            costs.TANGENT.spend(entries=gram.size)
             at, reach = z[variables], lifting.reach[variables]
             if (gram * z[columns]).sum() - at @ gram @ at < -1e-6 * (0.1 + at @ gram @ at):
                 row = sum_by(columns.ravel(), gram.ravel(), lifting.width)

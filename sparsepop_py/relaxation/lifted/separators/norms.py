@@ -18,7 +18,7 @@ from sparsepop_py.checker.gram import is_semidefinite
 from sparsepop_py.relaxation.lifted.kinks import Polynomial, square_roots
 from sparsepop_py.relaxation.lifted.lifting import Lifting
 from sparsepop_py.relaxation.lifted.rows import Row
-from sparsepop_py.support import run
+from sparsepop_py.support import costs
 from sparsepop_py.support.arrays import Floats
 
 MOST_VARIABLES, BITS = 8, 40
@@ -45,14 +45,14 @@ class Norms:
 
     def __call__(self, z: Floats) -> Iterator[Row]:
         for norm in self._norms:
-            run.spend(2e-5)
+            costs.NORM_VALUE.spend()
             u = np.array([z[m[0]] if m else 1.0 for m in norm.basis])
             value = math.sqrt(max(u @ (norm.gram / norm.unit**2).astype(float) @ u, 0.0))
             if math.isfinite(value) and value - z[norm.t] > 1e-8 * (1 + value):
                 yield self._tangent(norm, u)
 
     def _tangent(self, norm: _Norm, u: Floats) -> Row:
-        run.spend(2e-4)
+        costs.NORM_TANGENT.spend()
         w = np.array([round(entry) for entry in (u / np.abs(u).max() * 2**BITS).tolist()], dtype=object)
         slopes = 2**BITS * norm.gram @ w
         s = math.isqrt(2**BITS * slopes @ w) + 1

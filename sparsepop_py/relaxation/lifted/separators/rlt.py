@@ -10,7 +10,7 @@ import numpy as np
 
 from sparsepop_py.relaxation.lifted.lifting import Lifting
 from sparsepop_py.relaxation.lifted.rows import Row, Rows
-from sparsepop_py.support import run
+from sparsepop_py.support import costs
 from sparsepop_py.support.arrays import EPS, Floats
 
 MOST_ENTRIES, MOST_ROWS = 300_000, 200
@@ -23,7 +23,7 @@ class Rlt:
             self._pool.append(row)
             if (entries := entries + len(row.columns)) > MOST_ENTRIES:
                 break
-        run.spend(2e-5 * len(self._pool))
+        costs.RLT_POOL.spend(rows=len(self._pool))
         self._rows = Rows.of(self._pool, lifting.width)
         self._norms = np.sqrt(self._rows.matrix.multiply(self._rows.matrix).sum(axis=1)) + 1e-300
 
@@ -57,7 +57,7 @@ class Rlt:
                 )
 
     def __call__(self, z: Floats) -> Iterator[Row]:
-        run.spend(2e-9 * self._rows.matrix.nnz)
+        costs.RLT_SEARCH.spend(entries=self._rows.matrix.nnz)
         slack = self._rows.matrix @ z / self._norms
         violated = np.flatnonzero(slack < -1e-6)
         return (
