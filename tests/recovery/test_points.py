@@ -23,7 +23,7 @@ def holds(point, *rows, **more):
 @pytest.mark.parametrize(("unit", "origin"), [(1, 0), (1e-7, 0), (1e7, 0), (1, 100_000)])
 def test_a_circle_in_any_terms(scale, unit, origin):
     row = f"{scale}*((x/{unit} - {origin})^2 + (y/{unit} - {origin})^2) <= {scale}"
-    assert holds([unit * (origin + 0.6), unit * (origin + 0.8)], row) or scale == "1e8"
+    assert holds([unit * (origin + 0.6), unit * (origin + 0.8)], row)
     assert holds([unit * (origin + 0.6), unit * (origin + 0.79)], row)
     assert not holds([unit * (origin + 0.6), unit * (origin + 0.80001)], row)
 

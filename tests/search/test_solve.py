@@ -33,10 +33,14 @@ def test_the_traps(name):
     case, result = CASES[name], spop.solve(spop.read(ROOT / "tests" / "cases" / name))
     if case["optimum"] in ("infeasible", "unbounded"):
         assert (result.status, result.bound, result.x) == (case["optimum"], None, None)
-    elif name == "motzkin.pop":
-        assert (result.status, result.bound) == ("unknown", None) and result.value == pytest.approx(
-            0, abs=1e-9
-        )
+    elif name == "motzkin.pop":  # no relaxation has a bound, so none is required
+        assert result.value == pytest.approx(0, abs=1e-9)
+        assert np.abs([result["x"], result["y"]]) == pytest.approx(1, abs=1e-4)
+        if result.bound is None:
+            assert (result.status, result.proved) == ("unknown", False)
+        else:
+            assert result.bound <= 0 and result.status in ("bounded", "optimal")
+            assert result.status == "bounded" or result.bound >= -1e-6
     else:
         assert_closes(result, float(case["optimum"]))
         assert not case["minimizers"] or len(result.minimizers) == int(case["minimizers"])
@@ -72,7 +76,11 @@ def test_the_constrained_examples(name, optimum, count):
 
 def test_the_integer_example_by_enumeration():
     boxes = itertools.product(range(1, 13), repeat=3)
-    assert max(w * d * h for w, d, h in boxes if w * d + 2 * h * (w + d) <= 100) == 90
+    volumes = {(w, d, h): w * d * h for w, d, h in boxes if w <= d and w * d + 2 * h * (w + d) <= 100}
+    most, result = max(volumes.values()), spop.solve(spop.read(ROOT / "problems" / "integer_box.pop"))
+    assert (result.status, result.value) == ("optimal", most) and most <= result.bound < most + 1
+    found = [(point["w"], point["d"], point["h"]) for point in result.minimizers]
+    assert found == [sides for sides, volume in volumes.items() if volume == most]
 
 
 def test_results_are_in_the_users_own_terms():
@@ -137,35 +145,50 @@ def test_infeasible_problems(statement):
 
 @pytest.mark.parametrize("plain", [False, True])
 @pytest.mark.parametrize(
-    ("statement", "value"),
+    ("statement", "value", "due"),
     [
-        ({"minimize": "x", "subject_to": ["y >= x^2"]}, -1e3),
-        ({"minimize": "x^2*(1 - x/1000)^2 - x/1000000"}, -1e-3),
-        ({"minimize": "x^4*y^2 + x^2*y^4 - 3*x^2*y^2 + 1"}, 0),
-        ({"minimize": "(1 - x*y)^2 + x^2"}, 1e-9),
+        ({"minimize": "x^2*(1 - x/1000)^2 - x/1000000"}, -1e-3, "always"),
+        ({"minimize": "x^4*y^2 + x^2*y^4 - 3*x^2*y^2 + 1"}, 0, "never"),
+        ({"minimize": "(1 - x*y)^2 + x^2"}, 1e-9, "always"),
         (
             {
                 "minimize": "1e12*(x - 1)^2 + 1e12 + (y*x)^2*(y/3e7 - 1)^2 - 1e4*y*x",
                 "subject_to": ["x*y >= 0"],
             },
             7e11,
+            "presolved",
         ),
-        ({"minimize": "x", "subject_to": ["x*y >= 1e8", "y^2 <= 1e-4", "x + y >= 0"]}, 1e10),
+        ({"minimize": "x", "subject_to": ["x*y >= 1e8", "y^2 <= 1e-4", "x + y >= 0"]}, 1e10, "presolved"),
         (
             {
                 "minimize": "(1.5 - x + x*y)^2 + (2.25 - x + x*y^2)^2 + (2.625 - x + x*y^3)^2",
                 "bounds": (0, 200),
             },
             0,
+            "always",
         ),
     ],
 )
-def test_distant_or_missing_minimizers_give_no_false_bound(statement, value, plain):
-    """Each problem has a feasible point of the given value."""
+def test_distant_or_missing_minimizers_give_no_false_bound(statement, value, due, plain):
+    """Each problem has a feasible point of the given value. Where the numbers are huge, a bound is due
+    only from the presolved relaxation, which has no time limit."""
     problem = spop.Problem(**statement)
-    for result in (spop.solve(problem, plain=plain, time_limit=2), spop.relax(problem, plain=plain).solve()):
-        assert result.status != "infeasible"
+    searched, single = (
+        spop.solve(problem, plain=plain, time_limit=2),
+        spop.relax(problem, plain=plain).solve(),
+    )
+    for result in {"always": [searched, single], "presolved": [] if plain else [single], "never": []}[due]:
+        assert result.bound is not None, result.reason
+    for result in (searched, single):
+        assert result.status not in ("infeasible", "unbounded")
         assert result.bound is None or result.bound <= value + 1e-6 * max(1, abs(value))
+
+
+@pytest.mark.parametrize("plain", [False, True])
+def test_a_descent_along_a_parabola_gives_no_bound(plain):
+    problem = spop.Problem("x", subject_to=["y >= x^2"])
+    for result in (spop.solve(problem, plain=plain), spop.relax(problem, plain=plain).solve()):
+        assert (result.status, result.bound) == ("unbounded", None)
 
 
 def test_a_bound_that_a_point_refutes_is_discarded_and_not_clamped():

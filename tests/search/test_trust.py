@@ -1,6 +1,7 @@
 """No false answer in any units, and a proof wherever it is cheap."""
 
 import csv
+import itertools
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,8 +20,6 @@ from sparsepop_py.search.proving import Proofs
 FOLDER = Path(__file__).parents[1] / "traps"
 with open(FOLDER / "index.csv") as index:
     TRAPS = {row["file"]: row for row in csv.DictReader(index)}
-OPEN = "isolated_point.pop", "knapsack.pop"
-"""No relaxation within reach closes these, so they need only get true answers."""
 
 
 @pytest.mark.parametrize("name", [name for name in TRAPS if name.endswith((".pop", ".gms"))])
@@ -34,8 +33,18 @@ def test_the_polynomial_traps(name):
     size = max(1, abs(optimum))
     assert result.bound == result.certified_bound and sign * (result.bound - optimum) <= 1e-8 * size
     assert sign * (optimum - result.value) <= 1e-6 * size
-    assert result.status == "optimal" or name in OPEN
+    assert result.status == "optimal"
     assert not trap["minimizers"] or len(result.minimizers) == int(trap["minimizers"])
+
+
+def test_the_knapsack_by_enumeration():
+    choices = np.array(list(itertools.product((0, 1), repeat=6)))
+    fitting = choices[choices @ [3614861, 7424475, 7878696, 2626830, 2936164, 4901659] <= 18239334]
+    values = fitting @ [8, 23, 24, 8, 27, 1]
+    result = spop.solve(spop.read(FOLDER / "knapsack.pop"))
+    assert (result.status, result.proved, result.value) == ("optimal", True, values.max())
+    assert values.max() <= result.certified_bound < values.max() + 1
+    assert [result[f"b{k}"] for k in range(6)] in fitting[values == values.max()].tolist()
 
 
 @pytest.mark.parametrize("name", [name for name in TRAPS if name.endswith((".cbf", ".dat-s"))])
@@ -132,13 +141,16 @@ def test_evidence_must_survive_a_search_far_away(plain):
         spop.solve(problem, plain=plain, prove=False),
         spop.relax(problem, plain=plain).solve(prove=False),
     ):
-        assert result.bound is None or result.bound <= -1 + 1e-9
+        if plain:  # unscaled, the moments at x = 1e7 are beyond doubles
+            assert result.bound is None or result.bound <= -1 + 1e-9
+        else:
+            assert result.status == "optimal" and -1 - 1e-6 <= result.bound <= -1 + 1e-9
 
 
 def test_a_wide_box_is_not_waived():
     """In doubles, the small square is lost beside the large one."""
     result = spop.solve(spop.read(FOLDER / "boxed_convex_penalty.pop"), prove=False, time_limit=3)
-    assert result.bound is None or result.bound <= 1e-9
+    assert result.status in ("optimal", "bounded") and result.bound <= 1e-9
 
 
 def test_rows_that_repeat_each_other_but_for_their_rounding_are_no_contradiction():
