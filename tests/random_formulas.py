@@ -77,8 +77,8 @@ class Formula:
         return self(np.array([Fraction(float(v)) for v in point], dtype=object))
 
 
-def judged(seed, time_limit=20):
-    """Solve one formula, check all that the result says against Fractions, and say if it has a bound."""
+def judge(seed, time_limit=20):
+    """Solve one formula, which must get a bound, and check all that the result says against Fractions."""
     formula, x = Formula(seed), spop.variables("x", SIZE)
     box = formula.centre - formula.radius, formula.centre + formula.radius
     typed, rng = formula(x), np.random.default_rng(seed)
@@ -89,6 +89,5 @@ def judged(seed, time_limit=20):
     told = [(float(typed.subs({x: points[0]})), true[0])]
     told += [(result.value, true[-1]), (result[typed], true[-1])] if result.x else []
     assert all(abs(Fraction(ours) - value) <= Fraction(1e-9) * max(1, abs(value)) for ours, value in told)
-    assert result.status not in ("infeasible", "unbounded")
-    assert result.bound is None or Fraction(result.bound) <= min(true)
-    return result.bound is not None
+    assert result.status in ("optimal", "bounded"), result.reason
+    assert Fraction(result.bound) <= min(true)

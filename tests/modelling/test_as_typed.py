@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import sympy
-from random_formulas import Formula, judged
+from random_formulas import Formula, judge
 
 import sparsepop_py as spop
 
@@ -89,14 +89,17 @@ def test_data_far_from_the_origin_close_with_a_proof(name):
     assert "above" not in more or np.min(more["above"](point)) > -1e-6
 
 
-def test_random_formulas_about_far_centres_agree_with_fractions():
-    assert sum(map(judged, range(36))) >= 33
+@pytest.mark.parametrize("seed", range(36))
+def test_random_formulas_about_far_centres_agree_with_fractions(seed):
+    judge(seed)
 
 
 @pytest.mark.parametrize("name", ["year", "far_interval", "double_well", "product_of_factors"])
 def test_an_unproved_bound_counts_the_rounding_of_the_expansion(name):
+    """Uncentred, the rounding can swamp every bound, so a plain relaxation need not give one."""
+    centred = spop.solve(far_problem(name), prove=False, time_limit=2)
+    assert centred.status in ("optimal", "bounded") and centred.bound <= FAR[name][1] + 1e-9
     for result in (
-        spop.solve(far_problem(name), prove=False, time_limit=2),
         spop.solve(far_problem(name), plain=True, prove=False, time_limit=2),
         spop.relax(far_problem(name), plain=True).solve("clarabel", prove=False),
     ):

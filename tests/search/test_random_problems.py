@@ -58,4 +58,7 @@ def test_no_bound_is_above_a_sampled_feasible_value(seed):
     assert all(step.bound is None or step.bound <= sampled + slack for step in result.steps)
     shape = [{"plain": True}, {"term_sparsity": "chordal"}, {"term_sparsity": "block"}, {}][seed % 4]
     single = spop.relax(problem, **shape).solve()
-    assert single.status != "infeasible" and (single.bound is None or single.bound <= sampled + slack)
+    if "plain" in shape and single.bound is None:  # with only the box's linear rows, it can be unbounded
+        assert single.status == "unknown"
+    else:
+        assert single.status in ("optimal", "bounded") and single.bound <= sampled + slack
