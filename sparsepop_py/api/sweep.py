@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from contextlib import suppress
 from typing import Any
 
 from sparsepop_py.api import functions
+from sparsepop_py.api.pools import Pool, pool_for
 from sparsepop_py.api.result import Result
 from sparsepop_py.conic.ipm.threads import blas_threads
 from sparsepop_py.display.progress import progress_for
@@ -16,6 +17,9 @@ from sparsepop_py.support.errors import InputError
 from sparsepop_py.support.parallel import single_threaded
 from sparsepop_py.support.run import Progress, Stop
 
+POLL = 0.2
+"""The seconds between looks at a pool from which no result comes."""
+
 
 def solve_many(
     problems: Iterable[Problem], executor: Any = None, *, progress: bool | None = None, **options: Any
@@ -23,8 +27,9 @@ def solve_many(
     """Solve each problem with the keywords of `solve`, and return the results in order.
 
     `executor` is a concurrent.futures executor or a Dask client; with none, the problems are solved
-    here one by one. Each worker uses one thread. A problem that fails, or that Ctrl-C leaves
-    undone, gets the status `unknown` with the cause as its reason.
+    here one by one. Each worker uses one thread. A problem that fails, is cancelled, or is left undone
+    by Ctrl-C or the loss of the Dask client, gets the status `unknown` with the cause as its reason.
+    If a Dask client has no workers, the call says so and waits for one.
     """
     problems, done = list(problems), dict[int, Result]()
     for position, problem in enumerate(problems):
@@ -39,7 +44,7 @@ def solve_many(
         if executor is None:
             _here(problems, options, done, display)
         else:
-            _elsewhere(problems, options, done, display, executor)
+            _elsewhere(problems, options, done, display, pool_for(executor))
     return [done.get(k) or Result(p, "unknown", "the sweep was interrupted") for k, p in enumerate(problems)]
 
 
@@ -54,32 +59,51 @@ def _here(
 
 
 def _elsewhere(
-    problems: list[Problem],
-    options: dict[str, Any],
-    done: dict[int, Result],
-    display: Progress,
-    executor: Any,
+    problems: list[Problem], options: dict[str, Any], done: dict[int, Result], display: Progress, pool: Pool
 ) -> None:
-    executor = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
     pending: dict[Future[Result], int] = {}
+    loss, told = None, False
     try:
         for position, problem in enumerate(problems):
+            if loss := pool.loss():
+                break
             try:
-                pending[executor.submit(_solve, problem, options)] = position
-            except RuntimeError as error:  # the pool is broken or shut down
-                done[position] = _failure(problem, error)
+                pending[pool.submit(_solve, problem, options)] = position
+            except Exception as error:  # the pool is broken or shut down
+                done[position] = _failure(problem, error, pool.loss())
         while pending:
-            display.status(f"{len(done):,} of {len(problems):,} problems done")
-            for future in wait(pending, 0.5, FIRST_COMPLETED).done:
+            if (waiting := pool.lacks_workers()) and not told:
+                display.notice("The Dask client has no workers: waiting for one to join.")
+                told = True
+            count = f"{len(done):,} of {len(problems):,} problems done"
+            display.status(f"{count}, waiting for a Dask worker to join" if waiting else count)
+            wait(pending, POLL, FIRST_COMPLETED)
+            loss = loss or pool.loss()
+            # `wait` leaves out a cancelled future until its executor has seen it, which may be never.
+            for future in [future for future in pending if future.done()]:
                 position = pending.pop(future)
-                try:
-                    done[position] = future.result()
-                    done[position].problem = problems[position]
-                except Exception as error:
-                    done[position] = _failure(problems[position], error)
+                done[position] = _outcome(problems[position], future, pool)
+            if loss:
+                break
+        if loss:
+            done |= {k: Result(p, "unknown", loss) for k, p in enumerate(problems) if k not in done}
     finally:
+        pool.close()
         for future in pending:
             future.cancel()
+
+
+def _outcome(problem: Problem, future: Future[Result], pool: Pool) -> Result:
+    import asyncio
+
+    try:
+        result = future.result()
+    except (CancelledError, asyncio.CancelledError):  # the second is no Exception
+        return Result(problem, "unknown", pool.loss() or "the solve was cancelled")
+    except Exception as error:
+        return _failure(problem, error, pool.loss())
+    result.problem = problem
+    return result
 
 
 def _solve(problem: Problem, options: dict[str, Any], alone: bool = False) -> Result:
@@ -92,5 +116,5 @@ def _solve(problem: Problem, options: dict[str, Any], alone: bool = False) -> Re
         single_threaded.reset(token)
 
 
-def _failure(problem: Problem, error: Exception) -> Result:
-    return Result(problem, "unknown", f"the solve failed: {type(error).__name__}: {error}")
+def _failure(problem: Problem, error: Exception, loss: str | None = None) -> Result:
+    return Result(problem, "unknown", loss or f"the solve failed: {type(error).__name__}: {error}")
