@@ -71,9 +71,18 @@ class _NoticesOnly(Progress):
         print(text, file=sys.stderr, flush=True)
 
 
+class _Log(_NoticesOnly):
+    def log(self, line: str) -> None:
+        self.notice(line)
+
+
 @contextmanager
-def progress_for(wanted: bool | None) -> Iterator[Progress]:
-    """None shows progress only where someone is watching; a wait for compilation is explained anywhere."""
+def progress_for(wanted: bool | None, log: bool = False) -> Iterator[Progress]:
+    """None shows progress only where someone is watching; a wait for compilation is explained anywhere.
+    A `log` takes the place of the line."""
+    if log:
+        yield _Log()
+        return
     watched = in_notebook() or (sys.stderr is not None and sys.stderr.isatty())
     if not (watched if wanted is None else wanted):
         yield _NoticesOnly() if wanted is None else Progress()

@@ -30,6 +30,7 @@ class Stop(Enum):
     INTERRUPTED = "the run was interrupted"
     TIME_LIMIT = "the time limit was reached"
     STEP_TOO_LONG = "the next step is predicted to outlast the time limit"
+    TOO_MUCH_WORK = "it took far more work than was predicted"
     SOLVE_TOO_LONG = "the relaxation is predicted to take too long"
 
 
@@ -66,6 +67,8 @@ class Run:
     """the kernels are loaded for a solve in which they are predicted to save so many seconds"""
     work: float = 0.0
     """the seconds that the run has taken by count of operations, which is the same every time"""
+    most_work: float = math.inf
+    """the work at which the present stage is given up"""
     interpreted: float = 0.0
     """the seconds that compiled kernels would have saved so far, by prediction"""
     limit: float = math.inf
@@ -110,6 +113,10 @@ def spend(seconds: float) -> None:
     current().work += seconds
 
 
+def elapsed() -> float:
+    return time.monotonic() - current().started
+
+
 def remaining() -> float:
     return current().deadline - time.monotonic()
 
@@ -119,6 +126,8 @@ def checkpoint() -> None:
         raise Stopped(Stop.INTERRUPTED)
     if remaining() <= 0:
         raise Stopped(Stop.TIME_LIMIT)
+    if current().work > current().most_work:
+        raise Stopped(Stop.TOO_MUCH_WORK)
 
 
 def afford(seconds: float) -> None:
@@ -167,10 +176,10 @@ def phase(name: str) -> Iterator[None]:
 
 
 def timings() -> dict[str, float]:
-    """The seconds of each phase so far, the longest first."""
+    """The seconds of each phase so far."""
     run = current()
     run.turn_to(run.phase)
-    return dict(sorted(run.timings.items(), key=lambda item: -item[1]))
+    return dict(run.timings)
 
 
 def deadline_in(seconds: float) -> AbstractContextManager[None]:
@@ -181,6 +190,17 @@ def deadline_in(seconds: float) -> AbstractContextManager[None]:
 def overtime(seconds: float) -> AbstractContextManager[None]:
     """Let one block go on until so long after the user's time is up, to finish what is nearly done."""
     return deadline_at(current().limit + seconds)
+
+
+@contextmanager
+def work_within(work: float) -> Iterator[None]:
+    """Stop one block once it has taken so much work."""
+    run = current()
+    before, run.most_work = run.most_work, run.work + work
+    try:
+        yield
+    finally:
+        run.most_work = before
 
 
 @contextmanager
