@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from flint import fmpq
 
-from sparsepop_py.support import run
+from sparsepop_py.support import costs, run
 from sparsepop_py.support.errors import CertificateError
 
 Monomial = tuple[int, ...]
@@ -64,6 +64,7 @@ class Algebra:
     def spend(self, units: int) -> None:
         self._spent += units
         if self._spent > _RATION:
+            costs.EXACT_ARITHMETIC.spend(units=self._spent)
             self._allowance, self._spent = self._allowance - self._spent, 0
             if self._allowance < 0:
                 raise CertificateError("it asks for work out of all proportion to its size")

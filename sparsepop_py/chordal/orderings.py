@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from sparsepop_py.support import run
+from sparsepop_py.support import costs, run
 from sparsepop_py.support.arrays import Ints
 from sparsepop_py.support.jit import Loop
 
@@ -106,6 +106,7 @@ def _eliminate(v: int, neighbours: list[set[int]], missing: list[int]) -> set[in
     """Join the neighbours of v, remove v, and return the nodes whose count of missing edges changed."""
     around = neighbours[v]
     changed = set(around)
+    costs.LEAST_FILL_STEP.spend(set_items=len(around) * (len(around) + missing[v]))
     for a in around:
         for b in around - neighbours[a] - {a}:
             common = neighbours[a] & neighbours[b]

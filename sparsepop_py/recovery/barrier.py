@@ -85,6 +85,7 @@ class Barrier:
         return self.point.z
 
     def _trial(self, z: Floats, slacks: Floats) -> _Trial:
+        costs.BARRIER_TRIAL.spend(terms=len(self.derivatives.table.rows))
         values = self.derivatives.evaluate(z)
         rows, slacks = values[1:], np.maximum(slacks, values[1 + self.split :])
         infeasibility = np.abs(rows[: self.split]).sum() + (slacks - rows[self.split :]).sum()
@@ -184,6 +185,7 @@ class Barrier:
 
     def _solver(self, values: Floats) -> Callable[[Floats], Floats] | None:
         """None unless the matrix has one negative eigenvalue for each row."""
+        costs.BARRIER_FACTOR.spend(entries=len(values))
         if (size := len(self.order)) <= DENSE_SIZE:
             matrix = np.bincount(self.entries[0] * size + self.entries[1], values, size * size).reshape(
                 size, size

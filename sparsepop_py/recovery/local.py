@@ -208,8 +208,7 @@ class _Constraints:
         def at(part: Floats, derivative: bool) -> Floats:
             if cache.get(derivative, (None,))[0] != part.tobytes():
                 run.checkpoint()
-                flops = derivative * len(part) ** 2 * (self.table.size + 2 * len(part))
-                costs.SLSQP_STEP.spend(terms=len(self.table.rows), flops=flops)
+                costs.SLSQP_VALUES.spend(terms=len(self.table.rows))
                 z = start.copy()
                 z[free] = part
                 value = derivatives.dense_jacobian(z)[:, free] if derivative else derivatives.evaluate(z)
@@ -223,7 +222,6 @@ class _Constraints:
             if len(part)
         ]
         found = start.copy()
-        costs.SLSQP_RUN.spend()
         answer = minimize(
             lambda v: at(v, False)[0],
             start[free],
@@ -233,5 +231,7 @@ class _Constraints:
             constraints=constraints,
             options={"ftol": 1e-15, "maxiter": min(steps, 150)},
         )
+        size, taken = len(answer.x), answer.get("nit", 0)
+        costs.SLSQP_RUN.spend(steps=taken, flops=taken * size**2 * (self.table.size + 2 * size))
         found[free] = answer.x if np.isfinite(answer.x).all() else start[free]
         return found, answer.status in (0, 8)

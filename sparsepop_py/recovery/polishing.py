@@ -12,6 +12,7 @@ from sparsepop_py.conic.margins import cone_normals, unit_diagonal
 from sparsepop_py.conic.packing import packing
 from sparsepop_py.conic.problem import Cones
 from sparsepop_py.recovery.feasibility import Judge, Residuals
+from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Bools, Floats, Ints, owners
 
 STEPS, PATIENCE = 60, 3
@@ -47,6 +48,8 @@ def polished(judge: Judge, x: Floats, lengths: Floats) -> Floats | None:
             if released == 2 or (held == fixed).all():
                 return None
             held, least, stalled, released = fixed, np.inf, 0, released + 1
+        with run.overtime(run.SHORT_STEP):  # a stage that is out of time still polishes its last point
+            run.checkpoint()
         moved = x + lengths * least_norm(rows * ~held, targets)
         # No number of steps would reach a zero, and a row whose terms all vanish needs it exactly.
         moved[np.abs(moved) < 1e-6 * np.abs(x)] = 0

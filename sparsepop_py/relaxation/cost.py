@@ -75,6 +75,7 @@ class CostModel:
         return sum_by(self.home, values, len(self.sizes))
 
     def predict(self, level: Level) -> Cost:
+        costs.PREDICTION.spend(cliques=len(self.sizes))
         orders = clique_orders(self.cliques, level)
         side, moments = self._monomials(orders), self._monomials(2 * orders) * self.halved
         if level.term_sparsity:

@@ -92,6 +92,17 @@ class Plan:
         return costs.ITERATION.seconds(**self.sizes)
 
     @cached_property
+    def all_sizes(self) -> dict[str, float]:
+        """Also those that are known only once the form is chosen, and it is settled whether to compile."""
+        fronts, blocks = self.analysis.fronts, len(self.problem.cones.semidefinite)
+        return self.sizes | {
+            "updates": np.square(fronts.sizes - fronts.own, dtype=float).sum(),
+            "factor_entries": fronts.panels[-1],
+            "large_fronts": len(fronts.large),
+            "interpreted_calls": 0 if self.worth_compiling else len(fronts.own) + blocks,
+        }
+
+    @cached_property
     def worth_compiling(self) -> bool:
         problem, fronts = self.problem, self.analysis.fronts
         sides, starts = problem.cones.semidefinite, problem.cones.semidefinite_starts

@@ -78,7 +78,7 @@ class InteriorPoint:
     def _iterate(self, plan: Plan) -> Steps[Answer]:
         point = self.embedding.start()
         for _ in range(SETUP_ITERATIONS):
-            costs.ITERATION.spend(**plan.sizes)
+            costs.ITERATION.spend(**plan.all_sizes)
         for number in range(self.settings.max_iterations + 1):
             residuals = self.embedding.residuals(point)
             self._record(number, point, residuals)
@@ -90,7 +90,7 @@ class InteriorPoint:
                 return self._best_answer(message)
             yield
             run.checkpoint()
-            costs.ITERATION.spend(**plan.sizes)
+            costs.ITERATION.spend(**plan.all_sizes)
             try:
                 point = self._step(point, residuals)
             except (np.linalg.LinAlgError, ArithmeticError) as failure:
