@@ -37,6 +37,11 @@ def as_few_forms(terms: Terms, size: int) -> tuple[list[Terms], Terms] | None:
     }
     if len(variables) < FEWEST_VARIABLES or not dense or max(dense) > HIGHEST_DEGREE:
         return None
+    # No form is longer than the most uses of one variable, and the forms must hold three terms in four.
+    within = uses.most_common(MOST_FORMS * (max(uses.values()) + 1))
+    if 2 * sum(count for _, count in within) < 3 * len(mixed):
+        return None
+    run.checkpoint()
     rng, p = np.random.default_rng(0), {m: exact(c) for m, c in terms.items()}
     for _ in range(TRIES if _may_have_low_rank(p, variables, dense, rng) else 0):
         run.checkpoint()

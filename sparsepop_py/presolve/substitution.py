@@ -8,16 +8,18 @@ from __future__ import annotations
 from collections import defaultdict
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import pairwise
+from itertools import pairwise, product
 from math import comb, prod
 
 import numpy as np
+from flint import fmpq
 
 from sparsepop_py.polynomial import terms as arithmetic
+from sparsepop_py.polynomial.exact import rational
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.polynomial.table import Table, Terms
 from sparsepop_py.presolve.domains import Infeasible, exact_bound
-from sparsepop_py.support import run
+from sparsepop_py.support import costs, run
 from sparsepop_py.support.arrays import Floats, Ints, offsets
 
 MOST_PRODUCTS = 300_000
@@ -66,6 +68,23 @@ def has_candidates(system: System) -> bool:
     return system.has_constraints and len(system.objective.rows) <= 1000 and system.objective.degree > 0
 
 
+class _Powers(dict[int, list[tuple[tuple[int, ...], fmpq, float]]]):
+    """The terms of each power of a polynomial, with their sizes. FLINT multiplies far faster than
+    Fraction."""
+
+    def __init__(self, base: Terms) -> None:
+        super().__init__({0: [((), fmpq(1), 1.0)]})
+        self._base = [(m, rational(c)) for m, c in base.items()]
+
+    def __missing__(self, exponent: int) -> list[tuple[tuple[int, ...], fmpq, float]]:
+        for k in range(len(self), exponent + 1):
+            terms = defaultdict[tuple[int, ...], fmpq](fmpq)
+            for (m, c, _), (n, d) in product(self[k - 1], self._base):
+                terms[tuple(sorted(m + n))] += c * d
+            self[k] = [(m, c, abs(arithmetic.nearest(c))) for m, c in terms.items() if c]
+        return self[exponent]
+
+
 class Substitution:
     """Rows keep their numbers: the objective, then the system's constraints, then `bound_rows`, which
     lists as (variable, sign) the bounds of eliminated variables that became inequalities."""
@@ -78,6 +97,7 @@ class Substitution:
         self._rows: list[Terms] = [
             {m: Fraction(c) for m, c in row.items()} for t in tables for row in t.to_terms()
         ]
+        costs.EXACT_COPY.spend(terms=system.term_count)
         self._uses: defaultdict[int, set[int]] = defaultdict(set)
         for r, row in enumerate(self._rows):
             for variable in _variables(row):
@@ -175,20 +195,28 @@ class Substitution:
                 self.bound_rows.append((step.variable, sign))
         if arithmetic.degree(step.value) > 1:
             self._nonlinear |= self._uses[step.variable]
+        powers = _Powers(step.value)
         for r in self._uses.pop(step.variable, ()):
-            self._substitute(r, step)
+            self._substitute(r, step, powers)
 
-    def _substitute(self, r: int, step: Eliminated) -> None:
-        row = self._rows[r]
+    def _substitute(self, r: int, step: Eliminated, powers: _Powers) -> None:
+        run.checkpoint()
+        row, added, before = self._rows[r], defaultdict[tuple[int, ...], fmpq](fmpq), self._products
         parts = self._parts.setdefault(r, {}) if 0 < r < self._starts[3] or r >= self._starts[-1] else None
         for monomial in [m for m in row if step.variable in m]:
-            term: Terms = {tuple(v for v in monomial if v != step.variable): row.pop(monomial)}
-            for _ in range(monomial.count(step.variable)):
-                self._products += len(term) * len(step.value)
-                term = arithmetic.multiply(term, step.value)
-            if parts is not None:
-                parts.update({m: parts.get(m, 0.0) + abs(float(c)) for m, c in term.items()})
-            arithmetic.accumulate(row, term)
+            rest, coefficient = tuple(v for v in monomial if v != step.variable), row.pop(monomial)
+            weight, size, exponent = (
+                rational(coefficient),
+                abs(arithmetic.nearest(coefficient)),
+                len(monomial) - len(rest),
+            )
+            self._products += len(step.value) * sum(len(powers[k]) for k in range(exponent))
+            for factors, value, value_size in powers[exponent]:
+                added[new := tuple(sorted(rest + factors))] += weight * value
+                if parts is not None:
+                    parts[new] = parts.get(new, 0.0) + size * value_size
+        arithmetic.accumulate(row, {m: Fraction(int(c.p), int(c.q)) for m, c in added.items() if c})
+        costs.SUBSTITUTION.spend(products=self._products - before, terms=len(added))
         for variable in _variables(step.value):
             self._uses[variable].add(r)
         if parts is not None:
