@@ -8,13 +8,13 @@ from contextlib import suppress
 from typing import Any
 
 from sparsepop_py.api import functions
-from sparsepop_py.api.pools import Pool, pool_for
 from sparsepop_py.api.result import Result
 from sparsepop_py.conic.ipm.threads import blas_threads
 from sparsepop_py.display.progress import progress_for
 from sparsepop_py.problem import Problem
 from sparsepop_py.support.errors import InputError
 from sparsepop_py.support.parallel import single_threaded
+from sparsepop_py.support.pools import Pool, pool_for
 from sparsepop_py.support.run import Progress, Stop
 
 POLL = 0.2
@@ -37,7 +37,9 @@ def solve_many(
             raise InputError(f"item {position} is a {type(problem).__name__}, not a Problem")
     if problems:  # a mistake in the options is the caller's, and is raised at once
         functions.solve(
-            Problem(), progress=False, **{k: v for k, v in options.items() if k not in ("cliques", "start")}
+            Problem(),
+            progress=False,
+            **{k: v for k, v in options.items() if k not in ("cliques", "start", "log")},
         )
     # The number of BLAS threads belongs to the process, so workers that are threads have it set from here.
     with progress_for(progress) as display, blas_threads(), suppress(KeyboardInterrupt):

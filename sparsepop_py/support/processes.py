@@ -30,12 +30,12 @@ class Processes:
         def converse() -> None:
             try:
                 _send(process.stdin, (job, arguments))
-                result = pickle.load(cast(IO[bytes], process.stdout))
+                result, failure = pickle.load(cast(IO[bytes], process.stdout))
             except Exception as error:
                 future.set_exception(error)
             else:
                 self._idle.append(process)
-                future.set_result(result)
+                future.set_result(result) if failure is None else future.set_exception(RuntimeError(failure))
 
         threading.Thread(target=converse, name="sparsepop", daemon=True).start()
         return future
@@ -62,7 +62,7 @@ class Processes:
 
 
 def _send(pipe: Any, message: Any) -> None:
-    pickle.dump(message, pipe)
+    pipe.write(pickle.dumps(message))
     pipe.flush()
 
 
@@ -73,4 +73,7 @@ def serve() -> None:
     with suppress(EOFError):
         while True:
             job, arguments = pickle.load(sys.stdin.buffer)
-            _send(replies, job(*arguments))
+            try:
+                _send(replies, (job(*arguments), None))
+            except Exception as error:
+                _send(replies, (None, repr(error)))

@@ -1,11 +1,21 @@
-"""An executor or a Dask client as a sweep sees it. No method waits for an answer from a cluster."""
+"""An executor or a Dask client as a sweep or a tree sees it. No method waits long for a cluster."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from concurrent.futures import Future
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future, wait
 from contextlib import suppress
 from typing import Any
+
+from sparsepop_py.support import run
+from sparsepop_py.support.parallel import cores
+
+LOOK_EVERY, PATIENCE = 0.05, 60.0
+"""While it waits for a round, a run looks at the clock so often. After so many seconds it gives the round
+up."""
+CENSUS_WAIT = 2.0
+"""A scheduler that does not count its workers within so many seconds is taken to have none."""
 
 
 class Pool:
@@ -13,13 +23,46 @@ class Pool:
 
     def __init__(self, executor: Any) -> None:
         self._executor = executor
+        self.failures: dict[str, None] = {}
+        """what has gone wrong in its rounds, in words"""
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         return self._executor.submit(function, *arguments)
 
+    def round(self, function: Callable[[Any, float], Any], tasks: Iterable[Any]) -> list[Any]:
+        """function(task, the seconds left) for each task. A result is None, or missing at the end of the
+        list, if its worker fails or does not answer in time."""
+        futures, until = (
+            list[Future[Any]](),
+            min(time.monotonic() + PATIENCE, run.current().deadline + run.SHORT_STEP),
+        )
+        try:
+            futures.extend(self.submit(function, task, max(run.remaining(), LOOK_EVERY)) for task in tasks)
+        except Exception as error:  # each kind of pool has its own way of being broken or shut down
+            self.failures[f"the executor took no task: {error!r}"] = None
+        while not (all(future.done() for future in futures) or self.loss() or self.lacks_workers()):
+            if time.monotonic() > until or run.current().interrupted:
+                break
+            wait(futures, LOOK_EVERY)
+        return list(map(self._result, futures))
+
+    def _result(self, future: Future[Any]) -> Any:
+        if future.done() and not future.cancelled():
+            if (error := future.exception()) is None:
+                return future.result()
+            self.failures[f"a worker failed with {error!r}"] = None
+        elif run.remaining() > 0 and not run.current().interrupted:
+            self.failures[self.loss() or "a worker gave no answer"] = None
+        future.cancel()
+        return None
+
     def loss(self) -> str | None:
         """Why no more results can come, if that is so."""
         return None
+
+    def workers(self) -> int:
+        """How many tasks it can run at once, at present."""
+        return int(getattr(self._executor, "_max_workers", cores()))
 
     def lacks_workers(self) -> bool:
         return False
@@ -54,6 +97,16 @@ class DaskPool(Pool):
         if client.status in ("closing", "closed"):
             return "the Dask client was closed"
         return "the Dask client lost its scheduler"
+
+    def workers(self) -> int:
+        count = 0
+        with suppress(Exception):  # what became of the scheduler is for `loss` to say
+            count = (
+                0 if self.loss() else sum(self._awaited(self._executor.nthreads).result(CENSUS_WAIT).values())
+            )
+        if not count:
+            self.failures[self.loss() or "the Dask client had no worker"] = None
+        return count
 
     def lacks_workers(self) -> bool:
         """By the scheduler's last answer. It is asked again, unless an answer is still due."""
