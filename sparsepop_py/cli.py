@@ -16,7 +16,7 @@ import click
 
 from sparsepop_py import families
 from sparsepop_py.api import functions
-from sparsepop_py.api.result import FORMAT_VERSION, Result
+from sparsepop_py.api.result import FORMAT_VERSION
 from sparsepop_py.conic import backends
 from sparsepop_py.conic.files import read_conic
 from sparsepop_py.display import summary
@@ -120,6 +120,7 @@ def sparsepop() -> None:
     help="Use the search tree [default: unless the relaxation is fixed].",
 )
 @click.option("--all-minimizers", is_flag=True, help="Go on until every minimizer is accounted for.")
+@click.option("--log", is_flag=True, help="Write each step, and then the timings, to standard error.")
 @click.option("--start", metavar="FILE", help="Start from the point in an earlier --json answer.")
 @click.option(
     "--certify",
@@ -160,7 +161,7 @@ def solve(
     choices["start"] = None if start is None else _start(loaded, start)
     result = functions.solve(loaded, time_limit=left, solver_options=_parsed(options), **choices)
     if certify is not None:
-        _certify(result, _time_left(time_limit, started))
+        result.certify(time_limit=_time_left(time_limit, started))
     _print(result.to_dict() if as_json else summary.result_rows(result))
     if certify and result.certificate is not None:
         result.certificate.write(certify)
@@ -175,12 +176,6 @@ def _start(problem: Problem, path: str) -> dict[str, Any]:
         raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         raise InputError(f"{path}: it is not a --json answer with a point in its field x") from None
-
-
-def _certify(result: Result, time_limit: float | None) -> None:
-    started = time.perf_counter()
-    result.certify(time_limit=time_limit)
-    result.seconds += time.perf_counter() - started
 
 
 @sparsepop.command()

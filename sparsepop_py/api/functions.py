@@ -21,9 +21,9 @@ from sparsepop_py.problem import Problem
 from sparsepop_py.proof.certificate import Certificate, without_collection
 from sparsepop_py.relaxation.level import TermSparsity
 from sparsepop_py.relaxation.options import RelaxationOptions
-from sparsepop_py.search import attempts
-from sparsepop_py.search.exports import stored_export
+from sparsepop_py.search import loop
 from sparsepop_py.search.options import SolveOptions
+from sparsepop_py.single.exports import stored_export
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats
 from sparsepop_py.support.errors import CertificateError, InputError
@@ -48,6 +48,7 @@ def solve(
     start: Mapping[Any, Any] | Result | None = None,
     all_minimizers: bool = False,
     executor: Any = None,
+    log: bool = False,
     **shape: Any,
 ) -> Result:
     """Bound the problem's optimum and find its minimizers.
@@ -62,17 +63,17 @@ def solve(
     `branch` turns the tree on or off; by default it is off with `order`, `plain`, `dense` or `cliques`.
     `executor` shares its nodes among the workers of a concurrent.futures executor or Dask client. `start` is
     a guess, which may be partial or infeasible. `all_minimizers` goes on until every minimizer is accounted
-    for.
+    for. `log` writes a line for each step to standard error, with why it was chosen, and then the timings.
     """
     chosen = _shape(problem, order, **shape)
     if solution is not None:
         with _uninterrupted():
             stored = stored_export(problem, solution, side_file) or Relaxation(problem, chosen)._stored
-        return read_back(*stored, solution, SolveOptions(gap, prove=prove), time_limit)
+        return read_back(*stored, solution, SolveOptions(gap, prove=prove), time_limit, log)
     guess = None if start is None else _guess(problem, start)
     options = SolveOptions(gap, solver, solver_options or {}, prove, branch, all_minimizers, executor, guess)
-    with supervised(time_limit, progress):
-        return Result._of(attempts.solve(problem, chosen, options), prove)
+    with supervised(time_limit, progress, log):
+        return Result._of(loop.solve(problem, chosen, options), prove)
 
 
 def _guess(problem: Problem, start: Mapping[Any, Any] | Result) -> Floats:

@@ -19,10 +19,10 @@ from sparsepop_py.formulation import Formulation
 from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.relaxation.build import clique_orders
 from sparsepop_py.relaxation.side_file import Exported, export
-from sparsepop_py.search.exports import rounding_doubt, stored_export
 from sparsepop_py.search.formulations import described
 from sparsepop_py.search.options import SolveOptions
-from sparsepop_py.search.single import SingleRelaxation, judge_solution, solve_alone
+from sparsepop_py.single.exports import rounding_doubt, stored_export
+from sparsepop_py.single.relaxation import SingleRelaxation, judge_solution, solve_alone
 from sparsepop_py.support.errors import InputError, InputWarning
 from sparsepop_py.support.files import PathLike
 
@@ -163,6 +163,7 @@ def read_back(
     path: PathLike,
     solving: SolveOptions,
     time_limit: float | None,
+    log: bool = False,
 ) -> Result:
-    with supervised(time_limit, None):
+    with supervised(time_limit, None, log):
         return Result._of(judge_solution(model, exported, path, solving), solving.prove)

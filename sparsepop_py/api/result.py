@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import time
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict
@@ -15,15 +15,17 @@ from sparsepop_py.api.blocks import Block, Blocks
 from sparsepop_py.api.supervision import supervised
 from sparsepop_py.conic.packing import packing
 from sparsepop_py.display import html, summary
-from sparsepop_py.proof.certificate import Certificate
+from sparsepop_py.proof.certificate import Certificate, without_collection
 from sparsepop_py.recovery.multipliers import lagrange_multipliers
-from sparsepop_py.search.error_bound import Ball, error_bound
 from sparsepop_py.search.outcome import Outcome
 from sparsepop_py.search.proving import Proofs
 from sparsepop_py.search.verifier import proof_budget
+from sparsepop_py.single.error_bound import Ball, error_bound
+from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats, triangle
 from sparsepop_py.support.errors import CertificateError, InputError
 from sparsepop_py.support.run import Stopped
+from sparsepop_py.support.steps import finish
 
 FORMAT_VERSION = 1
 
@@ -36,16 +38,25 @@ class Result(Outcome):
     Where `certified_bound` and `certified_value` are given, the optimum is proved to lie between them.
     `steps` lists the relaxations that were solved, and `notes` what was done
     to them that the user should know. `nodes` counts the nodes of the search tree, and `complete` says that
-    `all_minimizers=True` has accounted for every minimizer; if not, `incomplete_reason` says why.
+    `all_minimizers=True` has accounted for every minimizer; if not, `incomplete_reason` says why. `timings`
+    has the `seconds` by phase.
     """
 
     @staticmethod
     def _of(outcome: Outcome, prove: bool | None) -> Result:
         """With its point proved, as the last step of a run."""
-        started, result = time.perf_counter(), Result(**vars(outcome))
+        result = Result(**vars(outcome))
         result._prove_point(prove)
-        result.seconds += time.perf_counter() - started
+        result._take_timings()
+        rows = [("status", f"{result.status}: {result.reason}"), *summary.timing_rows(result)]
+        for line in summary.as_text(rows).splitlines():
+            run.current().progress.log(line)
         return result
+
+    def _take_timings(self) -> None:
+        """Add those of the present run."""
+        self.timings = dict((Counter(self.timings) + Counter(run.timings())).most_common())
+        self.seconds = sum(self.timings.values())
 
     def certify(self, *, time_limit: float | None = None, progress: bool | None = None) -> Certificate | None:
         """Prove the bound and the point in exact arithmetic, whatever that costs, unless they are proved.
@@ -54,8 +65,10 @@ class Result(Outcome):
         """
         with supervised(time_limit, progress):
             if not self.proved or self.certificate is None:
-                self._prove_bound()
+                with run.phase("proof of the bound"):
+                    self._prove_bound()
             self._prove_point(True)
+            self._take_timings()
         return self.certificate
 
     def _prove_bound(self) -> None:
@@ -74,9 +87,9 @@ class Result(Outcome):
         if self._from_tree and self._solved is None:
             raise CertificateError("the search tree was too large to keep: solve with prove=True")
         own, point = self._solved, self._points[0] if self._points else None
-        found = Proofs(self._model).bound(
-            own, self._goal(), point, proof_budget(True, own.work if own else 0)
-        )
+        budget = proof_budget(True, own.work if own else 0)
+        with without_collection():
+            found = finish(Proofs(self._model).bound(own, self._goal(), point, budget, others=True))
         return max(found, self.certificate or found, key=lambda certificate: certificate._lower)
 
     @cached_property
@@ -185,4 +198,5 @@ class Result(Outcome):
             "certified": self.certificate is not None,
             "steps": [asdict(step) for step in self.steps],
             "notes": list(self.notes),
+            "timings": dict(self.timings),
         }

@@ -44,6 +44,12 @@ def tally(sizes: Ints, measure: str) -> str:
     return ", ".join([*parts, f"{smaller:,} smaller"] if smaller else parts) or "none"
 
 
+def timing_rows(result: Outcome) -> Rows:
+    """Without the phases that would show as zero."""
+    timings = {phase: seconds for phase, seconds in result.timings.items() if round(seconds, 2)}
+    return [(phase, f"{seconds:7.2f} s") for phase, seconds in (timings | {"in all": result.seconds}).items()]
+
+
 def result_rows(result: Outcome) -> Rows:
     points, names = result._points, result.problem.names
     label = "point" if result.status != "optimal" else "maximizer" if result.problem.maximize else "minimizer"

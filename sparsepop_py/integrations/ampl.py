@@ -30,7 +30,7 @@ OPTIONS: dict[str, Callable[[str], Any]] = {
     **dict.fromkeys(("gap", "time_limit"), float),
     **dict.fromkeys(("order", "term_steps", "wantsol"), int),
     **dict.fromkeys(("solver", "term_sparsity", "chordal"), str),
-    **dict.fromkeys(("prove", "branch", "dense", "plain", "all_minimizers", "progress"), _switch),
+    **dict.fromkeys(("prove", "branch", "dense", "plain", "all_minimizers", "progress", "log"), _switch),
 }
 
 

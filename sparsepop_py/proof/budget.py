@@ -12,7 +12,7 @@ from sparsepop_py.polynomial.system import System
 from sparsepop_py.presolve.linear_bounds import Combined
 from sparsepop_py.presolve.propagation import Propagated
 from sparsepop_py.relaxation.build import MomentRelaxation
-from sparsepop_py.support import costs
+from sparsepop_py.support import costs, run
 
 CHEAP = 2.0
 """A proof is sought by default if it is predicted to take no longer than this, or than the solve."""
@@ -28,9 +28,11 @@ class Budget:
         return Budget(share * self.seconds, self)
 
     def spend(self, seconds: float) -> bool:
-        """Take so much out of what is left, and say whether it was there."""
+        """Take so much out of what is left, count it as work of the run, and say whether it was there."""
         enough = seconds <= self.seconds and (self.whole is None or self.whole.spend(seconds))
-        self.seconds -= seconds if enough else 0
+        if enough:
+            self.seconds -= seconds
+            run.spend(seconds if self.whole is None else 0.0)
         return enough
 
 

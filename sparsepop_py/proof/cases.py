@@ -6,23 +6,21 @@ Node 1 is the root, and the children of node k are 2 k and 2 k + 1.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import fmpq
 
 from sparsepop_py.checker.algebra import exact
 from sparsepop_py.checker.document import Record
-from sparsepop_py.conic.solution import Answer
 from sparsepop_py.presolve.box import Box
 from sparsepop_py.presolve.propagation import Propagated
-from sparsepop_py.proof.budget import identity_work
-from sparsepop_py.relaxation.build import MomentRelaxation
 from sparsepop_py.relaxation.lifted.duals import Sum
+from sparsepop_py.relaxation.lifted.relaxer import MomentBound
 from sparsepop_py.relaxation.lifted.rows import CUTOFF
-from sparsepop_py.support import run
+from sparsepop_py.support import costs, run
 from sparsepop_py.support.arrays import group_by
 
 
@@ -34,18 +32,17 @@ class Narrowing:
     bounds: list[tuple[int, int, Any]]
 
 
-@dataclass(eq=False)
-class Case:
+class Case(NamedTuple):
     """After `steps` the box is `empty`, or `reasons` give `bound` in it. `work` predicts the steps' replay,
     and `closing_work` that of the reasons."""
 
     bound: float
-    reasons: Sum | None = None
-    closing_work: float = 0.0
-    steps: list[Propagated | Narrowing] = field(default_factory=list)
-    work: float = 0.0
-    empty: bool = False
-    split: tuple[int, float] | None = None
+    reasons: Sum | MomentBound
+    closing_work: float
+    steps: tuple[Propagated | Narrowing, ...]
+    work: float
+    empty: bool
+    split: tuple[int, float] | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,9 +68,15 @@ class Cases:
             case.work + case.closing_work * (leaf and not case.empty) for _, case, leaf in self._needed()
         )
 
-    def steps(self, row: Callable[[int], tuple[Any, fmpq]], cutoff: fmpq | None) -> Iterator[Record]:
-        """`row` names a row of propagation as a fact and a weight."""
+    @property
+    def has_moment_bounds(self) -> bool:
+        return any(isinstance(case.reasons, MomentBound) for case in self.cases.values())
 
+    def steps(
+        self, row: Callable[[int], tuple[Any, fmpq]], cutoff: fmpq | None
+    ) -> Iterator[Record | MomentBound]:
+        """`row` names a row of propagation as a fact and a weight. The prover must still find the identity
+        of each MomentBound."""
         for number, case, leaf in self._needed():
             run.checkpoint()
             if number > 1 and number % 2:
@@ -86,22 +89,10 @@ class Cases:
                 }
             if not leaf and case.split is not None:
                 yield {"rule": "split", "variable": case.split[0], "at": written(case.split[1], cutoff)}
+            elif not case.empty and isinstance(case.reasons, MomentBound):
+                yield case.reasons
             elif not case.empty:
-                yield {"rule": "intervals", "sum": written(case.reasons or [], cutoff)}
-
-
-@dataclass(frozen=True, eq=False)
-class RelaxedCases:
-    """A tree whose leaves have solved moment relaxations. It is enough to prove `goal` in each."""
-
-    box: Box
-    splits: dict[int, tuple[int, float]]
-    leaves: dict[int, tuple[MomentRelaxation, Answer]]
-    goal: float
-
-    @property
-    def work(self) -> float:
-        return 2 * sum(identity_work(relaxation) for relaxation, _ in self.leaves.values())
+                yield {"rule": "intervals", "sum": written(case.reasons, cutoff)}
 
 
 def written(value: Any, cutoff: fmpq | None) -> Any:
@@ -122,11 +113,8 @@ def _deductions(step: Propagated | Narrowing, row: Callable[[int], Any]) -> Iter
         yield [row(int(step.rows[group[0]]))], [bounds[k] for k in group.tolist()] if bounds else []
 
 
-def sum_work(reasons: Sum, columns: int, entries: int) -> float:
-    """To write and check a sum that touches so many columns, from rows with so many entries in all."""
-    return 3e-5 * len(reasons) + 1.2e-5 * columns + 2e-6 * entries
-
-
 def propagation_work(step: Propagated, lengths: np.ndarray) -> float:
     rows = np.unique(step.rows)
-    return float(6e-5 * len(rows) + 1e-5 * lengths[rows].sum() + 4e-5 * len(step.variables))
+    return costs.PROPAGATION_REPLAY.seconds(
+        rows=len(rows), terms=lengths[rows].sum(), bounds=len(step.variables)
+    )

@@ -19,8 +19,9 @@ from sparsepop_py.checker.facts import Facts, rows_of
 from sparsepop_py.checker.spans import UNIT, Rational, divided
 from sparsepop_py.presolve.reduction import Reduction
 from sparsepop_py.proof.bending import Bending
-from sparsepop_py.support import run
+from sparsepop_py.support import costs, run
 from sparsepop_py.support.arrays import Floats, Ints
+from sparsepop_py.support.steps import Steps
 
 LEAST_GUESSES = 8
 RATIONAL_COST = 5
@@ -35,7 +36,7 @@ def find_curve(
     reduction: Reduction,
     points: Sequence[Floats],
     work: float,
-) -> bool:
+) -> Steps[bool]:
     """Whether a curve was found that the checker `accepts`, in about `work` evaluations of a term.
 
     `expansion` and `facts` are the formulation's. `points` are where local searches ended, feasible or not;
@@ -48,14 +49,19 @@ def find_curve(
     moves = ((np.clip(direction, *ends), exponents) for direction, exponents in _moves(points, facts.size))
     guesses = ((base, *move) for move in _distinct(moves) for base in bases)
     terms = sum(1 + (c.height_bits() >> 8) for c in facts.objective.values())
-    affordable = int(work / (10 + facts.size + terms + bending.terms))
-    for guess in islice(guesses, max(LEAST_GUESSES * len(bases), affordable)):
+    each = 10 + facts.size + terms + bending.terms
+    for guess in islice(guesses, max(LEAST_GUESSES * len(bases), int(work / each))):
         run.checkpoint()
+        costs.CURVE_GUESS.spend(terms=each)
+        yield
         if (curve := bending.plainly(_curve(*guess))) is not None and accepts(curve):
             return True
     rational = _rational_guesses(facts, bases, ends, _poles(expansion)) if bending.has_products else ()
-    for guess in islice(rational, int(work / RATIONAL_COST / (10 + facts.size + terms + bending.all_terms))):
+    each = RATIONAL_COST * (10 + facts.size + terms + bending.all_terms)
+    for guess in islice(rational, int(work / each)):
         run.checkpoint()
+        costs.CURVE_GUESS.spend(terms=each)
+        yield
         if (curve := bending.at_random(_curve(*guess))) is not None and accepts(curve):
             return True
     return False

@@ -11,7 +11,7 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain, product
-from typing import Any
+from typing import Any, cast
 from weakref import WeakSet
 
 import numpy as np
@@ -32,12 +32,13 @@ from sparsepop_py.presolve.propagation import Propagated
 from sparsepop_py.presolve.reduction import Reduction
 from sparsepop_py.proof.budget import Budget
 from sparsepop_py.proof.candidates import Identity, candidates
-from sparsepop_py.proof.cases import Cases, RelaxedCases
+from sparsepop_py.proof.cases import Cases
 from sparsepop_py.proof.draft import LONG_BITS
 from sparsepop_py.proof.heading import facts_of, heading
 from sparsepop_py.proof.numbers import nearest, rounded_down, solve_exactly
 from sparsepop_py.proof.translation import Fact, Translation, chart_of
 from sparsepop_py.relaxation.build import MomentRelaxation
+from sparsepop_py.relaxation.lifted.relaxer import MomentBound
 from sparsepop_py.relaxation.ranges import Relaxed
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats, Ints, group_by
@@ -202,7 +203,8 @@ class Prover:
         return None if best is None else self._text(best[1], best[0])
 
     def by_cases(self, cases: Cases) -> Iterator[str]:
-        """The certificate of a tree. Its steps are not tried here; the checker will take them one by one."""
+        """The certificate of a tree. Where it has moment relaxations, this prover is left in the last
+        case."""
         self.confirmed(cases.box)
         value = exact(cases.bound) if math.isfinite(cases.bound) else None
         if (supposed := self._facts.bound) is not None:
@@ -212,23 +214,23 @@ class Prover:
             fact, weight = self._row(k)
             return ["cutoff", str(value)] if fact[0] == "cutoff" else fact, weight
 
-        return self._file(cases.steps(row, value), value)
+        steps = cases.steps(row, value)
+        if cases.has_moment_bounds:
+            return self._file([], self._taken(steps, cases.bound))
+        return self._file(cast(Iterator[Record], steps), value)
 
-    def by_relaxed_cases(self, cases: RelaxedCases) -> Iterator[str]:
-        """The certificate of a tree of moment relaxations. It leaves this prover in the last case."""
-        self.confirmed(cases.box)
-        values, stack = [] if self._facts.bound is None else [self._facts.bound], [1]
-        while stack:
-            if (number := stack.pop()) > 1 and number % 2:
-                self._proof.finished, self._charted = True, (None, None)
-                self._take({"rule": "otherwise"})
-            if number in cases.splits:
-                variable, point = cases.splits[number]
-                self._take({"rule": "split", "variable": variable, "at": str(exact(point))})
-                stack += [2 * number + 1, 2 * number]
+    def _taken(self, steps: Iterable[Record | MomentBound], goal: float) -> fmpq | None:
+        """Take a tree's steps in turn, since an identity is found within its case, and return their bound."""
+        self.suppose(goal if math.isfinite(goal) else None)
+        values = [] if self._facts.bound is None else [self._facts.bound]
+        for step in steps:
+            if isinstance(step, MomentBound):
+                values += self._leaf(step.relaxation, step.answer, goal)
                 continue
-            values += self._leaf(*cases.leaves[number], cases.goal)
-        return self._file([], min(values, default=None))
+            if step["rule"] == "otherwise":
+                self._proof.finished, self._charted = True, (None, None)
+            self._take(step)
+        return min(values, default=None)
 
     def _leaf(self, relaxation: MomentRelaxation, answer: Answer, goal: float) -> list[fmpq]:
         """Add the steps that finish a case, and return the bound that they give unless the case is empty."""

@@ -40,7 +40,14 @@ HOPELESS, SMALL = 100_000, 200_000
 """Other long sums stay if a clique would have more moments than the first, unless their expansion takes at
 most the second number of products: term sparsity or a tree may then serve."""
 MOST_TERMS, MOST_ROWS = 500_000, 8
-"""Larger problems are not searched for forms or squares."""
+"""A problem with more terms is not searched for forms or squares, and no more of its rows than this."""
+COSTLY, START_SHARE, LONGEST_START, SHORT_START = 5.0, 0.25, 10.0, 1.0
+"""From so many predicted seconds, the residuals get this share of them first, but at most the longest start.
+Below that they get the short one, if the row of a kept form may stall the relaxation."""
+SMALL_QUADRATIC = 150
+"""A quadratic in no more variables is multiplied out if it has half as many forms, as x' (Q x) has."""
+DENSE_ROW = 4
+"""A row may hide a few forms if it has more than so many terms for each of its variables."""
 
 
 def chosen(problem: Problem, choices: RelaxationOptions) -> Formulation:
@@ -61,7 +68,8 @@ def chosen(problem: Problem, choices: RelaxationOptions) -> Formulation:
         model = replace(model, keep=Keep.FORMS)
         if model.system.term_count <= MOST_TERMS:
             expanded = _seconds(_moments(expanded_supports(model), _order(problem)))
-            if expanded <= max(CHEAP, SAVING * seconds(model)):
+            is_dense_form = _order(problem) == 1 and len(model.names) <= min(2 * model.forms, SMALL_QUADRATIC)
+            if is_dense_form or expanded <= max(CHEAP, SAVING * seconds(model)):
                 return Formulation.of(problem, Keep.NOTHING, MOST_PRODUCTS)
     return model
 
@@ -111,6 +119,7 @@ def recovered(expanded: Formulation) -> Formulation | None:
     system = expanded.system
     if system.definitions is not None or system.term_count > MOST_TERMS:
         return None
+    run.checkpoint()
     if not any(map(_dense_rows, system.tables[:3])) or seconds(expanded) <= CHEAP:
         return None
     if (graph := in_few_forms(system)) is None:
@@ -123,6 +132,7 @@ def in_few_forms(system: System) -> Graph | None:
     """The system's tables with a node for each form that can be read off a dense row."""
     tables, forms = list(system.tables), list[Terms]()
     for number, table in enumerate(tables[:3]):
+        run.checkpoint()
         rows, before = table.to_terms(), len(forms)
         for k in _dense_rows(table):
             if found := as_few_forms(rows[k], system.size + len(forms)):
@@ -135,25 +145,37 @@ def in_few_forms(system: System) -> Graph | None:
 def _dense_rows(table: Table) -> list[int]:
     """The few longest that have far more terms than variables."""
     longest = np.argsort(-table.lengths, kind="stable")[:MOST_ROWS]
-    return [
-        k
-        for k in longest.tolist()
-        if table.lengths[k] > 4 * len(distinct(table.take(np.array([k])).monomials.ravel()))
-    ]
+    sizes = {k: len(distinct(table.take(np.array([k])).monomials.ravel())) for k in longest.tolist()}
+    return [k for k, size in sizes.items() if table.lengths[k] > DENSE_ROW * size]
 
 
-def with_residuals(model: Formulation) -> Formulation | None:
-    """The problem with every factor in brackets as a variable, if its objective was typed with squares."""
+def has_residuals(model: Formulation) -> bool:
+    """Whether its objective was typed with squares of brackets, which it has multiplied out."""
     graph = model.problem.graph
     if model.keep == Keep.FACTORS or sum(len(table.rows) for table in graph.all_tables) > MOST_TERMS:
-        return None
+        return False
     # Squares in an inequality or a cone gain nothing, and an equality may name the objective.
     own = replace(graph, tables=graph.tables[: 2 if model.system.objective.degree == 1 else 1]).pruned()
     pairs = (mono.widen(table.monomials, 2)[:, -2:].T for table in own.all_tables)
-    if any(((a == b) & (a >= graph.variables)).any() for a, b in pairs):
-        with suppress(TooLargeError, run.Stopped):
-            other = Formulation.of(model.problem, Keep.FACTORS)
-            return other if other.forms > model.forms else None
+    return any(((a == b) & (a >= graph.variables)).any() for a, b in pairs)
+
+
+def head_start(model: Formulation) -> float:
+    """Seconds to spend on the residuals as variables before this formulation is begun; 0 begins with this
+    one."""
+    if model.system.least_order == 1 or model.system.term_count > MOST_TERMS:
+        return 0.0
+    predicted = seconds(model)
+    return (
+        min(START_SHARE * predicted, LONGEST_START) if predicted > COSTLY else SHORT_START * (model.forms > 0)
+    )
+
+
+def with_residuals(model: Formulation) -> Formulation | None:
+    """The problem with every factor in brackets as a variable, if that keeps more of them."""
+    with suppress(TooLargeError, run.Stopped):
+        other = Formulation.of(model.problem, Keep.FACTORS)
+        return other if other.forms > model.forms else None
     return None
 
 

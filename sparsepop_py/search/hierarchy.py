@@ -24,13 +24,23 @@ from sparsepop_py.support.memory import fits
 
 QUICK = 0.25
 """Below so many seconds, the strongest variant of an order is taken at once."""
-COSTLY = 2.0
-"""Above so many seconds, keeping wide constraints out of the graph is considered."""
-OUT_OF_REACH = 8.0
-"""Above so many seconds, a first-order method is considered."""
+NEAR_CHEAPEST = 2.5
+"""So is a stronger variant that costs at most so many times the cheapest."""
+COSTLY, SAVING = 2.0, 4.0
+"""Above so many seconds, wide constraints are kept out of the graph if that saves this factor. At order one
+a constraint needs only its terms in the cliques, so that is done from half a second, for half the factor."""
 WIDTHS = 400, 64, 32, 16, 8, 4, 0
+"""The most variables of a constraint that stays in the graph, from the usual limit down."""
+OUT_OF_REACH = 8.0
+"""Above so many seconds, a first-order method is taken if it saves the same factor."""
 DENSE_VARIABLES = 150
-EXTRA_ORDERS = 5
+"""A problem with no more variables may be relaxed as one clique."""
+EXTRA_ORDERS, FRUITLESS_ORDERS = 5, 2
+"""So many orders above the least are tried, but no more once over so many have not raised the bound."""
+PARTIAL_LOSS, TERM_SPARSE_LOSS = 0.5, 0.7
+"""An order counts for this much less if only some cliques have it, or at the first step of term sparsity."""
+SMALLEST_SPLIT = 5
+"""Term sparsity is not tried unless some clique has so many variables."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,23 +61,35 @@ class Candidate:
     def effective_order(self) -> float:
         """The order, less a fraction if it holds on only some cliques or under term sparsity."""
         level = self.level
-        partial = 0.5 * (level.raised is not None) + 0.7 * bool(level.term_sparsity) / level.term_steps
-        return level.order - partial
+        sparse = TERM_SPARSE_LOSS * bool(level.term_sparsity) / level.term_steps
+        return level.order - sparse - PARTIAL_LOSS * (level.raised is not None)
 
     @property
     def is_weakened(self) -> bool:
         """Whether it uses term sparsity or leaves constraints out of the graph to afford its order."""
         return self.level.term_sparsity is not None or self.graph_width < WIDTHS[0]
 
+    @property
+    def advice(self) -> str:
+        """For the user, if it does not fit in memory."""
+        return f"lower the order from {self.level.order}, or " * (self.level.order > 1) + "try term sparsity"
+
+    def __str__(self) -> str:
+        level = self.level
+        words = " on some cliques" * (level.raised is not None) + " in one clique" * self.dense
+        words += " with products" * (level.strength > Strength.BASIC) + " by ADMM" * level.first_order
+        return f"order {level.order}{words}{', weakened' * self.is_weakened}"
+
     def dominates(self, other: Candidate) -> bool:
         """Whether solving `other` after this one is unlikely to raise the bound."""
         stronger = self.graph_width >= other.graph_width and self.level.strength >= other.level.strength
-        return (
-            stronger and self.effective_order >= other.effective_order
-        ) or self.effective_order >= other.effective_order + 2
+        return self.effective_order >= other.effective_order + (0 if stronger else 2)
 
 
 class Hierarchy:
+    """The relaxations of one presolved problem that the user's choices allow, each with its predicted
+    cost."""
+
     def __init__(self, presolved: Presolved, builtin: bool = True) -> None:
         """`builtin` says that our own solver will be used, and so its first-order method may be."""
         self._builtin = builtin
@@ -92,10 +114,8 @@ class Hierarchy:
         return self._framed(self.choices.term_sparsity is not None).least_order
 
     def check_order(self) -> None:
-        if (order := self.choices.order) is not None and order < self._least_order:
-            raise InputError(
-                f"order {order} is below the least order of this problem, which is {self._least_order}"
-            )
+        if (order := self.choices.order) is not None and order < (least := self._least_order):
+            raise InputError(f"order {order} is below the least order of this problem, which is {least}")
 
     @property
     def orders(self) -> range:
@@ -110,11 +130,8 @@ class Hierarchy:
         """The relaxation of the lowest order, for those who want just one."""
         self.check_order()
         candidates = list(self._candidates(self.orders[0], budget, None, automatic=False))
-        return self._choose(
-            [candidate for candidate in candidates if candidate.cost.seconds <= min(budget, 60)]
-            or [_cheapest(candidates)],
-            COSTLY,
-        )
+        affordable = [candidate for candidate in candidates if candidate.cost.seconds <= budget]
+        return self._choose(affordable or [_cheapest(candidates)], COSTLY)
 
     def next(
         self, tried: list[Candidate], fruitless: list[Candidate], budget: float, unsettled: Bools | None
@@ -126,7 +143,7 @@ class Hierarchy:
         again at a higher order. `unsettled` marks the variables whose moments still have a variance.
         """
         candidates: list[Candidate] = []
-        if len({old.level.order for old in fruitless if not old.is_weakened}) > 2:
+        if len({old.level.order for old in fruitless if not old.is_weakened}) > FRUITLESS_ORDERS:
             return None
         for order in self.orders:
             offered = list(self._candidates(order, budget, unsettled))
@@ -135,23 +152,14 @@ class Hierarchy:
                 # At order one a wider graph only adds products of linear rows, which is not worth much.
                 fresh = [r for r in fresh if r.graph_width <= tried[-1].graph_width or r.cost.seconds < 1]
             fresh = [r for r in fresh if not any(_same_weakening(r, old) for old in fruitless)]
-            candidates += [
-                candidate
-                for candidate in fresh
-                if candidate.cost.seconds <= budget and fits(candidate.cost.memory)
-            ]
+            candidates += [r for r in fresh if r.cost.seconds <= budget and fits(r.cost.memory)]
             if not tried:
                 return self._choose(candidates or [_cheapest(fresh)], QUICK)
-            if _cheapest(offered).cost.seconds > min(
-                [budget, *(r.cost.seconds for r in candidates if not r.is_weakened)]
-            ):
+            to_beat = min([budget, *(r.cost.seconds for r in candidates if not r.is_weakened)])
+            if _cheapest(offered).cost.seconds > to_beat:
                 break
-        whole = [
-            candidate
-            for candidate in candidates
-            if not (candidate.is_weakened or candidate.level.first_order)
-            and candidate.cost.seconds <= budget / 2
-        ]
+        whole = [r for r in candidates if not (r.is_weakened or r.level.first_order)]
+        whole = [r for r in whole if r.cost.seconds <= budget / 2]
         return self._choose(whole or candidates, QUICK) if candidates else None
 
     def again(self, candidate: Candidate, **changes: Any) -> Candidate:
@@ -164,9 +172,9 @@ class Hierarchy:
     def linearized(self) -> Candidate | None:
         """The weakest relaxation, with every constraint only linearized, if the user's choices allow it."""
         choices = self.choices
-        if choices.dense or choices.term_sparsity or choices.cliques is not None:
-            return None
-        return self._candidate(Level(self.orders[0]), False, 0)
+        chosen = choices.plain or choices.dense or choices.term_sparsity or choices.cliques is not None
+        wanted = not chosen and self.presolved.reduction.system.has_constraints
+        return self._candidate(Level(self.orders[0]), False, 0) if wanted else None
 
     @staticmethod
     def _choose(candidates: list[Candidate], quick: float) -> Candidate:
@@ -175,13 +183,9 @@ class Hierarchy:
         """
         cheapest = _cheapest(candidates)
         least = cheapest.cost.seconds
-        limits = {False: max(quick, 2.5 * least), True: max(quick, least)}
+        limits = {False: max(quick, NEAR_CHEAPEST * least), True: max(quick, least)}
         near = [r for r in candidates if r.cost.seconds <= limits[r.dense > cheapest.dense]]
-        order = min(r.level.order for r in near)
-        return max(
-            (r for r in near if r.level.order == order),
-            key=lambda r: (r.effective_order, r.level.strength, r.graph_width),
-        )
+        return max(near, key=lambda r: (-r.level.order, r.effective_order, r.level.strength, r.graph_width))
 
     def _candidate(self, level: Level, dense: bool, width: int | None) -> Candidate:
         model = self._model(dense, width, level.term_sparsity is not None)
@@ -196,12 +200,8 @@ class Hierarchy:
         uses.
         """
         choices = self.choices
-        level = Level(
-            order,
-            Strength.PLAIN if choices.plain else Strength.BASIC,
-            choices.term_sparsity,
-            choices.term_steps,
-        )
+        strength = Strength.PLAIN if choices.plain else Strength.BASIC
+        level = Level(order, strength, choices.term_sparsity, choices.term_steps)
         base = self._candidate(level, choices.dense, None if choices.plain else WIDTHS[0])
         if choices.plain or choices.term_sparsity:
             yield base
@@ -227,13 +227,12 @@ class Hierarchy:
         if candidate.level.order == 1 or not np.isfinite(self.presolved.framed.reach).all():
             return candidate
         other = self._variant(candidate, first_order=True)
-        return other if 4 * other.cost.seconds < candidate.cost.seconds else candidate
+        return other if SAVING * other.cost.seconds < candidate.cost.seconds else candidate
 
     def _narrower(self, candidate: Candidate) -> Iterator[Candidate]:
         """Graphs that leave ever more wide constraints out, where that is much cheaper."""
         widest = self._model(candidate.dense, candidate.width).cliques.constraints.sizes.max(initial=0)
-        # At order one a constraint needs only its terms in the cliques, so a narrow graph loses little.
-        costly, saving = (2 * QUICK, 2) if candidate.level.order == 1 else (COSTLY, 4)
+        costly, saving = (2 * QUICK, SAVING / 2) if candidate.level.order == 1 else (COSTLY, SAVING)
         for width in WIDTHS[1:]:
             if candidate.cost.seconds > costly and width < widest:
                 narrow = self._candidate(candidate.level, False, width)
@@ -266,7 +265,7 @@ class Hierarchy:
 
     def _term_sparse(self, base: Candidate) -> Iterator[Candidate]:
         model = self._model(base.dense, base.width)
-        if model.sizes.max(initial=0) < 5 or base.level.order > self.orders[0] + 1:
+        if model.sizes.max(initial=0) < SMALLEST_SPLIT or base.level.order > self.orders[0] + 1:
             return
         # Term sparsity has nothing to split if the objective has a good share of all the monomials.
         if not model.is_full(self._framed(True).system.objective):
@@ -276,9 +275,8 @@ class Hierarchy:
 def _same_weakening(new: Candidate, old: Candidate) -> bool:
     if not (new.is_weakened and old.is_weakened) or new.level.term_sparsity != old.level.term_sparsity:
         return False
-    return new.graph_width <= old.graph_width and (
-        new.level.term_sparsity is None or new.level.order > old.level.order
-    )
+    higher = new.level.term_sparsity is None or new.level.order > old.level.order
+    return higher and new.graph_width <= old.graph_width
 
 
 def _cheapest(candidates: list[Candidate]) -> Candidate:

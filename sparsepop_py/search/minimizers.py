@@ -22,15 +22,18 @@ from sparsepop_py.presolve.domains import without_semicontinuity
 from sparsepop_py.presolve.horizon import within_horizon
 from sparsepop_py.presolve.magnified import Magnified, magnified
 from sparsepop_py.recovery.incumbents import Incumbent
+from sparsepop_py.search.context import MOST_TERMS, Context
 from sparsepop_py.search.plateau import has_plateau
-from sparsepop_py.search.presolved import Presolved
-from sparsepop_py.search.state import SearchState
+from sparsepop_py.search.scheduler import SHORTEST_SLICE
 from sparsepop_py.search.tree.enumeration import Ceiling, Enumeration, Mesh
-from sparsepop_py.search.tree.forest import BLIND_NODES, SLICE
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import EPS, Floats
 
-MOST_LISTED = 1024
+MOST_LISTED, BLIND_NODES = 1024, 3000
+"""The search is given up at so many clusters, or when a tree has no bound after so many nodes."""
+SHRUNK, LEAST_LENGTH = 0.6, 1e-2
+"""A cluster has shrunk if its parts are at most the first share of it. A variable's length is at least the
+second share of its size."""
 COARSE, FINE = 1 / 32, 1 / 500
 """The share of a cluster that a small box spans: at first, and if that gains nothing."""
 SHARP = 1e-12
@@ -52,7 +55,10 @@ ROUNDED_AWAY = "the best point is feasible only to rounding, so its value may ha
 
 @dataclass(eq=False)
 class Cluster:
-    """`level` is the one under which it was last searched. A `settled` one shrinks no further under that."""
+    """A box that may hold minimizers, with the best point found in it.
+
+    `level` is the one under which it was last searched. A `settled` one shrinks no further under that.
+    """
 
     box: Floats
     point: Incumbent | None = None
@@ -60,17 +66,24 @@ class Cluster:
     settled: bool = False
 
 
-class Minimizers:
-    """`report` is told the new nodes and the open ones. `level` is at least the true minimum."""
+def list_every_minimizer(context: Context) -> None:
+    """Leave the list with the state, and why it is not complete, if it is not."""
+    if context.may_branch:
+        run.stage("seeking every minimizer")
+        Minimizers(context).run()
+    else:
+        cause = f"the search for every minimizer needs from 1 to {MOST_TERMS:,} terms"
+        context.state.list_minimizers(context.state.incumbents.points, cause)
 
-    def __init__(
-        self, state: SearchState, presolved: Presolved, budget: float, report: Callable[[int, int], None]
-    ) -> None:
-        self._state, self._presolved, self._report = state, presolved, report
-        self._incumbents, self._until = state.incumbents, run.current().work + budget
-        stated = state.model.system
-        self._stated, self._integer = _loosened(stated), presolved.box.system.integer
-        self._measured = np.arange(stated.size) < len(state.model.names)
+
+class Minimizers:
+    """One such search, begun once the gap is closed. `level` is at least the true minimum."""
+
+    def __init__(self, context: Context) -> None:
+        self._context, self._state, self._incumbents = context, context.state, context.state.incumbents
+        stated = context.model.system
+        self._stated, self._integer = _loosened(stated), context.presolved.box.system.integer
+        self._measured = np.arange(stated.size) < len(context.model.names)
         self._widths = self._stated.upper - self._stated.lower
         self._best = self._incumbents.points[0]
         self.level = self._incumbents.level(self._best)
@@ -78,14 +91,13 @@ class Minimizers:
         self._cause = ""
 
     def run(self) -> None:
-        """Leave the list with the incumbents, and with the state why it is not complete, if it is not."""
         try:
             self._cover()
             self._refine()
             self._cause = self._cause or self._doubt()
         except run.Stopped as early:
             self._cause = self._cause or early.why.value
-        self._state.incomplete, self._incumbents.points = self._cause, self._listed()
+        self._state.list_minimizers(self._listed(), self._cause)
 
     def _consider(self, point: Incumbent) -> None:
         value = self._incumbents.exact_value
@@ -93,22 +105,22 @@ class Minimizers:
             self._best, self.level = point, min(self.level, self._incumbents.level(point))
 
     def _grow(self, system: System, level: Callable[[], float], mesh: Mesh, seeking: bool) -> Enumeration:
-        goal = Ceiling(self._incumbents, self._presolved.framed, self._state.gap, level)
+        goal = Ceiling(self._state.local.rations, self._context.presolved.framed, self._state.gap, level)
         tree = Enumeration(system, goal, mesh, seeking)
         while tree.is_open and len(tree.clusters) <= MOST_LISTED:
-            if run.current().work > self._until:
+            run.checkpoint()
+            if self._context.budget <= 0:
                 raise run.Stopped(run.Stop.BUDGET)
-            if tree.bound == -np.inf and tree.nodes > 10 * BLIND_NODES:
+            if tree.bound == -np.inf and tree.nodes > BLIND_NODES:
                 break
             before = tree.nodes
-            tree.grow(SLICE)
-            run.checkpoint()
-            self._report(tree.nodes - before, tree.open_nodes + len(self._clusters))
+            tree.grow(SHORTEST_SLICE)
+            self._state.note_growth(len(tree.left) + len(self._clusters), tree.nodes - before)
         return tree
 
     def _cover(self) -> None:
         """The first tree, in the problem's own variables, with the objective measured from the best value."""
-        system, origin = self._presolved.box.system, self._incumbents.exact_value(self._best)
+        system, origin = self._context.presolved.box.system, self._incumbents.exact_value(self._best)
         (terms,) = system.objective.to_terms()
         terms[()] = Fraction(terms.get((), 0)) - Fraction(int(origin.p), int(origin.q))
         system = replace(system, objective=Table.from_terms([terms]))
@@ -169,7 +181,7 @@ class Minimizers:
         tree = self._grow(lens.system, lambda: ROUNDING, mesh, seeking=False)
         boxes = [np.maximum(lens.original(own), box) for own in tree.clusters]
         largest = max(map(self._size, boxes), default=0.0)
-        stalled = tree.is_crowded or tree.is_open or largest > max(0.6 * self._size(box), SHARP)
+        stalled = tree.is_crowded or tree.is_open or largest > max(SHRUNK * self._size(box), SHARP)
         return None if stalled else boxes
 
     @property
@@ -179,13 +191,13 @@ class Minimizers:
 
     def _lengths(self, x: Floats) -> Floats:
         """Each is max(1, its size), or its stated range if that is less and well above rounding."""
-        return np.maximum(np.minimum(self._widths, np.maximum(1.0, np.abs(x))), 1e-2 * np.abs(x) + 1e-200)
+        lengths = np.minimum(self._widths, np.maximum(1.0, np.abs(x)))
+        return np.maximum(lengths, LEAST_LENGTH * np.abs(x) + 1e-200)
 
     def _size(self, box: Floats) -> float:
         """The largest span of a variable, in its length."""
-        return float(
-            (-box.sum(axis=0) / self._lengths(np.abs(box).min(axis=0)))[self._measured].max(initial=0)
-        )
+        spans = -box.sum(axis=0) / self._lengths(np.abs(box).min(axis=0))
+        return float(spans[self._measured].max(initial=0))
 
     def _cluster(self, box: Floats, known: list[Incumbent]) -> Cluster:
         """With the first of its points that is as good as the best: a known one, or one polished from it."""
@@ -214,9 +226,8 @@ class Minimizers:
         if size > self._blur:
             return True
         wide = -box.sum(axis=0) > np.maximum(WIDEST_BLUR, SHARP * np.abs(box).min(axis=0))
-        return bool(wide[self._measured].any()) or has_plateau(
-            self._state.model.problem, self._incumbents, box, self._named
-        )
+        problem = self._state.model.problem
+        return bool(wide[self._measured].any()) or has_plateau(problem, self._incumbents, box, self._named)
 
     def _doubt(self) -> str:
         if any(self._is_flat(cluster.box) for cluster in self._clusters):

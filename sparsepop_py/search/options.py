@@ -13,6 +13,8 @@ from sparsepop_py.support.errors import InputError
 
 @dataclass(frozen=True)
 class SolveOptions:
+    """The keywords of `solve` that do not shape a relaxation."""
+
     gap: float = 1e-6
     solver: str = "builtin"
     solver_options: Mapping[str, Any] = field(default_factory=dict)
@@ -24,10 +26,9 @@ class SolveOptions:
     """A guess, with NaN where it says nothing."""
 
     def __post_init__(self) -> None:
-        if self.prove not in (None, True, False):
-            raise InputError(f"prove must be True, False or None, not {self.prove!r}")
-        if self.branch not in (None, True, False):
-            raise InputError(f"branch must be True, False or None, not {self.branch!r}")
+        for name, wish in (("prove", self.prove), ("branch", self.branch)):
+            if wish not in (None, True, False):
+                raise InputError(f"{name} must be True, False or None, not {wish!r}")
         if self.all_minimizers and self.branch is False:
             raise InputError("all_minimizers needs the search tree, which branch=False forbids")
         if self.executor is not None and not hasattr(self.executor, "submit"):

@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from sparsepop_py.formulation import Formulation
 from sparsepop_py.problem import Problem
-from sparsepop_py.proof.cases import Cases, RelaxedCases
+from sparsepop_py.proof.cases import Cases
 from sparsepop_py.proof.certificate import Certificate
 from sparsepop_py.proof.points import ProvedPoint, predicted_work, proved_point
 from sparsepop_py.recovery.incumbents import MOST_MINIMIZERS
 from sparsepop_py.search.formulations import described
 from sparsepop_py.search.solved import SolvedRelaxation
-from sparsepop_py.search.state import SearchState, Snapshot, Step, goal_for
+from sparsepop_py.search.state import SearchState, Snapshot, Step, goal_for, relative_gap
 from sparsepop_py.search.verifier import Decided, Verifier
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats
@@ -24,9 +23,9 @@ from sparsepop_py.support.errors import CertificateError
 from sparsepop_py.support.run import Stop
 
 Status = Literal["optimal", "bounded", "infeasible", "unbounded", "unknown"]
-POINT_WORK, POINT_GRACE = 5.0, 1.0
+POINT_WORK, POINT_GRACE = 5.0, 0.5
 """By default the point is proved if the bound was, or if that is predicted to take no longer than the first
-of these seconds. It may take the second even after the time limit."""
+of these seconds. It may go on until the second of them after the time limit."""
 POINT_TOO_COSTLY = "a proof would take long: ask for one with prove=True or --prove"
 INCOMPLETE, UNSOUGHT = "the list of minimizers is not complete, as ", "other minimizers were not ruled out"
 
@@ -56,10 +55,11 @@ class Outcome:
     incomplete_reason: str | None = None
     _log: tuple[Snapshot, ...] = ()
     _from_tree: bool = False
-    _cases: Cases | RelaxedCases | None = None
+    _cases: Cases | None = None
     _formulation: Formulation | None = None
     _true_point: ProvedPoint | None = None
     _point_unproved: str = ""
+    timings: dict[str, float] = field(default_factory=dict)
 
     @property
     def _model(self) -> Formulation:
@@ -67,17 +67,9 @@ class Outcome:
         assert self._formulation is not None
         return self._formulation
 
-    def about(self, problem: Problem) -> Outcome:
-        """The outcome of a formulation, as that of the user's problem."""
-        reduction = None if self._solved is None else self._solved.relaxation.framed.reduction
-        self.problem, self.notes = problem, (*described(self._model, reduction), *self.notes)
-        return self
-
     @property
     def gap(self) -> float | None:
-        if self.bound is None or self.value is None:
-            return None
-        return abs(self.value - self.bound) / max(1.0, abs(self.value))
+        return relative_gap(self.bound, self.value)
 
     @property
     def certified_bound(self) -> float | None:
@@ -98,7 +90,7 @@ class Outcome:
             self._point_unproved = "no proof was sought" if wanted is False else POINT_TOO_COSTLY
             return
         try:
-            with run.deadline_in(max(run.remaining(), POINT_GRACE)):
+            with run.overtime(POINT_GRACE), run.phase("proof of the point"):
                 run.stage("certifying the point")
                 run.afford(work)
                 tries = math.inf if wanted else 2 + POINT_WORK / work
@@ -115,10 +107,8 @@ class Outcome:
     def _goal(self) -> float:
         """For the problem as a minimization, the least proved bound that can take the place of `bound`."""
         assert self.bound is not None
-        sign = self.problem.sign
-        return goal_for(
-            sign * self.bound, math.inf if self.value is None else sign * self.value, self._tolerance
-        )
+        value = math.inf if self.value is None else self.problem.sign * self.value
+        return goal_for(self.problem.sign * self.bound, value, self._tolerance)
 
     def _adopt(self, certificate: Certificate) -> None:
         self._keep(certificate)
@@ -135,49 +125,48 @@ class Outcome:
         if self.bound is None:
             return "no, there is no bound"
         rigorous = self._from_tree or self._solved is None or self._solved.bound.rigorous
-        ground = (
-            "floating-point error bounds" if rigorous else "numerical evidence, as some variables have no box"
-        )
+        estimate = "numerical evidence, as some variables have no box"
+        ground = "floating-point error bounds" if rigorous else estimate
         return f"no, the bound rests on {ground}; {self._unproved or 'the run ended before a proof'}"
 
 
-def conclude(verifier: Verifier, work: Callable[[], Stop]) -> Outcome:
-    """Run `work`, which adds to the state and returns why it ended, and report however it ends."""
-    started, state, problem = time.perf_counter(), verifier.state, verifier.state.model.problem
+def conclude(leader: Callable[[], Verifier], work: Callable[[], Stop], seeks_all: bool = False) -> Outcome:
+    """Run `work`, which returns why it ended, and report however it ends. `leader` has the state to
+    report."""
     try:
         try:
             stop = work()
         except run.Stopped as early:
             stop = early.why
-            verifier.challenge()
-        result = _outcome(state, stop)
+            leader().challenge()
+        result = _outcome(state := leader().state, stop)
     except Decided as verdict:
         status: Status = "unbounded" if verdict.certificate is None else "infeasible"
+        problem = (state := leader().state).model.problem
         result = Outcome(problem, status, str(verdict), certificate=verdict.certificate, proved=True)
-    result.seconds, result.steps = time.perf_counter() - started, tuple(state.steps)
-    result._formulation = state.model
-    result.nodes, result._log = state.nodes, tuple(state.log)
-    result.incomplete_reason = _why_incomplete(result, state)
+    result.steps, result.nodes, result._log = tuple(state.steps), max(1, state.nodes), tuple(state.log)
+    result._formulation, result.incomplete_reason = state.model, _why_incomplete(result, state, seeks_all)
     result.complete = result.incomplete_reason is None
-    if not result.complete and result._points and (state.seeks_all or len(result._points) >= MOST_MINIMIZERS):
+    reduction = None if result._solved is None else result._solved.relaxation.framed.reduction
+    result.notes = (*described(state.model, reduction), *result.notes)
+    if not result.complete and result._points and (seeks_all or len(result._points) >= MOST_MINIMIZERS):
         result.notes += (f"{INCOMPLETE}{result.incomplete_reason}",)
-    return result.about(problem)
+    return result
 
 
-def _why_incomplete(result: Outcome, state: SearchState) -> str | None:
+def _why_incomplete(result: Outcome, state: SearchState, seeks_all: bool) -> str | None:
     if result.status != "optimal":
         return None if result.status == "infeasible" else f"the status is {result.status}"
     if state.incomplete is not None:
         return state.incomplete or None
-    if state.seeks_all:
+    if seeks_all:
         return (result._stop or Stop.INTERRUPTED).value
     cut = f"it was cut at {MOST_MINIMIZERS} points" if len(result._points) >= MOST_MINIMIZERS else UNSOUGHT
     return f"{cut}: ask for them all with all_minimizers=True or --all-minimizers"
 
 
 def _outcome(state: SearchState, stop: Stop) -> Outcome:
-    sign = state.model.sign
-    bound, value = (sign * v + 0.0 if math.isfinite(v) else None for v in (state.bound, state.value))
+    bound, value = state.reported
     status: Status = "optimal" if state.closed() else "unknown" if bound is None else "bounded"
     shown = (state.certified if state.proved else None) or state.best or state.last
     points = state.incumbents.points
@@ -209,6 +198,8 @@ def _diagnosis(state: SearchState) -> str:
     last, best = state.last, state.best or state.certified
     if state.suspicion and state.point is None:
         return state.suspicion
+    if state.obstacle and not (best or state.rests_on_tree):
+        return state.obstacle
     if state.rests_on_tree:
         missing = "no feasible point was found" if state.point is None else "the gap is open"
         return f"the bound holds, but {missing}: try more time, tighter bounds or a larger gap"
@@ -233,20 +224,14 @@ def _diagnosis(state: SearchState) -> str:
 
 
 def _notes(solved: SolvedRelaxation) -> tuple[str, ...]:
-    relaxation, notes = solved.relaxation, []
-    if count := len(relaxation.cliques.outside):
-        subject = "1 wide constraint was" if count == 1 else f"{count} wide constraints were"
-        notes.append(f"{subject} kept out of the sparsity graph and only linearized")
-    if solved.answer.few_digits:
-        notes.append(solved.answer.message)
-    if relaxation.level.term_sparsity:
-        notes.append(
-            f"term sparsity was used ({relaxation.level.term_sparsity}, step {relaxation.level.term_steps})"
-        )
-    if relaxation.level.first_order:
-        notes.append("a first-order method was used, since the Schur complement is out of reach")
-    if relaxation.level.raised is not None:
-        notes.append(
-            f"only {relaxation.level.raised.sum()} of {len(relaxation.cliques.sets)} cliques have this order"
-        )
-    return tuple(notes)
+    level, cliques = solved.relaxation.level, solved.relaxation.cliques
+    wide, raised = len(cliques.outside), 0 if level.raised is None else level.raised.sum()
+    subject = "1 wide constraint was" if wide == 1 else f"{wide} wide constraints were"
+    notes = {
+        f"{subject} kept out of the sparsity graph and only linearized": wide,
+        solved.answer.message: solved.answer.few_digits,
+        f"term sparsity was used ({level.term_sparsity}, step {level.term_steps})": level.term_sparsity,
+        "a first-order method was used, since the Schur complement is out of reach": level.first_order,
+        f"only {raised} of {len(cliques.sets)} cliques have this order": raised,
+    }
+    return tuple(note for note, holds in notes.items() if holds)

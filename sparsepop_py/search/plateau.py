@@ -37,9 +37,8 @@ def has_plateau(
         return False
     true = [found for x in tied if (found := _true_point(problem, x)) is not None]
     gap = APART * (high - low)[own].max()
-    return any(
-        all(np.abs(a - b).max() > gap for a, b in combinations(three, 2)) for three in combinations(true, 3)
-    )
+    triples = (combinations(three, 2) for three in combinations(true, 3))
+    return any(all(np.abs(a - b).max() > gap for a, b in pairs) for pairs in triples)
 
 
 def _true_point(problem: Problem, x: Floats) -> Floats | None:

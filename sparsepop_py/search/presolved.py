@@ -10,6 +10,7 @@ import numpy as np
 from sparsepop_py.chordal.sets import IndexSets
 from sparsepop_py.formulation import Formulation
 from sparsepop_py.presolve.box import Box
+from sparsepop_py.presolve.domains import Infeasible
 from sparsepop_py.presolve.frame import Frame, overview
 from sparsepop_py.presolve.reduction import Reduction, reduce
 from sparsepop_py.relaxation.build import Framed
@@ -21,6 +22,9 @@ from sparsepop_py.support.errors import InputError
 
 
 class Presolved:
+    """One formulation within one box: its variables after substitution, their scaling, and its cliques. Each
+    is worked out when it is first needed."""
+
     def __init__(
         self,
         model: Formulation,
@@ -33,8 +37,7 @@ class Presolved:
         """`point` centres the variables that have no box. The work of an `earlier` one is reused if its box
         is the same. `keep` lists variables that presolve must not eliminate.
         """
-        self._keep = keep
-        self.model, self.choices, self.box, self.point = model, choices, box, point
+        self.model, self.choices, self.box, self.point, self._keep = model, choices, box, point, keep
         self._cliques: dict[tuple[bool, int | None], Cliques] = {}
         if earlier is not None and earlier.box.system is box.system:
             self.reduction, self._cliques = earlier.reduction, earlier._cliques
@@ -47,9 +50,14 @@ class Presolved:
             reduction = reduce(self.box.imposed(), self.box.stated, self.choices.cliques is None, self._keep)
         return replace(reduction, graph=self.model.lifted.graph)
 
-    def without_substitution(self) -> None:
-        """Undo a substitution that seemed to meet a contradiction."""
-        self.reduction = Reduction.none(self.box.imposed())
+    def contradiction(self) -> Infeasible | None:
+        """What the substitution seemed to meet, if anything. The problem is then left as it is."""
+        try:
+            _ = self.reduction
+        except Infeasible as suspicion:
+            self.reduction = Reduction.none(self.box.imposed())
+            return suspicion
+        return None
 
     def framed_by(self, frame: Frame) -> Framed:
         """The reduced problem in another frame, such as a close-up of the incumbent."""
@@ -72,9 +80,8 @@ class Presolved:
         if self.choices.plain:
             return self.framed
         reduction = reduce(self.box.stated, self.box.stated, linear=False)
-        frame = overview(
-            reduction.system, None if self.point is None else self.point[reduction.kept], shift=False
-        )
+        point = None if self.point is None else self.point[reduction.kept]
+        frame = overview(reduction.system, point, shift=False)
         return Framed.of(reduction, frame, self.box.system)
 
     def cliques(self, dense: bool, width: int | None, sparse_terms: bool = False) -> Cliques:

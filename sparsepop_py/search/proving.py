@@ -10,6 +10,7 @@ from functools import cached_property
 from sparsepop_py.checker.algebra import Algebra
 from sparsepop_py.checker.curves import Curve, CurveChecker
 from sparsepop_py.checker.facts import Facts
+from sparsepop_py.conic.ipm.settings import Settings
 from sparsepop_py.formulation import Formulation
 from sparsepop_py.presolve.box import Box
 from sparsepop_py.presolve.domains import Infeasible
@@ -17,7 +18,7 @@ from sparsepop_py.presolve.frame import Frame
 from sparsepop_py.proof import budget as work
 from sparsepop_py.proof.budget import Budget
 from sparsepop_py.proof.candidates import candidates
-from sparsepop_py.proof.cases import Cases, RelaxedCases
+from sparsepop_py.proof.cases import Cases
 from sparsepop_py.proof.certificate import Certificate, without_collection
 from sparsepop_py.proof.degenerate import harder_identities
 from sparsepop_py.proof.prover import Prover
@@ -31,11 +32,17 @@ from sparsepop_py.search.solved import SolvedRelaxation, solve_relaxation
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats
 from sparsepop_py.support.errors import CertificateError, TooLargeError
+from sparsepop_py.support.steps import Steps, finish
 
 SOLVES_PER_PROOF = 4
 """A proof that is hard to find costs about so many solves of its relaxation."""
-GRACE = 1.0
-"""A proof that was finished in time may be checked for so many seconds more."""
+GRACE = 0.3
+"""A proof that was made in time may be checked until so many seconds after the time limit."""
+FIRST_SHARE = 0.4
+"""The answer that gave the bound may use this share of the budget, which leaves some for the harder ways."""
+NEAR_GOAL, MARGIN = 0.02, 1e-6
+"""Another relaxation is tried if its value is within the first share of the goal. A proof from it aims the
+second share lower than that value."""
 _NO_ROOM = (
     "the rounding errors could be absorbed neither over a box nor in the Gram matrices; "
     "try bounds on all the variables, or another order"
@@ -74,50 +81,39 @@ class Proofs:
     def work(self, own: SolvedRelaxation | None) -> float:
         """The predicted seconds to make and check a proof, if the first try succeeds."""
         system = self.model.system
-        steps = (
-            0.0
-            if own is None
-            else work.replay_work(system, own.box.derivations) + work.identity_work(own.relaxation)
-        )
-        return 2 * (work.reading_work(system) + steps)
+        steps = own and work.replay_work(system, own.box.derivations) + work.identity_work(own.relaxation)
+        return 2 * (work.reading_work(system) + (steps or 0.0))
 
     def bound(
-        self,
-        own: SolvedRelaxation | None,
-        goal: float,
-        point: Floats | None,
-        budget: Budget,
-        others: bool = True,
-    ) -> Certificate:
-        """The best bound that is found within the budget; it is enough to reach `goal`.
+        self, own: SolvedRelaxation | None, goal: float, point: Floats | None, budget: Budget, others: bool
+    ) -> Steps[Certificate]:
+        """The best bound that is found within the budget; it is enough to reach `goal`. It pauses between
+        tries.
 
         `own` is None where the objective's terms give the bound. With `others`, more relaxations are solved.
         """
         best, cause = None, _NO_ROOM
         try:
-            with without_collection():
-                for text in filter(None, self._bound_proofs(own, goal, point, budget, others)):
-                    try:
-                        found = self._checked(text)
-                    except CertificateError as error:
-                        cause = f"the checker refused the proof that was made: {error}"
-                        continue
-                    best = found if best is None or found._lower > best._lower else best
-                    if best._lower >= goal:
-                        break
+            for text in filter(None, self._bound_proofs(own, goal, point, budget, others)):
+                try:
+                    best = max(filter(None, (best, self._checked(text))), key=lambda found: found._lower)
+                except CertificateError as error:
+                    cause = f"the checker refused the proof that was made: {error}"
+                if best is not None and best._lower >= goal:
+                    break
+                yield
         except (run.Stopped, CertificateError, Infeasible, TooLargeError) as stop:
             cause = str(stop)
         if best is None:
             raise CertificateError(cause)
         return best
 
-    def by_cases(self, cases: Cases | RelaxedCases) -> Certificate:
+    def by_cases(self, cases: Cases) -> Certificate:
         try:
             run.stage("certifying the tree")
             with without_collection():
-                if isinstance(cases, Cases):
-                    return self._checked(self.prover.by_cases(cases))
-                return self._checked(Prover(self.model).by_relaxed_cases(cases))
+                prover = Prover(self.model) if cases.has_moment_bounds else self.prover
+                return self._checked(prover.by_cases(cases))
         except run.Stopped as stop:
             raise CertificateError(str(stop)) from None
 
@@ -130,7 +126,7 @@ class Proofs:
         raise CertificateError("it did not hold in exact arithmetic")
 
     def _checked(self, text: str | Iterator[str]) -> Certificate:
-        with run.deadline_in(max(run.remaining(), 0) + GRACE):
+        with run.overtime(GRACE):
             run.current().progress.status("checking the certificate")
             return Certificate(self.model.problem, text)
 
@@ -149,21 +145,19 @@ class Proofs:
             return
         box = prover.confirmed(own.box)
         translation = prover.translation(own.relaxation)
-        yield prover.bound(
-            candidates(translation, "objective", own.answer, size, budget.part(0.4), own.work), goal
-        )
+        first = candidates(translation, "objective", own.answer, size, budget.part(FIRST_SHARE), own.work)
+        yield prover.bound(first, goal)
         if own.relaxation.level.first_order:
             return
         if budget.spend(work.identity_work(own.relaxation)):
             translation = prover.translation(_widened(own.relaxation))
             yield prover.bound(harder_identities(translation, goal, budget, own.work, self._on_moments), goal)
         for other in self._others(box, point, budget, plain=False) if others else ():
-            if other.bound.estimate >= goal - 0.02 * size:
+            if other.bound.estimate >= goal - NEAR_GOAL * size:
                 translation = prover.translation(other.relaxation)
-                reach = min(goal, other.bound.estimate - 1e-6 * size)
-                yield prover.bound(
-                    candidates(translation, "objective", other.answer, size, budget, other.work), reach
-                )
+                reach = min(goal, other.bound.estimate - MARGIN * size)
+                found = candidates(translation, "objective", other.answer, size, budget, other.work)
+                yield prover.bound(found, reach)
 
     def _infeasibility_proofs(
         self, suspicion: Infeasible | SolvedRelaxation, budget: Budget
@@ -195,7 +189,7 @@ class Proofs:
             framed, cliques = hierarchy.frame_and_cliques(candidate)
             seen = None if point is None else framed.from_original(point)
             built = build(framed, cliques, candidate.level, seen)
-            yield solve_relaxation(built, box, SolveOptions(), seen, 1e-8, math.inf)
+            yield finish(solve_relaxation(built, box, SolveOptions(), seen, Settings()))
 
 
 def _widened(relaxation: MomentRelaxation) -> MomentRelaxation:

@@ -6,13 +6,12 @@ import math
 import time
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from sparsepop_py.conic.checks import objective_value
 from sparsepop_py.conic.ipm.projection import repaired
-from sparsepop_py.conic.ipm.schur.analysis import Analyses
 from sparsepop_py.conic.ipm.settings import Settings
 from sparsepop_py.conic.ipm.solver import InteriorPoint
 from sparsepop_py.conic.solution import Answer, Iteration
@@ -26,12 +25,20 @@ from sparsepop_py.relaxation.build import MomentRelaxation, build
 from sparsepop_py.relaxation.cost import CostModel
 from sparsepop_py.relaxation.level import Strength
 from sparsepop_py.search.options import SolveOptions
-from sparsepop_py.support import run
-from sparsepop_py.support.arrays import Floats
+from sparsepop_py.support import costs, run
+from sparsepop_py.support.arrays import EPS, Floats
 from sparsepop_py.support.errors import TooLargeError
+from sparsepop_py.support.steps import Steps, inside
 
 OUTSIDE_RESIDUAL = 1e-6
 """Outside solvers stop near 1e-7, so their residuals are trusted further; the effect is still subtracted."""
+SOLVER_SHARE = 0.9
+"""The solver gets this share of the time that is left, so that there is time to make a bound of its
+answer."""
+CLOSED, SETTLED = 0.8, 0.1
+"""A first-order method ends once the gap, or the doubt in its bound, is this share of what is allowed."""
+TWO_VALUED = 1e-3
+"""A variable that is -1 or 1 has a variance at any mixture of minimizers, so only this share of it counts."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,14 +60,18 @@ class SolvedRelaxation:
     @cached_property
     def work(self) -> float:
         """The predicted seconds of solving it, which unlike `seconds` are the same in every run."""
-        model = CostModel(self.relaxation.framed, self.relaxation.cliques)
-        return max(self.counted, model.predict(self.relaxation.level).seconds)
+        return max(self.counted, _predicted(self.relaxation))
+
+    @property
+    def spread(self) -> Floats:
+        """How far each of its variables is from having one value."""
+        variance = 0.0 if self.moments is None else self.moments.variance
+        return np.where(self.relaxation.framed.quotient.signs, TWO_VALUED, 1) * variance
 
     def is_inaccurate(self, allowed: float) -> bool:
         """Whether rounding errors, and not the relaxation itself, cost its bound more than this."""
-        return math.isfinite(self.bound.estimate) and (
-            self.bound.value is None or self.bound.doubt > allowed / 2
-        )
+        bound = self.bound
+        return math.isfinite(bound.estimate) and (bound.value is None or bound.doubt > allowed / 2)
 
     def without_bound(self, reason: str) -> SolvedRelaxation:
         return replace(self, bound=replace(self.bound, value=None), infeasible=False, withheld=reason)
@@ -80,41 +91,37 @@ class SolvedRelaxation:
 
 
 def solve_relaxation(
-    relaxation: MomentRelaxation,
-    box: Box,
-    solving: SolveOptions,
-    seen: Floats | None,
-    tolerance: float,
-    most_seconds: float,
-    analyses: Analyses | None = None,
-) -> SolvedRelaxation:
-    """Solve to the relative `tolerance`, and clean the dual vector where that raises the bound.
+    relaxation: MomentRelaxation, box: Box, options: SolveOptions, seen: Floats | None, settings: Settings
+) -> Steps[SolvedRelaxation]:
+    """Solve to the relative tolerance of the `settings`, and clean the dual vector where that raises the
+    bound.
 
-    `seen` is the incumbent, in the frame. A solve that is predicted to outlast `most_seconds` is not begun.
+    `seen` is the incumbent, in the frame.
     """
-    started, sdp, before = time.perf_counter(), relaxation.linearization.sdp, run.current().work
-    run.spend(0.02 + 1.5e-6 * sdp.matrix.nnz)
-    # Some of the time is held back, to make something of the answer if the solver is stopped.
-    with run.deadline_in(0.9 * run.remaining()):
-        if solving.solver != "builtin":
-            from sparsepop_py.conic.backends import solve_outside
+    meter, sdp = run.Meter(), relaxation.linearization.sdp
+    if options.solver == "builtin":
+        solved = yield from inside(meter.running, _solve_builtin(relaxation, box, options, seen, settings))
+    else:
+        from sparsepop_py.conic.backends import solve_outside
 
-            outcome = judge_answer(
-                relaxation, box, solve_outside(solving.solver, sdp, solving.solver_options), seen
-            )
-            return replace(outcome, seconds=time.perf_counter() - started)
-        bounder = Bounder(relaxation, seen, RESIDUAL)
-        settings = Settings(tolerance=tolerance, error=bounder.error(tolerance), most_seconds=most_seconds)
-        settings = replace(
-            settings,
-            lazy=relaxation.product_rows,
-            analyses=analyses,
-            first_order=relaxation.level.first_order,
-        )
-        if settings.first_order:
-            settings = _with_goal(settings, bounder, relaxation, seen, solving.gap)
-        solver = Solver(sdp, settings.updated(solving.solver_options))
-        answer = solver.solve()
+        with meter.running(), run.deadline_in(SOLVER_SHARE * run.remaining()):
+            answer = solve_outside(options.solver, sdp, options.solver_options)
+            run.spend(_predicted(relaxation))
+        solved = judge_answer(relaxation, box, answer, seen)
+    return replace(solved, seconds=meter.seconds, counted=meter.work)
+
+
+def _solve_builtin(
+    relaxation: MomentRelaxation, box: Box, options: SolveOptions, seen: Floats | None, settings: Settings
+) -> Steps[SolvedRelaxation]:
+    bounder, started = Bounder(relaxation, seen, RESIDUAL), time.monotonic()
+    costs.RELAXATION.spend(nonzeros=bounder.sdp.matrix.nnz)
+    settings = replace(settings, error=bounder.error(settings.tolerance), lazy=relaxation.product_rows)
+    if relaxation.level.first_order:
+        settings = _with_goal(settings, bounder, seen, options.gap)
+    solver = Solver(bounder.sdp, settings.updated(options.solver_options))
+    until = partial(run.deadline_at, started + SOLVER_SHARE * run.remaining())
+    answer = yield from inside(until, solver.steps())
     history, direct = tuple(solver.history), solver.direct
     bound = bounder.bound(answer, inside=direct is not None)
     with suppress(run.Stopped):
@@ -123,34 +130,31 @@ def solve_relaxation(
             answer, bound = _better(bounder, answer, bound, direct.projected(answer))
     cheap_to_mend = direct is not None or (bound.value is None and not settings.first_order)
     del solver, direct
-    if cheap_to_mend and (
-        bound.value is None or bound.doubt > solving.gap * max(1.0, abs(bound.estimate)) / 2
-    ):
-        with run.deadline_in(min(run.remaining(), 1 + time.perf_counter() - started)):
+    allowed = options.gap * max(1.0, abs(bound.estimate))
+    if cheap_to_mend and (bound.value is None or bound.doubt > allowed / 2):
+        with run.deadline_in(min(run.remaining(), 1 + time.monotonic() - started)):
             answer, bound = _mended(bounder, answer, bound)
-    outcome = SolvedRelaxation(relaxation, box, answer, bound, bounder.shows_infeasible(answer), 0.0, history)
-    return replace(
-        _confirmed(outcome), seconds=time.perf_counter() - started, counted=run.current().work - before
-    )
+    infeasible = bounder.shows_infeasible(answer)
+    return _confirmed(SolvedRelaxation(relaxation, box, answer, bound, infeasible, history=history))
 
 
-def _with_goal(
-    settings: Settings, bounder: Bounder, relaxation: MomentRelaxation, seen: Floats | None, gap: float
-) -> Settings:
+def _predicted(relaxation: MomentRelaxation) -> float:
+    return CostModel(relaxation.framed, relaxation.cliques).predict(relaxation.level).seconds
+
+
+def _with_goal(settings: Settings, bounder: Bounder, seen: Floats | None, gap: float) -> Settings:
     """A first-order method starts from the incumbent's moments, and ends as soon as its safe bound is near
     enough to the incumbent's value, or to its own estimate of the relaxation's."""
-    sdp = bounder.sdp
-    start = None if seen is None else mono.evaluate(relaxation.linearization.moments, seen)
+    start = None if seen is None else mono.evaluate(bounder.moments, seen)
+    value = math.inf if start is None else objective_value(bounder.sdp, start)
 
     def enough(answer: Answer) -> bool:
         bound = bounder.bound(answer, inside=False)
-        value = math.inf if start is None else objective_value(sdp, start)
         allowed = gap * max(1.0, abs(bound.estimate))
-        return bound.value is not None and (
-            value - bound.value <= 0.8 * allowed or bound.doubt <= 0.1 * allowed
-        )
+        is_settled = bound.doubt <= SETTLED * allowed
+        return bound.value is not None and (is_settled or value - bound.value <= CLOSED * allowed)
 
-    return replace(settings, start=start, enough=enough, tolerance=1e-13)
+    return replace(settings, start=start, enough=enough, tolerance=EPS, first_order=True)
 
 
 def judge_answer(
@@ -176,9 +180,8 @@ def _mended(bounder: Bounder, answer: Answer, bound: Bound) -> tuple[Answer, Bou
     """The answer with its residual removed, if that gives a better bound."""
     if answer.x is not None and math.isfinite(bound.estimate) and not bound.clean:
         with suppress(run.Stopped, TooLargeError, np.linalg.LinAlgError):
-            return _better(
-                bounder, answer, bound, replace(answer, x=repaired(bounder.sdp, answer.x)), trusted=False
-            )
+            mended = replace(answer, x=repaired(bounder.sdp, answer.x))
+            return _better(bounder, answer, bound, mended, trusted=False)
     return answer, bound
 
 

@@ -1,26 +1,36 @@
-"""What a search knows so far: the incumbents, and the relaxation with the best bound."""
+"""What a search knows so far about one formulation: the best points, the bounds, and what is proved."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from sparsepop_py.formulation import Formulation
+from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.system import System
-from sparsepop_py.proof.cases import Cases, RelaxedCases
+from sparsepop_py.presolve.box import Box
+from sparsepop_py.presolve.domains import without_semicontinuity
+from sparsepop_py.presolve.propagation import term_ranges
+from sparsepop_py.proof.cases import Cases
 from sparsepop_py.proof.certificate import Certificate
-from sparsepop_py.recovery.incumbents import Incumbents
-from sparsepop_py.search.heuristics import PrimalHeuristics
-from sparsepop_py.search.moment_tree import MomentTree
+from sparsepop_py.recovery.incumbents import Incumbent, Incumbents
+from sparsepop_py.search.hierarchy import Candidate
+from sparsepop_py.search.local import LocalSearches
 from sparsepop_py.search.solved import SolvedRelaxation
-from sparsepop_py.search.tree.forest import Forest
+from sparsepop_py.search.tree.goal import ROUNDING
+from sparsepop_py.search.tree.tree import Tree
+from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats
 
 TIE = 1e-6
 """Points whose values are this close, relatively, count as equally good."""
+PROOF_LOSS, OPEN_PROOF_LOSS, INSIDE = 2e-6, 0.01, 1 - 1e-9
+"""While the gap is open, a proof may lose the first share of the value's size, or the second of the gap. Once
+it is closed, a proof may use the last share of the gap, so that no rounding opens it again."""
 
 
 @dataclass(frozen=True)
@@ -34,9 +44,9 @@ class Step:
     seconds: float
 
 
-@dataclass(frozen=True)
-class Snapshot:
-    """A line of a tree's log, in the user's sense."""
+class Snapshot(NamedTuple):
+    """How a tree stood at one time, in the user's sense. The progress line and the plot of the gap show
+    these."""
 
     seconds: float
     nodes: int
@@ -46,22 +56,40 @@ class Snapshot:
 
     @property
     def gap(self) -> float | None:
-        if self.bound is None or self.value is None:
-            return None
-        return abs(self.value - self.bound) / max(1.0, abs(self.value))
+        return relative_gap(self.bound, self.value)
 
     def __str__(self) -> str:
-        figures = ("bound", self.bound, ".7g"), ("best", self.value, ".7g"), ("gap", self.gap, ".1e")
-        known = "".join(f", {name} {figure:{form}}" for name, figure, form in figures if figure is not None)
-        return f"{self.nodes:,} nodes, {self.open_nodes:,} open{known}"
+        return f"{self.nodes:,} nodes, {self.open_nodes:,} open, {figures(self.bound, self.value)}"
+
+
+class Planted(NamedTuple):
+    """A tree, and the box at its root. The box may have cut off the points above its own cutoff."""
+
+    tree: Tree
+    box: Box
+
+    @property
+    def bound(self) -> float:
+        """An empty tree has no bound to give: only a proof makes that infeasibility."""
+        bound = min(self.tree.bound, math.inf if self.box.cutoff is None else self.box.cutoff)
+        return -math.inf if bound == math.inf else bound
+
+
+def relative_gap(bound: float | None, value: float | None) -> float | None:
+    return None if bound is None or value is None else abs(value - bound) / max(1.0, abs(value))
+
+
+def figures(bound: float | None, value: float | None) -> str:
+    named = ("bound", bound, ".7g"), ("best", value, ".7g"), ("gap", relative_gap(bound, value), ".1e")
+    return ", ".join(f"no {name}" if x is None else f"{name} {x:{form}}" for name, x, form in named)
 
 
 def goal_for(bound: float, value: float, gap: float) -> float:
     """The least proved bound that can take the place of this one: it must not open a closed gap."""
     size = max(1.0, abs(bound if math.isinf(value) else value))
     if value - bound <= gap * size:
-        return value - gap * size * (1 - 1e-9)
-    return bound - max(2e-6 * size, 0.01 * min(value - bound, size))
+        return value - gap * size * INSIDE
+    return bound - max(PROOF_LOSS * size, OPEN_PROOF_LOSS * min(value - bound, size))
 
 
 def has_open_pole(system: System, widths: Floats) -> bool:
@@ -71,31 +99,39 @@ def has_open_pole(system: System, widths: Floats) -> bool:
 
 
 class SearchState:
-    """What is known so far. A bound that a feasible point refutes is dropped, never adjusted."""
+    """Strategies read its attributes, and change it only through its methods.
 
-    def __init__(self, model: Formulation, gap: float) -> None:
+    Values and bounds are those of the problem as a minimization. A bound that a feasible point refutes is
+    dropped, never adjusted.
+    """
+
+    def __init__(self, model: Formulation, gap: float, has_tree: bool = False) -> None:
         self.model, self.gap = model, gap
         self.incumbents = Incumbents(model.system, min(gap, TIE))
-        self.heuristics = PrimalHeuristics(self.incumbents)
-        self.steps: list[Step] = []
+        self.local = LocalSearches(self.incumbents, has_tree)
+        self.steps, self.log, self.trees = list[Step](), list[Snapshot](), dict[str, Planted]()
         self.last: SolvedRelaxation | None = None
+        self.final: SolvedRelaxation | None = None
+        """the latest solve that will not be repeated about another centre"""
+        self.candidate: Candidate | None = None
+        """what `last` was built from, unless it came from outside"""
+        self.root: tuple[Candidate, SolvedRelaxation] | None = None
+        """the latest relaxation that raised the bound, from which tightening and a moment tree start"""
+        self.flat = False
+        """whether the moment matrices of `last` were flat, so that no minimizer is missing"""
         self.floor = -math.inf
         """a bound from the objective's terms alone"""
         self.certificate: Certificate | None = None
         self.certified: SolvedRelaxation | None = None
         """the relaxation that the certificate came from"""
         self.work = 0.0
-        """the predicted seconds of the relaxations solved so far"""
-        self.unproved = self.suspicion = ""
-        """why the bound has no proof, and what was suspected but not proved"""
-        self.forest: Forest | None = None
-        self.log: list[Snapshot] = []
-        self.moment_tree: MomentTree | None = None
-        self.other_nodes, self.seeks_all = 0, False
-        """the nodes outside the forest, and whether the user has asked for every minimizer"""
+        """the work of the relaxations so far, beside which a proof is cheap or costly"""
+        self.unproved = self.suspicion = self.obstacle = ""
+        """why the bound has no proof, what was suspected but not proved, and what kept a strategy from
+        running"""
         self.incomplete: str | None = None
-        """why the search for them left some unaccounted for: empty if it did not, and None before it"""
-        self._bounding: list[SolvedRelaxation] = []
+        """why the search for every minimizer missed some: empty if it did not, and None before it"""
+        self._bounding, self._other_nodes = list[SolvedRelaxation](), 0
         self._frozen: SolvedRelaxation | None = None
 
     @property
@@ -119,38 +155,6 @@ class SearchState:
             return self._frozen
         return max(self._bounding, key=lambda a: a.value or 0.0, default=None)
 
-    def freeze(self) -> None:
-        """Keep the present bound while it stands: later relaxations only look for more minimizers."""
-        self._frozen = self.best
-
-    @property
-    def nodes(self) -> int:
-        return max(1, self.other_nodes + (0 if self.forest is None else self.forest.nodes))
-
-    @property
-    def bound(self) -> float:
-        return max(self.relaxed_bound, self._forest_bound, self.moment_bound)
-
-    @property
-    def rests_on_tree(self) -> bool:
-        return self.bound > self.relaxed_bound
-
-    @property
-    def _forest_bound(self) -> float:
-        """A tree that is empty has no bound to give: only a proof makes that infeasibility."""
-        return -math.inf if self.forest is None or self.forest.bound == math.inf else self.forest.bound
-
-    @property
-    def moment_bound(self) -> float:
-        tree, ceiling = self.moment_tree, self.value + self.size * min(self.gap, TIE)
-        return tree.bound if tree is not None and tree.nodes and tree.bound < ceiling else -math.inf
-
-    def cases(self) -> Cases | RelaxedCases | None:
-        """The record of the tree that gave the bound, if it was kept."""
-        if self.moment_tree is not None and self.moment_bound > self._forest_bound:
-            return self.moment_tree.cases(goal_for(self.bound, self.value, self.gap))
-        return None if self.forest is None else self.forest.cases()
-
     @property
     def relaxed_bound(self) -> float:
         """Without the trees: the higher of the numerical bound and the proved one."""
@@ -158,29 +162,100 @@ class SearchState:
         return max(proved, self.floor, -math.inf if best is None or best.value is None else best.value)
 
     @property
+    def bound(self) -> float:
+        return max([self.relaxed_bound, *(planted.bound for planted in self.trees.values())])
+
+    @property
+    def rests_on_tree(self) -> bool:
+        return self.bound > self.relaxed_bound
+
+    @property
+    def nodes(self) -> int:
+        return self._other_nodes + sum(planted.tree.nodes for planted in self.trees.values())
+
+    @property
     def proved(self) -> bool:
-        return self.certificate is not None and self.certificate._lower >= goal_for(
-            self.bound, self.value, self.gap
-        )
+        goal = goal_for(self.bound, self.value, self.gap)
+        return self.certificate is not None and self.certificate._lower >= goal
+
+    @property
+    def reported(self) -> tuple[float | None, float | None]:
+        """The bound and the best value, in the user's sense."""
+        sign = self.model.sign
+        bound, value = (sign * v + 0.0 if math.isfinite(v) else None for v in (self.bound, self.value))
+        return bound, value
 
     def closed(self) -> bool:
         return abs(self.value - self.bound) <= self.gap * self.size
 
-    def add(self, new: SolvedRelaxation) -> bool:
-        """Take in a solved relaxation and its points, and say whether its moment matrices were flat."""
-        # Evidence cannot see what happens beside a pole.
+    def cases(self) -> Cases | None:
+        """The record of the tree that has the best bound, if it was kept."""
+        leader = max(self.trees.values(), key=lambda planted: planted.bound)
+        return leader.tree.cases(leader.box, leader.bound)
+
+    def add(self, new: SolvedRelaxation, candidate: Candidate | None = None) -> None:
+        """Take in a solved relaxation, and search from the points that it suggests."""
+        # Near a zero of a denominator, only a rigorous bound is accepted.
         widths = new.box.system.upper - new.box.system.lower
         if new.value is not None and not new.bound.rigorous and has_open_pole(self.model.system, widths):
             new = new.without_bound("a denominator may come near zero: bound it away from zero")
         # Large relaxations are not kept once they are outdone.
-        self._bounding, self.last = [*filter(None, [self.best]), new], new
-        self.work += new.work
+        self._bounding, self.last, self.candidate = [*filter(None, [self.best]), new], new, candidate
+        self.count_work(new.work)
         try:
-            return new.moments is not None and self.heuristics.recover(new.moments, self.closed)
+            self.flat = new.moments is not None and self.local.recover(new.moments, self.closed, new.work)
         finally:
-            sign, order = self.model.sign, new.relaxation.level.order
+            stands, order = self.best is not None and new in self._bounding, new.relaxation.level.order
+            bound = self.model.sign * new.value if stands and new.value is not None else None
             moments = new.relaxation.linearization.sdp.variables
-            stands = self.best is not None and new in self._bounding
-            bound = sign * new.value if stands and new.value is not None else None
-            value = None if self.point is None else sign * self.value
-            self.steps.append(Step(order, bound, value, moments, new.seconds))
+            self.steps.append(Step(order, bound, self.reported[1], moments, new.seconds))
+
+    def count_work(self, work: float) -> None:
+        self.work += work
+
+    def take_as_root(self, candidate: Candidate) -> None:
+        self.root = None if self.last is None else (candidate, self.last)
+
+    def end_solves(self, strongest: SolvedRelaxation | None) -> None:
+        """A relaxation has been solved as well as doubles allow. Unless the gap is closed, go on from this
+        solve."""
+        self.last = self.final = self.last if self.closed() else strongest
+
+    def freeze(self) -> None:
+        """Keep the present bound while it stands: later relaxations only look for more minimizers."""
+        self._frozen = self.best
+
+    def raise_floor(self, bound: float) -> None:
+        self.floor = bound if self.floor < bound < math.inf else self.floor
+
+    def bound_by_terms(self, system: System) -> None:
+        """A bound that needs no relaxation. It is a good one where forms are kept, as in a sum of squares."""
+        own, box = system.objective, without_semicontinuity(system)
+        least = term_ranges(own.coefficients, mono.powers(own.monomials), box.lower, box.upper)[0]
+        self.raise_floor(float(least.sum() - ROUNDING * np.abs(least).sum()))
+
+    def narrow_to(self, box: Box) -> None:
+        self.incumbents.widths = box.system.upper - box.system.lower
+
+    def plant(self, name: str, tree: Tree, box: Box) -> None:
+        """It takes the place of an earlier tree of that name."""
+        self._other_nodes += self.trees[name].tree.nodes if name in self.trees else 0
+        self.trees[name] = Planted(tree, box)
+
+    def note_growth(self, open_nodes: int, other_nodes: int = 0) -> None:
+        """Record and show how the trees stand. `other_nodes` are new ones of a tree that was not planted."""
+        self._other_nodes += other_nodes
+        self.log.append(Snapshot(run.elapsed(), self.nodes, open_nodes, *self.reported))
+        run.current().progress.status(str(self.log[-1]))
+
+    def adopt(self, certificate: Certificate, source: SolvedRelaxation | None) -> None:
+        if self.certificate is None or certificate._lower > self.certificate._lower:
+            self.certificate, self.certified = certificate, source
+
+    def note(self, unproved: str = "", suspicion: str = "", obstacle: str = "") -> None:
+        """Keep sentences for the user, each until another of its kind replaces it."""
+        self.unproved, self.suspicion = unproved or self.unproved, suspicion or self.suspicion
+        self.obstacle = obstacle or self.obstacle
+
+    def list_minimizers(self, points: list[Incumbent], why_incomplete: str) -> None:
+        self.incumbents.points, self.incomplete = points, why_incomplete

@@ -1,7 +1,7 @@
 """What stands between the search and the user: floating point finds, and the checker decides.
 
 Derived bounds are replayed before they are used. Infeasibility and unboundedness end a run only when
-they are proved. A bound is proved where that is cheap; if it is not, and rests on evidence, it must
+they are proved. A bound is proved where that is cheap; if it is not, and is only an estimate, it must
 survive a search for better points at other scales.
 """
 
@@ -17,27 +17,34 @@ from sparsepop_py.presolve.box import Box
 from sparsepop_py.presolve.domains import Infeasible
 from sparsepop_py.presolve.reduction import Reduction
 from sparsepop_py.proof.budget import CHEAP, Budget, reading_work, replay_work
-from sparsepop_py.proof.cases import Cases, RelaxedCases
-from sparsepop_py.proof.certificate import Certificate
+from sparsepop_py.proof.cases import Cases
+from sparsepop_py.proof.certificate import Certificate, without_collection
 from sparsepop_py.proof.curves import find_curve
-from sparsepop_py.recovery.moments import Moments
 from sparsepop_py.relaxation.ranges import Relaxed
 from sparsepop_py.search.proving import Proofs
 from sparsepop_py.search.solved import SolvedRelaxation
 from sparsepop_py.search.state import SearchState, goal_for
-from sparsepop_py.search.tree.forest import Forest
 from sparsepop_py.support import run
 from sparsepop_py.support.errors import CertificateError
+from sparsepop_py.support.steps import Steps, finish, inside
 
-THOROUGH = 30.0
-"""The predicted seconds that a proof may spend on further tries when the user asks for it."""
-TREE_PROOF = 10.0
-"""By default a tree is proved if that is predicted to take no longer than this, or than the search."""
+THOROUGH, THOROUGH_SOLVES = 30.0, 10
+"""A proof that the user asks for may spend so much work on further tries, or so many times that of the
+solve."""
+TREE_PROOF, RECORD = 10.0, 30.0
+"""By default a tree is proved if that is predicted to take no longer than the first of these seconds, or than
+the search. Its record is kept up to the second, for a user who asks later."""
+LONGEST_TRY = 8.0
+"""Unless the user asked for a proof, one try at a bound in exact arithmetic is given up after so much
+work."""
+CURVE_STARTS = 3
+"""A curve is sought through the best point and the ends of the latest local searches, so many in all."""
 GLANCE, LONG_LOOK = 10_000, 300_000
 """The terms that a search for a curve may evaluate: before any relaxation, and when there is no bound."""
 TOO_COSTLY = "a proof would take longer than the solve: ask for one with prove=True or --prove"
-LAST_LOOK = 0.3
-"""Evidence is challenged for so many seconds even after the time limit."""
+SUSPECTED = "the problem may be infeasible: {}, but that could not be proved"
+LAST_LOOK = 0.2
+"""A bound that is not rigorous is challenged until so many seconds after the time limit."""
 
 
 class Decided(Exception):
@@ -50,23 +57,24 @@ class Decided(Exception):
 
 def proof_budget(wanted: bool | None, solve_work: float) -> Budget:
     """For the tries after the first."""
-    return Budget(max(THOROUGH, 10 * solve_work) if wanted else 2 * max(CHEAP, solve_work))
+    return Budget(max(THOROUGH, THOROUGH_SOLVES * solve_work) if wanted else 2 * max(CHEAP, solve_work))
 
 
 class Verifier:
-    """`prove` is the user's wish for a proof of the bound; None means where it is cheap."""
+    """Decides what is proved, and when, for the state of one formulation.
+
+    `prove` is the user's wish for a proof of the bound; None means where it is cheap.
+    """
 
     def __init__(self, state: SearchState, prove: bool | None) -> None:
-        self.state, self._wanted, self.proofs = state, prove, Proofs(state.model, self._take_moments)
+        self.state, self._wanted = state, prove
+        self.proofs = Proofs(state.model, lambda moments: state.local.recover(moments, lambda: False))
         self._rescue_budget, self._doubt_budget = proof_budget(prove, 0), proof_budget(None, 0)
         self.ceiling: float | None = None
         """the most that a certificate may claim"""
         self._sought: WeakSet[SolvedRelaxation] = WeakSet()
         self._challenged: SolvedRelaxation | None = None
         self._curves: tuple[float, float] | None = None
-
-    def _take_moments(self, moments: Moments) -> None:
-        self.state.heuristics.recover(moments, lambda: False)
 
     def can_replay(self, seconds: float) -> bool:
         return seconds + reading_work(self.state.model.system) <= max(CHEAP, self.state.work)
@@ -83,90 +91,83 @@ class Verifier:
         cheap = not kinds and self.can_replay(replay_work(self.state.model.system, pending))
         return self.proofs.prover.confirmed(box) if cheap or False in kinds else box
 
+    @run.phase("proof of the bound")
     def try_infeasibility(self, suspicion: Infeasible | SolvedRelaxation) -> None:
         """Raises Decided if the suspicion can be proved. Otherwise the search goes on without it."""
         if self.state.point is not None:
             return
-        found = (
-            str(suspicion)
-            if isinstance(suspicion, Infeasible)
-            else (f"the relaxation of order {suspicion.relaxation.level.order} has no solution")
-        )
-        try:
-            certificate = self.proofs.infeasibility(suspicion, self._doubt_budget)
-        except CertificateError:
-            self.state.suspicion = (
-                f"the problem may be infeasible: {found} in floating point, but that could not be proved"
-            )
-            return
-        raise Decided(found, certificate)
+        order = None if isinstance(suspicion, Infeasible) else suspicion.relaxation.level.order
+        found = str(suspicion) if order is None else f"the relaxation of order {order} has no solution"
+        with suppress(CertificateError):
+            raise Decided(found, self.proofs.infeasibility(suspicion, self._doubt_budget))
+        self.state.note(suspicion=SUSPECTED.format(f"{found} in floating point"))
 
-    def try_empty_tree(self, forest: Forest) -> None:
+    @run.phase("proof of the bound")
+    def try_empty_tree(self, cases: Cases | None) -> None:
         """Raises Decided if the tree's proof that no point is feasible holds."""
         with suppress(CertificateError):
-            if (cases := forest.cases()) and (certificate := self.proofs.by_cases(cases)).infeasible:
+            if cases is not None and (certificate := self.proofs.by_cases(cases)).infeasible:
                 raise Decided("every branch of the search tree is empty", certificate)
-        self.state.suspicion = (
-            "the problem may be infeasible: every branch seems empty, but that could not be proved"
-        )
+        self.state.note(suspicion=SUSPECTED.format("every branch seems empty"))
 
-    def try_unboundedness(self, reduction: Reduction, thorough: bool) -> None:
+    def try_unboundedness(self, reduction: Reduction, thorough: bool) -> Steps[None]:
         """Raises Decided if a curve is found. The same search is not made twice."""
-        state, system = self.state, reduction.system
-        search = LONG_LOOK if thorough else GLANCE, state.value
-        if np.isfinite([system.lower, system.upper]).all() or search == self._curves:
+        state, system, work = self.state, reduction.system, LONG_LOOK if thorough else GLANCE
+        if np.isfinite([system.lower, system.upper]).all() or (work, state.value) == self._curves:
             return
-        self._curves = search
-        points = [x for x in (state.point, *state.heuristics.ends) if x is not None and np.isfinite(x).all()]
-        proofs = self.proofs
-        if find_curve(
-            proofs.is_unbounded_along, proofs.expansion, proofs.stated, reduction, points[:3], search[0]
-        ):
+        self._curves = work, state.value
+        points = [x for x in (state.point, *state.local.ends) if x is not None and np.isfinite(x).all()]
+        own, points = self.proofs, points[:CURVE_STARTS]
+        steps = find_curve(own.is_unbounded_along, own.expansion, own.stated, reduction, points, work)
+        if (yield from inside(lambda: run.phase("search for unboundedness"), steps)):
             raise Decided("the objective improves without limit along a feasible curve")
 
-    def rescue(self, solved: SolvedRelaxation) -> None:
+    def may_rescue(self, solved: SolvedRelaxation) -> bool:
+        affordable = self.proofs.work(solved) <= self._rescue_budget.seconds
+        return self._wanted is not False and solved not in self._sought and affordable
+
+    def rescue(self, solved: SolvedRelaxation) -> Steps[None]:
         """Seek in exact arithmetic the bound that rounding errors kept this relaxation from giving."""
         state, budget = self.state, self._rescue_budget
-        if (
-            self._wanted is not False
-            and solved not in self._sought
-            and budget.spend(self.proofs.work(solved))
-        ):
-            self._sought.add(solved)
-            reach = min(state.value, solved.bound.estimate + solved.bound.doubt)
-            if math.isfinite(reach):
-                self._prove(solved, goal_for(reach, state.value, state.gap), budget, others=False)
+        self._sought.add(solved)
+        reach = min(state.value, solved.bound.estimate + solved.bound.doubt)
+        if budget.spend(self.proofs.work(solved)) and math.isfinite(reach):
+            steps = self._prove(solved, goal_for(reach, state.value, state.gap), budget, others=False)
+            yield from inside(lambda: run.work_within(math.inf if self._wanted else LONGEST_TRY), steps)
 
     def settle(self) -> bool:
         """Prove the bound, or else challenge it. False if a better point refuted it."""
-        state, before = self.state, self.state.bound
+        state, before, gap = self.state, self.state.bound, self.state.gap
         if math.isfinite(before) and not state.proved:
             if self._wanted is False:
-                state.unproved = "no proof was sought"
+                state.note(unproved="no proof was sought")
             elif state.rests_on_tree:
                 self._prove_tree(state.cases())
             elif not self._wanted and self.proofs.work(state.best) > max(CHEAP, state.work):
-                state.unproved = TOO_COSTLY
+                state.note(unproved=TOO_COSTLY)
             else:
-                own = None if state.floor >= before else state.best
-                self._prove(
-                    own, goal_for(before, state.value, state.gap), proof_budget(self._wanted, state.work)
-                )
+                own, goal = None if state.floor >= before else state.best, goal_for(before, state.value, gap)
+                finish(self._prove(own, goal, proof_budget(self._wanted, state.work), others=True))
         self.challenge()
-        return state.bound >= before or state.proved
+        return state.bound >= before or (state.proved and state.closed())
 
-    def _prove_tree(self, cases: Cases | RelaxedCases | None) -> None:
-        state = self.state
+    @property
+    def most_record(self) -> float:
+        """The longest check for which a new tree keeps its record. With no point, it may prove
+        infeasibility."""
+        return math.inf if self._wanted else RECORD * (self._wanted is None or self.state.point is None)
+
+    def _prove_tree(self, cases: Cases | None) -> None:
         if cases is None or not (self._wanted or cases.work <= max(TREE_PROOF, run.current().work)):
-            state.unproved = TOO_COSTLY
+            self.state.note(unproved=TOO_COSTLY)
             return
         try:
-            state.certificate, state.certified = self.proofs.by_cases(cases), None
+            self.state.adopt(self.proofs.by_cases(cases), None)
         except CertificateError as cause:
-            state.unproved = f"no proof was found: {cause}"
+            self.state.note(unproved=f"no proof was found: {cause}")
 
     def challenge(self) -> None:
-        """Look at other scales for points that refute a bound that is only evidence, or close the gap."""
+        """Look at other scales for points that refute a bound that is not rigorous, or close the gap."""
         state, best = self.state, self.state.best
         solved, closed = best or state.last, state.closed()
         if solved is None or solved is self._challenged or np.isfinite(solved.relaxation.framed.reach).all():
@@ -174,21 +175,17 @@ class Verifier:
         if closed and (state.proved or state.rests_on_tree or best is None or best.bound.rigorous):
             return
         self._challenged, framed = solved, solved.relaxation.framed
-        with suppress(run.Stopped), run.deadline_in(max(run.remaining(), LAST_LOOK)):
+        with suppress(run.Stopped), run.overtime(LAST_LOOK), run.phase("local search"):
             run.stage("looking further out")
-            state.heuristics.explore(
-                framed, solved.box, lambda: state.best is not best or state.closed() > closed
-            )
-            if state.heuristics.effort > 2 and state.certificate is None:
-                self.try_unboundedness(framed.reduction, thorough=True)
+            stood = state.bound if closed else None
+            state.local.explore(framed, solved.box, lambda: state.closed() and state.bound != stood)
+            if not state.local.is_large and state.certificate is None:
+                finish(self.try_unboundedness(framed.reduction, thorough=True))
 
-    def _prove(self, own: SolvedRelaxation | None, goal: float, budget: Budget, others: bool = True) -> None:
-        state = self.state
+    def _prove(self, own: SolvedRelaxation | None, goal: float, budget: Budget, others: bool) -> Steps[None]:
         self.proofs.prover.suppose(self.ceiling)
         try:
-            certificate = self.proofs.bound(own, goal, state.point, budget, others)
+            tries = self.proofs.bound(own, goal, self.state.point, budget, others)
+            self.state.adopt((yield from inside(without_collection, tries)), own)
         except CertificateError as cause:
-            state.unproved = f"no proof was found: {cause}"
-            return
-        if state.certificate is None or certificate._lower > state.certificate._lower:
-            state.certificate, state.certified = certificate, own
+            self.state.note(unproved=f"no proof was found: {cause}")

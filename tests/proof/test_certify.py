@@ -13,6 +13,8 @@ import pytest
 import sympy
 
 import sparsepop_py as spop
+from sparsepop_py.api.supervision import supervised
+from sparsepop_py.conic.ipm.settings import Settings
 from sparsepop_py.formulation import Formulation
 from sparsepop_py.presolve.box import Box
 from sparsepop_py.proof.budget import Budget
@@ -23,7 +25,8 @@ from sparsepop_py.search.options import SolveOptions
 from sparsepop_py.search.presolved import Presolved
 from sparsepop_py.search.proving import Proofs
 from sparsepop_py.search.solved import solve_relaxation
-from sparsepop_py.search.tightening import tightened
+from sparsepop_py.search.strategies.tightening import tightened
+from sparsepop_py.support.steps import finish
 
 x, y, t = spop.variables("x", 3)
 
@@ -117,18 +120,15 @@ def test_bounds_that_a_relaxation_derived_are_replayed():
     def solved(box):
         hierarchy = Hierarchy(Presolved(Formulation.of(problem), RelaxationOptions(order=1), box, point))
         candidate = hierarchy.first(60)
-        return solve_relaxation(
-            build(*hierarchy.frame_and_cliques(candidate), candidate.level),
-            box,
-            solving,
-            None,
-            1e-8,
-            math.inf,
-        )
+        relaxation = build(*hierarchy.frame_and_cliques(candidate), candidate.level)
+        return finish(solve_relaxation(relaxation, box, solving, None, Settings()))
 
     wide = dataclasses.replace(Box.of(problem.system, plain=False), cutoff=-0.2499)
-    narrow = tightened(wide, solved(wide), np.arange(2), solving, point)
-    certificate = Proofs(Formulation.of(problem)).bound(solved(narrow), -0.2501, point, Budget(10))
+    with supervised(None, False):
+        narrow = finish(tightened(wide, solved(wide), np.arange(2), solving, point, False))
+        certificate = finish(
+            Proofs(Formulation.of(problem)).bound(solved(narrow), -0.2501, point, Budget(10), True)
+        )
     assert [0, -1] in [step.get("target") for step in json.loads(certificate.text)["steps"]]
     assert -0.2501 < certificate.certified_bound <= -0.25
 

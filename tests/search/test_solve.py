@@ -10,11 +10,7 @@ import sympy
 from scipy.optimize import nnls
 
 import sparsepop_py as spop
-from sparsepop_py.formulation import Formulation
 from sparsepop_py.recovery.bound import Bounder
-from sparsepop_py.relaxation.options import RelaxationOptions
-from sparsepop_py.search.loop import Search
-from sparsepop_py.search.options import SolveOptions
 from sparsepop_py.search.state import SearchState
 
 ROOT = Path(__file__).parents[2]
@@ -192,12 +188,11 @@ def test_a_descent_along_a_parabola_gives_no_bound(plain):
 
 
 def test_a_bound_that_a_point_refutes_is_discarded_and_not_clamped():
-    search = Search(Formulation.of(spop.Problem("(x - 1)^2")), RelaxationOptions(), SolveOptions())
-    search.run()
-    state, best = SearchState(search.model, 1e-6), search.state.best
+    result = spop.solve(spop.Problem("(x - 1)^2"))
+    state, best = SearchState(result._model, 1e-6), result._solved
     state.add(replace(best, bound=replace(best.bound, value=1e-6), box=replace(best.box, cutoff=None)))
     assert state.bound == 1e-6
-    state = SearchState(search.model, 1e-6)
+    state = SearchState(result._model, 1e-6)
     state.add(replace(best, bound=replace(best.bound, value=0.1), box=replace(best.box, cutoff=None)))
     assert state.value == pytest.approx(0, abs=1e-12) and state.bound == -np.inf and not state.closed()
 

@@ -2,12 +2,17 @@
 
 import itertools
 import json
+import math
+import multiprocessing
+import os
 import pickle
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
-from types import SimpleNamespace
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import replace
 
+import highspy
 import numpy as np
 import pytest
 import sympy
@@ -17,23 +22,31 @@ from sparsepop_py.api.supervision import supervised
 from sparsepop_py.cli import main
 from sparsepop_py.formulation import Formulation
 from sparsepop_py.presolve.box import Box
-from sparsepop_py.relaxation.lifted.lifting import Lifting
-from sparsepop_py.relaxation.lifted.linear import LinearRelaxer
-from sparsepop_py.relaxation.lifted.separators.gram import GramTangents
+from sparsepop_py.recovery.incumbents import Incumbents
 from sparsepop_py.relaxation.options import RelaxationOptions
-from sparsepop_py.search import loop, splitting
+from sparsepop_py.search import loop, relaxing
+from sparsepop_py.search.formulations import chosen
 from sparsepop_py.search.hierarchy import Hierarchy
-from sparsepop_py.search.moment_tree import MomentTree
 from sparsepop_py.search.options import SolveOptions
 from sparsepop_py.search.presolved import Presolved
 from sparsepop_py.search.proving import Proofs
-from sparsepop_py.search.tree import bounding, forest, sharing
-from sparsepop_py.support import run, spool
+from sparsepop_py.search.rations import Rations
+from sparsepop_py.search.strategies.jobs import Jobs
+from sparsepop_py.search.strategies.local_search import LocalSearch
+from sparsepop_py.search.strategies.relaxations import Relaxations
+from sparsepop_py.search.strategies.trees import LinearTree, MomentTree, SemidefiniteTree
+from sparsepop_py.search.tree.goal import Goal
+from sparsepop_py.search.tree.moment_nodes import MomentRelaxer
+from sparsepop_py.search.tree.node import Origin
+from sparsepop_py.search.tree.tree import Tree
+from sparsepop_py.support import pools, run, spool
+from sparsepop_py.support.highs import Highs, RefusedError
+from sparsepop_py.support.processes import Processes
 
 
 @pytest.fixture
 def only_trees(monkeypatch):
-    monkeypatch.setattr(loop.Search, "_next_candidate", lambda self: None)
+    monkeypatch.setattr(loop, "STRATEGIES", (LocalSearch, LinearTree, SemidefiniteTree))
 
 
 def integer_problem(seed):
@@ -85,12 +98,9 @@ def test_small_integer_problems_agree_with_enumeration(seed, only_trees):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_nodes_as_sdps_agree_with_enumeration(seed, only_trees, monkeypatch):
-    monkeypatch.setattr(forest, "FIRST_LOOK", -1.0)
-    monkeypatch.setattr(
-        forest.Forest, "_growing", property(lambda self: [t for t in self.trees[-1:] if t.is_open])
-    )
-    monkeypatch.setattr(bounding, "SEMIDEFINITE", ())  # with its cuts, the root would be enough
+def test_nodes_as_sdps_agree_with_enumeration(seed, monkeypatch):
+    monkeypatch.setattr(loop, "STRATEGIES", (LocalSearch, SemidefiniteTree))
+    monkeypatch.setattr(SemidefiniteTree, "kinds", ())  # with its cuts, the root would be enough
     problem, best = max_cut(16, seed)
     result = spop.solve(problem)
     assert (result.status, result.value, result.proved) == ("optimal", best, True) and 1 < result.nodes < 100
@@ -229,9 +239,10 @@ def test_a_good_point_comes_before_a_relaxation_that_uses_up_the_time(monkeypatc
     def out_of_time(*_, **__):
         raise run.Stopped(run.Stop.TIME_LIMIT)
 
-    monkeypatch.setattr(loop.Search, "_climb", out_of_time)
-    long = SimpleNamespace(cost=SimpleNamespace(seconds=0.8 * loop.BUDGET))
-    monkeypatch.setattr(loop.Search, "_next_candidate", lambda _: long)
+    monkeypatch.setattr(relaxing, "solve_accurately", out_of_time)
+    monkeypatch.setattr(
+        Relaxations, "offer", lambda self: Jobs.offer(self)._replace(price=40.0, forecast=0.1)
+    )
     sites, b = np.arange(343).reshape(7, 7, 7), spop.variables("b", 343)
     i, j = np.tile(sites.ravel(), 3), np.ravel([np.roll(sites, 1, axis) for axis in range(3)])
     weights = np.random.default_rng(0).integers(-99, 100, len(i))
@@ -273,11 +284,88 @@ def test_a_lost_task_loses_no_node(only_trees):
     with Unreliable(2) as executor:
         result = spop.solve(problem, executor=executor)
     assert executor.submitted > 1 and (result.status, result.value, result.proved) == ("optimal", best, True)
+    assert any("a worker failed with EOFError" in note for note in result.notes)
+
+
+def test_a_dask_client_with_no_workers_does_not_stall_the_search(only_trees):
+    distributed = pytest.importorskip("distributed")
+    problem, best = knapsack()
+    cluster = distributed.LocalCluster(n_workers=0, dashboard_address=None, host="127.0.0.1")
+    with cluster, distributed.Client(cluster) as client:
+        result = spop.solve(problem, executor=client)
+    assert (result.status, result.value) == ("optimal", best) and "had no worker" in result.notes[-1]
+    closed = spop.solve(problem, executor=client)
+    assert (closed.status, closed.value) == ("optimal", best) and "was closed" in closed.notes[-1]
+
+
+def test_an_exception_in_a_process_of_our_own_is_reported():
+    with closing(Processes()) as processes:
+        assert "ZeroDivisionError" in str(processes.submit(divmod, 1, 0).exception())
+        assert processes.submit(divmod, 7, 2).result() == (3, 1)
+
+
+def test_the_caller_can_choose_the_threads_of_highs_before_and_after_a_tree(only_trees):
+    problem, best = knapsack(12)
+    for threads in (2, 3):
+        assert spop.solve(problem).value == best
+        own = highspy.Highs()
+        own.setOptionValue("output_flag", False)
+        own.setOptionValue("threads", threads)
+        own.addVar(0, 1)
+        assert own.run() == highspy.HighsStatus.kOk
+    highspy.Highs.resetGlobalScheduler(True)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork here")
+@pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
+def test_workers_that_are_forked_from_a_run_answer(only_trees, monkeypatch):
+    monkeypatch.setattr(pools, "PATIENCE", 30.0)
+    problem, best = knapsack()
+    executor = ProcessPoolExecutor(2, multiprocessing.get_context("fork"))
+    try:
+        result = spop.solve(problem, executor=executor)
+    finally:
+        workers = list(executor._processes.values())
+        for worker in workers:
+            worker.kill()
+    assert workers and (result.value, result.proved, result.notes) == (best, True, ())
+
+
+def test_a_dense_quadratic_typed_through_its_matrix_is_multiplied_out():
+    weights, v = np.random.default_rng(0).integers(1, 6, (60, 60)), spop.variables("v", 60)
+    assert chosen(spop.Problem(maximize=v @ (weights @ (1 - v)), binary=v), RelaxationOptions()).forms == 0
+
+
+def test_a_call_that_highs_refuses_is_an_error():
+    with pytest.raises(RefusedError, match="addVars"):
+        Highs({}).addVars(1, np.array([1e30]), np.array([np.inf]))
+
+
+def test_a_tree_that_highs_refuses_leaves_the_others_to_go_on(monkeypatch):
+    monkeypatch.setattr("sparsepop_py.relaxation.lifted.linear.OPTIONS", {"no such option": 1})
+    monkeypatch.setattr(loop, "STRATEGIES", (LocalSearch, LinearTree))
+    assert "HiGHS refused" in spop.solve(knapsack(12)[0]).reason
+
+
+def test_integers_far_from_the_origin():
+    a, b, c = spop.variables("a b c")
+    u, v, w = a - 2e10, b - 2e10, c - 2e10
+    bounds = dict.fromkeys((a, b, c), (2e10, 2e10 + 100))
+    problem = spop.Problem(
+        u * v - v * w + 2 * u * w,
+        subject_to=[7 * u + 11 * v + 13 * w == 1001],
+        bounds=bounds,
+        integer=[a, b, c],
+    )
+    whole = (p for p in itertools.product(range(101), repeat=3) if 7 * p[0] + 11 * p[1] + 13 * p[2] == 1001)
+    result = spop.solve(problem)
+    assert (result.status, result.proved) == ("optimal", True)
+    assert result.value == min(i * j - j * k + 2 * i * k for i, j, k in whole) == -1716
 
 
 def test_a_dask_cluster_that_loses_a_worker(only_trees, monkeypatch):
     distributed = pytest.importorskip("distributed")
-    (problem, best), real, lost = knapsack(), sharing.wait, []
+    (problem, best), real, lost = knapsack(), pools.wait, []
     with distributed.LocalCluster(
         n_workers=2, threads_per_worker=1, dashboard_address=None, host="127.0.0.1"
     ) as cluster:
@@ -287,7 +375,7 @@ def test_a_dask_cluster_that_loses_a_worker(only_trees, monkeypatch):
                 lost.append(cluster.workers[0].process.process.kill())
             return real(futures, seconds)
 
-        monkeypatch.setattr(sharing, "wait", wait)
+        monkeypatch.setattr(pools, "wait", wait)
         with distributed.Client(cluster) as client:
             result = spop.solve(problem, executor=client)
     assert lost and (result.status, result.value, result.proved) == ("optimal", best, True)
@@ -297,9 +385,10 @@ def test_own_workers_from_a_script_with_no_guard(tmp_path):
     problem, best = knapsack()
     problem.write(tmp_path / "model.pop")
     (tmp_path / "script.py").write_text(
-        "import sparsepop_py as spop\n"
+        "import sys, sparsepop_py as spop\n"
         "from sparsepop_py.search.tree import sharing\n"
         "sharing.OWN_WORKERS_AFTER, sharing.cores, merge = 0.1, lambda: 2, sharing._merge\n"
+        "sys.modules['sparsepop_py.support.pools'].cores = sharing.cores\n"
         "sharing._merge = lambda tree, answered: (print(len(answered)), merge(tree, answered))\n"
         "result = spop.solve(spop.read('model.pop'))\n"
         "print(result.value, result.proved)\n"
@@ -318,8 +407,7 @@ def test_the_gap_is_drawn(only_trees):
 @pytest.mark.parametrize("integer", [[], [x]])
 def test_a_tree_of_moment_relaxations_is_proved(integer, monkeypatch):
     """Motzkin's polynomial is not negative, but its relaxation of order 3 leaves a gap."""
-    monkeypatch.setattr(splitting.Splitting, "is_due", lambda *_: False)
-    monkeypatch.setattr(loop.Search, "_may_tighten", lambda _: False)
+    monkeypatch.setattr(loop, "STRATEGIES", (LocalSearch, Relaxations, MomentTree))
     motzkin = x**4 * y**2 + x**2 * y**4 - 3 * x**2 * y**2 + 1
     problem = spop.Problem(motzkin, bounds={x: (-9, 11), y: (-12, 8)}, integer=integer)
     result = spop.solve(problem, 3, branch=True, gap=1e-4)
@@ -332,30 +420,22 @@ def test_a_tree_of_moment_relaxations_with_an_empty_case(monkeypatch):
     problem = spop.Problem(
         x + y, subject_to=x**2 + y**2 - 1.875 * x * y <= 0.125, bounds=dict.fromkeys((x, y), (-4, 4))
     )
-    presolved = Presolved(
-        Formulation.of(problem), RelaxationOptions(order=2), Box.of(problem.system, plain=False)
-    )
-    candidate = Hierarchy(presolved).first(1.0)
-    monkeypatch.setattr(MomentTree, "_split", lambda _: (0, -2.0))
-    tree = MomentTree(presolved, candidate, spop.solve(problem, 2)._solved, SolveOptions())
-    tree._leaves = [(-3.0, 1, presolved.box, tree.root, tree.root)]
+    model, box = Formulation.of(problem), Box.of(problem.system, plain=False)
+    presolved = Presolved(model, RelaxationOptions(order=2), box)
     with supervised(None, False):
-        tree.grow(None, lambda _: None)
-        certificate = Proofs(Formulation.of(problem)).by_cases(tree.cases(-2.00001))
-    assert '"zero"' in certificate.text and -2.00001 <= certificate.exact_bound <= -2
-
-
-def test_cuts_from_the_gram_matrix_hold_everywhere_and_cut_off_a_relaxed_point():
-    rng, v = np.random.default_rng(0), spop.variables("v", 8)
-    problem = spop.Problem(v @ rng.normal(size=(8, 8)) @ v, bounds=(-2, 2), integer=v)
-    lifting = Lifting(problem.system)
-    relaxed = LinearRelaxer(lifting).solve(lifting.ranges(lifting.root), np.inf).z
-    separator = GramTangents(lifting)
-    (cut,) = [row for _ in range(3) for row in separator(relaxed)]
-    assert cut.values @ relaxed[cut.columns] < -1
-    for point in rng.uniform(-2, 2, (200, 8)):
-        lifted = np.array([np.prod(point[list(m)]) for m in lifting.monomials])
-        assert cut.values @ lifted[cut.columns] >= 0
+        root = spop.solve(problem, 2)._solved
+        weak = replace(root, box=box, bound=replace(root.bound, value=-3.0))
+        relaxer = MomentRelaxer(presolved, Hierarchy(presolved).first(1.0), weak, SolveOptions())
+        incumbents = Incumbents(problem.system, 1e-6)
+        incumbents.offer(np.array([-1.0, -1.0]))
+        tree = Tree(relaxer, (), Goal(Rations(incumbents), presolved.framed, 1e-5), math.inf)
+        monkeypatch.setattr(tree.bounding, "propagate", lambda _: None)
+        monkeypatch.setattr(
+            tree.branching, "choose", lambda *_: (0, -2.0, (Origin(0, 0, 1, 0), Origin(0, 1, 1, 0)))
+        )
+        tree.grow(10.0)
+        certificate = Proofs(model).by_cases(tree.cases(box, tree.bound))
+    assert tree.nodes == 3 and '"zero"' in certificate.text and -2.00002 <= certificate.exact_bound <= -2
 
 
 def test_a_long_certificate_is_checked_from_a_file_and_pickles(only_trees, monkeypatch, tmp_path):
@@ -365,3 +445,11 @@ def test_a_long_certificate_is_checked_from_a_file_and_pickles(only_trees, monke
     certificate.write(tmp_path / "tree.cert")
     assert certificate.text.count("otherwise") > 1
     assert best <= spop.verify(problem, tmp_path / "tree.cert").certified_bound < best + 1
+
+
+def test_a_moment_tree_whose_nodes_outgrow_its_root_is_given_up(monkeypatch):
+    monkeypatch.setattr(loop, "STRATEGIES", (LocalSearch, Relaxations, MomentTree))
+    monkeypatch.setattr("sparsepop_py.search.tree.moment_nodes.GROWTH", 0.0)
+    motzkin = x**4 * y**2 + x**2 * y**4 - 3 * x**2 * y**2 + 1
+    result = spop.solve(spop.Problem(motzkin, bounds={x: (-9, 11), y: (-12, 8)}), 3, branch=True, gap=1e-4)
+    assert (result.status, result.proved, result.nodes) == ("bounded", True, 2) and result.bound < -1e-4

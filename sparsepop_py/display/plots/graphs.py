@@ -10,7 +10,7 @@ from sparsepop_py.chordal.sets import IndexSets
 from sparsepop_py.display.plots.canvas import Axes, axes, matplotlib, plain
 from sparsepop_py.formulation import Formulation
 from sparsepop_py.search.formulations import expanded_supports
-from sparsepop_py.search.single import SingleRelaxation
+from sparsepop_py.single.relaxation import SingleRelaxation
 from sparsepop_py.support.arrays import Floats, Ints
 
 MOST_NODES, LABELLED_NODES = 120, 30

@@ -9,7 +9,7 @@ from sparsepop_py.conic.inspection import schur_complement
 from sparsepop_py.conic.pattern import SparsityPattern
 from sparsepop_py.conic.problem import ConicProblem
 from sparsepop_py.display.plots.canvas import Axes, axes, matplotlib
-from sparsepop_py.search.single import SingleRelaxation
+from sparsepop_py.single.relaxation import SingleRelaxation
 
 PIXELS = 250
 MOST_BARS = 12

@@ -8,7 +8,7 @@ from pathlib import Path
 from sparsepop_py.display.plots.canvas import matplotlib
 from sparsepop_py.display.plots.graphs import clique_tree, graph
 from sparsepop_py.display.plots.matrices import block_sizes, patterns
-from sparsepop_py.search.single import SingleRelaxation
+from sparsepop_py.single.relaxation import SingleRelaxation
 from sparsepop_py.support.errors import InputError
 from sparsepop_py.support.files import PathLike, replacing
 

@@ -16,7 +16,9 @@ from sparsepop_py.relaxation.lifted.rows import Fact
 from sparsepop_py.support.arrays import Floats, Ints
 
 FEW_PRODUCTS = 300
+"""With more products, an LP leaves out the sides of each envelope against which no row pushes."""
 HUGE = 1e10
+"""A bound of this size gives no row, since it would swamp the others."""
 
 
 class Envelopes:

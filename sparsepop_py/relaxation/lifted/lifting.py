@@ -21,6 +21,7 @@ from sparsepop_py.presolve.propagation import term_ranges
 from sparsepop_py.relaxation.lifted.kinks import kinks
 from sparsepop_py.relaxation.lifted.objective import Objective
 from sparsepop_py.relaxation.lifted.rows import Fact, Row, Rows
+from sparsepop_py.support import costs
 from sparsepop_py.support.arrays import EPS, Bools, Floats, Ints
 
 Monomial = tuple[int, ...]
@@ -29,9 +30,11 @@ Monomial = tuple[int, ...]
 class Lifting:
     """`factors` has the lines product, a and b. Row 0 of `rows` keeps the objective below `level`."""
 
-    def __init__(self, system: System, all_pairs: bool = False) -> None:
-        """`all_pairs` adds every product of two of the `nonlinear` variables."""
-        self.system, self.objective, self.size = system, Objective(system), system.size
+    def __init__(self, system: System, all_pairs: bool = False, stepped: bool = True) -> None:
+        """`all_pairs` adds every product of two of the `nonlinear` variables. `stepped` is for
+        `Objective`."""
+        costs.LIFTING.spend(terms=system.term_count)
+        self.system, self.objective, self.size = system, Objective(system, stepped), system.size
         self.one, self.level = system.size, system.size + 1
         self.monomials: list[Monomial] = [*((v,) for v in range(system.size)), (), ()]
         self.index = {m: k for k, m in enumerate(self.monomials[:-1])}
@@ -108,6 +111,16 @@ class Lifting:
         return np.hstack(
             [box, [[1.0, -np.inf], [-1.0, -np.inf]], np.where(products < np.inf, products, -np.inf)]
         )
+
+    def at(self, x: Floats) -> Floats:
+        """Every column's value at the point x, with 0 for the level."""
+        factors, exponents = self.powers
+        return np.concatenate([x, [1.0, 0.0], (np.append(x, 1.0)[factors] ** exponents).prod(axis=1)])
+
+    @cached_property
+    def in_rows(self) -> Bools:
+        """The variables that have a term of their own in some row."""
+        return np.bincount(self.rows.matrix.indices, minlength=self.width)[: self.size] > 0
 
     @cached_property
     def hyperbolas(self) -> Ints:

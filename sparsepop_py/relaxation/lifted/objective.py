@@ -16,7 +16,9 @@ Terms = dict[tuple[int, ...], Fraction]
 class Objective:
     """`fact` says that `threshold(cutoff)` - `terms` >= 0. `step` divides every difference of two values."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, stepped: bool = True) -> None:
+        """Unless it is `stepped`, no use is made of an objective that takes only whole multiples of a
+        step."""
         self.terms = {m: Fraction(c) for m, c in system.objective.to_terms()[0].items()}
         self.fact: Fact = ("cutoff", CUTOFF)
         self.defined: tuple[int, int] | None = None
@@ -25,8 +27,10 @@ class Objective:
         if len(varying) == 1 and len(varying[0]) == 1 and not system.integer[varying[0][0]]:
             self._substitute(system, varying[0][0])
         self.step = Fraction(0)
-        if all(system.integer[v] for m in self.terms for v in m) and (
-            steps := [c for m, c in self.terms.items() if m]
+        if (
+            stepped
+            and all(system.integer[v] for m in self.terms for v in m)
+            and (steps := [c for m, c in self.terms.items() if m])
         ):
             self.step = Fraction(
                 math.gcd(*(c.numerator for c in steps)), math.lcm(*(c.denominator for c in steps))

@@ -15,21 +15,31 @@ from sparsepop_py.conic.packing import packing
 from sparsepop_py.conic.problem import Cones, ConicProblem
 from sparsepop_py.conic.solution import Answer
 from sparsepop_py.conic.strategy import Solver
-from sparsepop_py.relaxation.lifted.duals import Combination, Deduction, Solution, Sum
+from sparsepop_py.polynomial import monomials as mono
+from sparsepop_py.polynomial.system import System
+from sparsepop_py.relaxation.lifted.duals import Combination, Deduction, Sum
 from sparsepop_py.relaxation.lifted.envelopes import Envelopes
 from sparsepop_py.relaxation.lifted.lifting import Lifting
+from sparsepop_py.relaxation.lifted.relaxer import Patience, Relaxer, Solution
 from sparsepop_py.relaxation.lifted.rows import Fact, Rows, form
-from sparsepop_py.support import run
+from sparsepop_py.support import costs, run
 from sparsepop_py.support.arrays import Floats, sum_by
+from sparsepop_py.support.steps import Steps, finish
 
 TOLERANCE = 1e-7
+"""The accuracy of a node's SDP, which is well within the usual gap."""
 MOST_SIDE, MOST_ROWS = 130, 1000
+"""With more variables in products, or more rows and variables in all, a node takes many seconds."""
+INTAKE, VIOLATED = 4, 1e-5
+"""A round adds up to so many of McCormick's rows for each variable, if they miss by this share of a box."""
+NOISE = 1e-13
+"""What is left of a cancellation, below this share of its terms, is dropped."""
 IDLE = 1e-3
 """A row leaves when its multiplier is below this share of the largest."""
 
 
-class SemidefiniteRelaxer:
-    patience = (25, 1), (6, 0)
+class SemidefiniteRelaxer(Relaxer):
+    at_root, below_root, dive = Patience(25, 1), Patience(6, 0), 0.6
 
     def __init__(self, lifting: Lifting, cuts: Rows | None = None) -> None:
         run.current().patience = 0.0  # many small solves are coming, so the kernels will pay
@@ -37,45 +47,49 @@ class SemidefiniteRelaxer:
         _, a, b, _ = self._envelopes.columns
         self._secants = (a == b) & (self._envelopes.values(np.zeros((2, len(a))))[0] < 0)
         self._quadratic: Floats | None = None
-        self._active, self.cuts = self._secants, cuts or Rows.of([], lifting.width)
+        self._active, self._cuts = self._secants, cuts or Rows.of([], lifting.width)
         basis = [(), *((v,) for v in lifting.nonlinear.tolist())]
         self._pairs = np.array([[lifting.index[tuple(sorted(m + n))] for m in basis] for n in basis])
 
     @staticmethod
-    def suits(linear: Lifting) -> bool:
-        """Judged by the lifting that has only the problem's own products."""
-        present = np.setdiff1d(linear.rows.matrix.indices, [linear.level])
-        small = 2 < len(linear.nonlinear) <= MOST_SIDE and len(linear.rows) + linear.size <= MOST_ROWS
-        return (
-            small
-            and linear.powers[1].sum(axis=1).max() == 2
-            and bool(np.isfinite(linear.reach[present]).all())
-        )
+    def suits(system: System) -> bool:
+        """Whether it is a small quadratic problem, with a box on every variable that occurs."""
+        if system.size + sum(table.size for table in system.tables[:3]) > MOST_ROWS:
+            return False
+        monomials = mono.stack([table.monomials for table in system.tables])
+        degrees, present = mono.degrees(monomials), np.setdiff1d(monomials, [mono.ONE])
+        nonlinear = np.setdiff1d(monomials[degrees > 1], [mono.ONE])
+        boxed = np.isfinite(system.upper - system.lower)[present].all()
+        return bool(degrees.max(initial=0) == 2 and 2 < len(nonlinear) <= MOST_SIDE and boxed)
+
+    @property
+    def cuts(self) -> Rows:
+        return self._cuts
 
     def save(self) -> object:
-        return self._active, self.cuts
+        return self._active, self._cuts
 
     def restore(self, saved: Any) -> None:
-        self._active, self.cuts = saved or (self._active, self.cuts)
+        self._active, self._cuts = saved or (self._active, self._cuts)
 
     def strengthen(self, z: Floats, cuts: Rows) -> bool:
         envelopes = self._envelopes
         widths = self._ranges.sum(axis=0)[envelopes.columns[1:3]].prod(axis=0)
         slack = (self._values * z[envelopes.columns]).sum(axis=0) / np.where(widths > 0, widths, np.inf)
-        worst = np.argsort(slack, kind="stable")[: 4 * len(self._pairs)]
-        worst = worst[slack[worst] < -1e-5]
+        worst = np.argsort(slack, kind="stable")[: INTAKE * len(self._pairs)]
+        worst = worst[slack[worst] < -VIOLATED]
         self._active = self._active.copy()
         self._active[worst] = True
-        self.cuts = self.cuts + cuts
+        self._cuts = self._cuts + cuts
         return bool(len(worst) or len(cuts))
 
-    def solve(self, ranges: Floats, threshold: float) -> Solution:
+    def solve(self, ranges: Floats, threshold: float) -> Steps[Solution]:
         lifting, envelopes, chosen = self.lifting, self._envelopes, np.flatnonzero(self._active)
         self._ranges, self._values = ranges, envelopes.values(ends := envelopes.ends(ranges))
         products = Rows(
             envelopes.matrix(self._values, chosen), np.zeros(len(chosen), bool), envelopes.facts(ends, chosen)
         )
-        node = _Node(lifting, self._pairs, lifting.rows + self.cuts + products, ranges)
+        node = _Node(lifting, self._pairs, lifting.rows + self._cuts + products, ranges)
 
         def combination(answer: Answer) -> Combination:
             return self._without_fixed(node.combination(answer), ends, self._values)
@@ -83,24 +97,25 @@ class SemidefiniteRelaxer:
         def enough(answer: Answer) -> bool:
             return Deduction(lifting, combination(answer), ranges).bound > threshold
 
-        answer = Solver(node.problem, Settings(tolerance=TOLERANCE, cutoff=threshold, enough=enough)).solve()
-        run.spend(0.02 + 4e-6 * lifting.width + answer.iterations * (2e-3 + 4e-6 * node.problem.cones.linear))
+        settings = Settings(tolerance=TOLERANCE, cutoff=threshold, enough=enough)
+        answer = yield from Solver(node.problem, settings).steps()
+        costs.SDP_NODE.spend(columns=lifting.width)
         run.checkpoint()
         if answer.x is None or not np.isfinite(answer.x).all():
-            return Solution(None, None)
+            return Solution()
         if answer.y is None:
             return Solution(None, combination(answer))
         weights, stated, self._quadratic = node.multipliers(answer), len(lifting.rows), node.quadratic(answer)
         used = (weights * node.norms)[stated:] >= IDLE * (weights * node.norms)[stated:].max(initial=0)
         self._active = self._secants.copy()
-        self._active[chosen[used[len(self.cuts) :]]] = True
-        self.cuts = self.cuts.where(used[: len(self.cuts)] | self.cuts.equal)
+        self._active[chosen[used[len(self._cuts) :]]] = True
+        self._cuts = self._cuts.where(used[: len(self._cuts)] | self._cuts.equal)
         interest = np.abs(weights[:stated]) @ abs(lifting.rows.matrix)
         return Solution(node.to_z @ np.append(1, answer.y), combination(answer), interest)
 
     def root_gram(self) -> Floats | None:
         """The root's Gram matrix on the products of the `nonlinear` variables, before any cut."""
-        self.solve(self.lifting.ranges(self.lifting.root), np.inf)
+        finish(self.solve(self.lifting.ranges(self.lifting.root), np.inf))
         return self._quadratic
 
     def _without_fixed(self, combination: Combination, ends: Floats, values: Floats) -> Combination:
@@ -153,7 +168,7 @@ class _Node:
     def _problem(self, rows: sparse.csr_array) -> ConicProblem:
         side, count, width = len(self._pairs), len(self._others), rows.shape[1]
         sizes = abs(self._rows.matrix) @ abs(self.to_z)
-        rows = rows.multiply(abs(rows) > 1e-13 * sizes).tocsr()  # what is left of a cancellation is noise
+        rows = rows.multiply(abs(rows) > NOISE * sizes).tocsr()
         self.norms = np.sqrt(rows[:, 1:].multiply(rows[:, 1:]).sum(axis=1))
         live = np.flatnonzero(self.norms[1:] > 0) + 1
         self._order = live[np.argsort(~self._rows.equal[live], kind="stable")]

@@ -3,41 +3,49 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
+from functools import partial
+from itertools import count
 
 import numpy as np
 
+from sparsepop_py.presolve.extremes import push_ends
 from sparsepop_py.presolve.propagation import Propagator
-from sparsepop_py.proof.cases import Narrowing, propagation_work, sum_work
-from sparsepop_py.relaxation.lifted.duals import Combination, Deduction, Relaxer, Solution, Sum
-from sparsepop_py.relaxation.lifted.linear import LinearRelaxer
+from sparsepop_py.proof.budget import identity_work
+from sparsepop_py.proof.cases import Narrowing, propagation_work
+from sparsepop_py.relaxation.lifted.duals import Combination, Deduction, Sum
+from sparsepop_py.relaxation.lifted.relaxer import Relaxer, Solution
 from sparsepop_py.relaxation.lifted.rows import Rows
-from sparsepop_py.relaxation.lifted.separators import Kind
-from sparsepop_py.relaxation.lifted.separators.conic import ConicRows
-from sparsepop_py.relaxation.lifted.separators.convex import ConvexRows
-from sparsepop_py.relaxation.lifted.separators.cycles import Cycles
-from sparsepop_py.relaxation.lifted.separators.gram import GramTangents
-from sparsepop_py.relaxation.lifted.separators.norms import Norms
-from sparsepop_py.relaxation.lifted.separators.rlt import Rlt
-from sparsepop_py.relaxation.lifted.separators.squares import Squares
+from sparsepop_py.relaxation.lifted.separators import Kinds
 from sparsepop_py.search.tree.exact_leaves import ExactLeaves
 from sparsepop_py.search.tree.goal import Goal
 from sparsepop_py.search.tree.node import Node
-from sparsepop_py.support import run
+from sparsepop_py.search.tree.rules.fractional import is_whole
+from sparsepop_py.support import costs
 from sparsepop_py.support.arrays import Floats
+from sparsepop_py.support.steps import Steps
 
-LINEAR: tuple[Kind, ...] = Squares, ConvexRows, GramTangents, ConicRows, Norms, Rlt, Cycles
-SEMIDEFINITE: tuple[Kind, ...] = Squares, ConicRows, Norms, Rlt, Cycles
 ROOT_GAIN, NODE_GAIN = 0.003, 0.05
-"""Rounds of cuts go on while they close this share of the gap."""
+"""Rounds of cuts go on while each closes this share of the gap, at the root and below it."""
+ROOT_PASSES, NODE_PASSES = 10, 3
+"""The most passes of propagation over the rows, at the root and below it."""
+WHOLE_ROUNDS = 4
+"""A node with whole integers gets so many times the rounds of cuts, since no integer is left to split."""
+SEEK_EVERY = 4
+"""Within a node, points are sought after every so many rounds of cuts."""
+NEAR_END = 0.05
+"""An end of a variable is not pushed if a relaxed point lies within this share of its width from it."""
 
 
 class Bounding:
-    """Everything that it concludes goes into the node's case, with its reasons while `recording`."""
+    """Raises the bound of a node and narrows its box. While `recording`, the reasons go into the node.
 
-    def __init__(self, relaxer: Relaxer, goal: Goal, recording: bool) -> None:
+    `cutoff` is the value above which points are given up, and a node whose bound is above `threshold` has no
+    others. `recorded` predicts the work of checking all the reasons so far.
+    """
+
+    def __init__(self, relaxer: Relaxer, kinds: Kinds, goal: Goal, recording: bool) -> None:
         self.relaxer, self.lifting, self._goal, self.recording = relaxer, relaxer.lifting, goal, recording
-        kinds = LINEAR if isinstance(relaxer, LinearRelaxer) else SEMIDEFINITE
         self._separators = [kind(self.lifting) for kind in kinds]
         self.cutoff = self.threshold = math.inf
         self._propagator = Propagator(self.lifting.system, None)
@@ -51,107 +59,108 @@ class Bounding:
             self._propagator = Propagator(self.lifting.system, cutoff)
 
     def finished(self, node: Node) -> bool:
-        return node.case.empty or node.bound > self.threshold or node.bound == math.inf
+        return node.empty or node.bound > self.threshold or node.bound == math.inf
+
+    def gap(self, bound: float) -> float:
+        """What a gain from this bound is measured against."""
+        return min(self.threshold - bound, 1 + abs(bound))
 
     def propagate(self, node: Node) -> None:
-        steps, node.case.empty = self._propagator.narrow(node.box, 10 if node.number == 1 else 3)
+        passes = ROOT_PASSES if node.number == 1 else NODE_PASSES
+        steps, node.empty = self._propagator.narrow(node.box, passes)
         if self.recording:
-            node.case.steps += steps
-            node.case.work += sum(propagation_work(step, self._propagator.lengths) for step in steps)
-        if not node.case.empty:
+            node.steps += steps
+            node.work += sum(propagation_work(step, self._propagator.lengths) for step in steps)
+        if not node.empty:
             self._finish_by(node, self._leaves.refutation(node.box))
 
     def _finish_by(self, node: Node, steps: list[Narrowing]) -> None:
-        node.case.empty |= bool(steps)
+        node.empty |= bool(steps)
         if self.recording:
-            node.case.steps += steps
-            node.case.work += 1e-4 * sum(len(step.reasons) for step in steps)
+            node.steps += steps
+            node.work += costs.SUM_REPLAY.of(bounds=sum(len(step.reasons) for step in steps))
 
-    def rounds(self, node: Node) -> Iterator[Solution]:
-        """Solve and cut while that pays. It yields each solution, after taking in its bound."""
+    def rounds(self, node: Node, seek_points: Callable[[Node, Solution], None]) -> Steps[Solution]:
+        """Solve and cut while that pays, and return the last solution."""
         ranges, root, idle = self.lifting.ranges(node.box), node.number == 1, 0
-        for number in range(1000):
-            before, solution = node.bound, self.relaxer.solve(ranges, self.threshold)
-            self._take_bound(node, solution.combination, ranges)
+        patience = self.relaxer.at_root if root else self.relaxer.below_root
+        for number in count():
+            before, solution = node.bound, (yield from self.relaxer.solve(ranges, self.threshold))
+            self._take_bound(node, solution, ranges)
             if solution.combination is not None and self._is_lost_to_rounding(node, solution.z):
                 self._finish_by(node, self._leaves.cancellation(node.box, solution.combination, self.cutoff))
-            yield solution
+            if number % SEEK_EVERY == SEEK_EVERY // 2:
+                seek_points(node, solution)
+            yield
             if solution.z is None or self.finished(node):
-                return
-            gap = min(self.threshold - before, 1 + abs(before))
-            gained = node.bound - before > (ROOT_GAIN if root else NODE_GAIN) * gap
+                break
+            gained = node.bound - before > (ROOT_GAIN if root else NODE_GAIN) * self.gap(before)
             idle = 0 if gained or (number == 0 and node.saved is not None) else idle + 1
-            rounds, idle_rounds = self.relaxer.patience[not root]
-            spent = idle > idle_rounds or number >= rounds * (4 if self._is_whole(solution.z) else 1)
-            if spent or not self.cut(solution.z):
-                return
+            integers = solution.z[: self.lifting.size][self.lifting.system.integer]
+            most = patience.rounds * (WHOLE_ROUNDS if len(integers) and is_whole(integers) else 1)
+            if idle > patience.idle or number >= most or not self.cut(solution.z):
+                break
+        return solution
 
     def _is_lost_to_rounding(self, node: Node, z: Floats | None) -> bool:
-        """Whether the LP would have finished the node, but for the columns that have no box."""
-        if self.finished(node) or np.isfinite(node.box).all() or not isinstance(self.relaxer, LinearRelaxer):
+        """Whether the multipliers would have finished the node, but for the variables that have no box."""
+        if self.finished(node) or np.isfinite(node.box).all():
             return False
         return bool(z is None or z[self.lifting.level] > self.threshold)
 
-    def _is_whole(self, z: Floats) -> bool:
-        x = z[: self.lifting.size][self.lifting.system.integer]
-        return bool(len(x) and (np.abs(x - np.round(x)) < 1e-6).all())
-
     def cut(self, z: Floats) -> bool:
-        run.spend(2e-4)
+        costs.SEPARATION.spend()
         cuts = [row for separator in self._separators for row in separator(z)]
         return self.relaxer.strengthen(z, Rows.of(cuts, self.lifting.width))
 
-    def _take_bound(self, node: Node, combination: Combination | None, ranges: Floats) -> None:
-        run.spend(4e-4 + 2e-7 * self.lifting.width)
-        if (
-            combination is not None
-            and (bound := Deduction(self.lifting, combination, ranges).bound) > node.bound
-        ):
-            node.case.bound = bound
+    def _take_bound(self, node: Node, solution: Solution, ranges: Floats) -> None:
+        costs.SAFE_BOUND.spend(columns=self.lifting.width)
+        combination, whole = solution.combination, solution.moment_bound
+        if whole is not None and whole.value > node.bound:
+            node.bound = whole.value
             if self.recording:
-                node.case.reasons = reasons = combination.reasons()
-                node.case.closing_work = self._work(combination, reasons)
-                self.recorded += node.case.closing_work / 2
+                node.reasons, node.closing_work = whole, 2 * identity_work(whole.relaxation)
+                self.recorded += node.closing_work / 2
+        if combination and (bound := Deduction(self.lifting, combination, ranges).bound) > node.bound:
+            node.bound = bound
+            if self.recording:
+                node.reasons = reasons = combination.reasons()
+                node.closing_work = _replay_work(combination, reasons)
+                self.recorded += node.closing_work / 2  # half of the nodes are leaves
 
-    def _work(self, combination: Combination, reasons: Sum) -> float:
-        columns = int(np.count_nonzero(combination.sizes))
-        return sum_work(reasons, columns, 3 * columns)
-
-    def narrow(self, node: Node, combination: Combination | None) -> bool:
-        """By the reduced costs. True if the box has changed."""
+    def narrow(self, node: Node, combination: Combination | None) -> None:
+        """By the reduced costs."""
         if combination is None or (math.isinf(self.threshold) and combination.slopes[self.lifting.level] > 0):
-            return False
-        run.spend(3e-4 + 2e-7 * self.lifting.width)
+            return
+        costs.REDUCED_COSTS.spend(columns=self.lifting.width)
         deduction = Deduction(self.lifting, combination, self.lifting.ranges(node.box))
         variables, signs, values = deduction.narrowings(self.threshold)
         if len(variables):
             node.box[(signs < 0).astype(int), variables] = values
-            node.case.empty = bool((node.box.sum(axis=0) > 0).any())
+            node.empty = bool((node.box.sum(axis=0) > 0).any())
             if self.recording:
                 bounds = list(zip(variables.tolist(), signs.tolist(), values.tolist(), strict=True))
-                node.case.steps.append(Narrowing(reasons := combination.reasons(), bounds))
-                node.case.work += self._work(combination, reasons) + 1e-4 * len(bounds)
-        return bool(len(variables))
+                node.steps.append(Narrowing(reasons := combination.reasons(), bounds))
+                node.work += _replay_work(combination, reasons) + costs.SUM_REPLAY.of(bounds=len(bounds))
 
-    def tighten(self, node: Node, z: Floats | None) -> Iterator[None]:
-        """Push each variable of a product both ways over the LP, unless a solution was at that end."""
-        relaxer, lifting = self.relaxer, self.lifting
-        if not isinstance(relaxer, LinearRelaxer):
-            return
-        open_ = (
-            np.isinf(node.box)
-            & (np.bincount(lifting.rows.matrix.indices, minlength=lifting.width) > 0)[: lifting.size]
-        )
-        open_[:, lifting.nonlinear] = ~lifting.two_valued[lifting.nonlinear]
-        for variable, side in np.argwhere(open_.T).tolist():
-            if z is not None:
-                room = np.array([z[: lifting.size], -z[: lifting.size]]) - node.box
-                open_ &= (room > -0.05 * node.box.sum(axis=0).clip(-1e9)) | np.isinf(node.box)
-            if open_[side, variable] and not self.finished(node):
-                ranges = lifting.ranges(node.box)
-                solution = relaxer.extreme(ranges, self.threshold, variable, 1 - 2 * side)
-                if (z := solution.z) is None:
-                    self._take_bound(node, solution.combination, ranges)
-                else:
-                    self.narrow(node, solution.combination)
-                yield
+    def tighten(self, node: Node, z: Floats | None) -> Steps[None]:
+        """Push each variable of a product, and each open end, as far as the relaxation lets it go."""
+        lifting, box = self.lifting, node.box
+
+        def push(variable: int, sign: int) -> Steps[Floats | None]:
+            ranges = lifting.ranges(box)
+            solution = yield from self.relaxer.extreme(ranges, self.threshold, variable, sign)
+            if solution.z is None:
+                self._take_bound(node, solution, ranges)
+                return None
+            self.narrow(node, solution.combination)
+            return solution.z[: lifting.size]
+
+        wanted, x = np.isinf(box) & lifting.in_rows, None if z is None else z[: lifting.size]
+        wanted[:, lifting.nonlinear] = ~lifting.two_valued[lifting.nonlinear]
+        variables, enough = np.flatnonzero(wanted.any(axis=0)), partial(self.finished, node)
+        return push_ends(box, variables, push, lambda _: -NEAR_END * box.sum(axis=0), x, wanted, enough)
+
+
+def _replay_work(combination: Combination, reasons: Sum) -> float:
+    return costs.SUM_REPLAY.seconds(facts=len(reasons), columns=np.count_nonzero(combination.sizes))

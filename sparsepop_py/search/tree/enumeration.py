@@ -8,13 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparsepop_py.polynomial.system import System
-from sparsepop_py.relaxation.lifted.duals import Solution
 from sparsepop_py.relaxation.lifted.lifting import Lifting
 from sparsepop_py.relaxation.lifted.linear import LinearRelaxer
 from sparsepop_py.relaxation.lifted.objective import Objective
+from sparsepop_py.relaxation.lifted.relaxer import Solution
+from sparsepop_py.relaxation.lifted.separators.kinds import FOR_LP
 from sparsepop_py.search.tree.branching import Split
 from sparsepop_py.search.tree.goal import Goal
 from sparsepop_py.search.tree.node import Node, Origin
+from sparsepop_py.search.tree.rules.candidates import STRIDE
 from sparsepop_py.search.tree.tree import Tree
 from sparsepop_py.support.arrays import Bools, Floats
 
@@ -22,11 +24,13 @@ MOST_JOINED = 400
 """More small boxes than this in one cluster are taken for a continuum."""
 FAR, MOST_FAR = 1e9, 20
 """A box with an open end is given up at this distance, and the tree after so many of them."""
+WIDE_ENOUGH = 0.05
+"""The usual choice of a split is taken if its variable is at least this share as wide as the widest."""
 
 
 @dataclass(frozen=True, eq=False)
 class Ceiling(Goal):
-    """No point at or below `level()` may be cut off."""
+    """The goal of a tree that must keep every minimizer: no point at or below `level()` may be cut off."""
 
     level: Callable[[], float]
 
@@ -36,7 +40,8 @@ class Ceiling(Goal):
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """At x, a box is small if each `measured` variable spans at most `small(x)`, or is a fixed integer.
+    """Says when a box is small enough to stop at. At x it is, if each `measured` variable spans at most
+    `small(x)`, or is a fixed integer.
 
     The tree is given up once a cluster is wider than `widest`.
     """
@@ -47,10 +52,11 @@ class Mesh:
 
 
 class Enumeration(Tree):
-    """Points are sought only if the tree is `seeking`."""
+    """A tree that keeps its small boxes, as `clusters`, and splits them no further. It seeks points only if
+    it is `seeking`."""
 
     def __init__(self, system: System, goal: Ceiling, mesh: Mesh, seeking: bool) -> None:
-        super().__init__(LinearRelaxer(lifting := Lifting(system)), goal, 0.0)
+        super().__init__(LinearRelaxer(lifting := Lifting(system)), FOR_LP, goal, 0.0)
         self._measured, self._seeking, self._integer = mesh.measured.copy(), seeking, system.integer
         if lifting.objective.defined is not None:
             self._measured[lifting.objective.defined[0]] = False  # it is the same at every minimizer
@@ -78,10 +84,10 @@ class Enumeration(Tree):
             self.far += 1
             return None
         split = self.branching.choose(node, solution, self.bounding.threshold)
-        if split is not None and widths[split[0]] > max(1, 0.05 * widths.max()):
+        if split is not None and widths[split[0]] > max(1, WIDE_ENOUGH * widths.max()):
             return split
         if np.isinf(high[v] - low[v]):
-            x[v] += 3 * (1 + abs(x[v])) * (int(x[v] == low[v]) - int(x[v] == high[v]))
+            x[v] += STRIDE * (1 + abs(x[v])) * (int(x[v] == low[v]) - int(x[v] == high[v]))
         point = float(np.floor(x[v]) if self._integer[v] else x[v])
         return v, point, (Origin(v, 0, 1, np.nan), Origin(v, 1, 1, np.nan))
 

@@ -22,17 +22,20 @@ from sparsepop_py.polynomial.table import Terms
 from sparsepop_py.proof.cases import Narrowing, written
 from sparsepop_py.relaxation.lifted.duals import Combination, Sum
 from sparsepop_py.relaxation.lifted.rows import Fact
-from sparsepop_py.support import run
+from sparsepop_py.support import costs
 from sparsepop_py.support.arrays import Floats
 from sparsepop_py.support.errors import CertificateError
 
 MOST_TERMS = 2_000
+"""In a larger problem, exact arithmetic is too slow for each node."""
 DENOMINATOR = 10_000
 """A multiplier is taken for a fraction with a denominator up to this."""
 Values = dict[int, Fraction]
 
 
 class ExactLeaves:
+    """Tries two exact arguments that a node holds no point, and returns either as steps of a proof."""
+
     def __init__(self, system: System) -> None:
         self._system = system
         self._suits = system.least_order > 1 or system.definitions is not None
@@ -56,7 +59,7 @@ class ExactLeaves:
         while len(values) > known:
             known, rows, waiting = len(values), waiting, []
             for fact, row in rows:
-                run.spend(2e-6 * len(row))
+                costs.EXACT_ROW.spend(terms=len(row))
                 unknown = [m for m in row if not all(v in values for v in m)]
                 if len(unknown) > 1:
                     waiting.append((fact, row))
@@ -78,7 +81,7 @@ class ExactLeaves:
             return []
         if not (reasons := combination.reasons()):
             return []
-        run.spend(1e-3 + 1e-4 * len(reasons))
+        costs.EXACT_SUM.spend(facts=len(reasons))
         facts, unit = self._facts, max(abs(weight) for _, weight in reasons)
         simple: Sum = [(f, Fraction(w / unit).limit_denominator(DENOMINATOR)) for f, w in reasons]
         facts.bound = exact(cutoff) if math.isfinite(cutoff) else None

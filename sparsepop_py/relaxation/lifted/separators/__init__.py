@@ -12,4 +12,4 @@ from sparsepop_py.relaxation.lifted.rows import Row
 from sparsepop_py.support.arrays import Floats
 
 Separator = Callable[[Floats], Iterable[Row]]
-Kind = Callable[[Lifting], Separator]
+Kinds = tuple[Callable[[Lifting], Separator], ...]

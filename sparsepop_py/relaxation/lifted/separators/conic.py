@@ -13,6 +13,9 @@ from sparsepop_py.relaxation.lifted.rows import Fact, Row, Rows
 from sparsepop_py.support import costs
 from sparsepop_py.support.arrays import EPS, Floats, Ints, offsets, triangle
 
+VIOLATED = 1e-7
+"""A plane is added if the point misses it by this share of 1 plus the constraint's size."""
+
 
 class ConicRows:
     def __init__(self, lifting: Lifting) -> None:
@@ -32,13 +35,13 @@ class ConicRows:
         costs.CONIC_PLANES.spend(cones=len(self._cones) + len(self._matrices))
         for k, (columns, rows) in enumerate(self._cones):
             values = rows @ z[columns]
-            if (norm := float(np.linalg.norm(values[1:]))) - values[0] > 1e-7 * (1 + norm):
+            if (norm := float(np.linalg.norm(values[1:]))) - values[0] > VIOLATED * (1 + norm):
                 weights = np.append(1, -values[1:] / (norm * (1 + 1e-12) + 1e-100))
                 yield from self._row(columns, rows, weights, ("in cone", k, weights.tolist()))
         for k, (columns, rows) in enumerate(self._matrices):
             layout = packing(int(self._lifting.system.matrix_sides[k]))
             spectrum, vectors = np.linalg.eigh(layout.slack(rows @ z[columns]))
-            for v in vectors.T[spectrum < -1e-7 * (1 + np.abs(spectrum).max())]:
+            for v in vectors.T[spectrum < -VIOLATED * (1 + np.abs(spectrum).max())]:
                 yield from self._row(
                     columns, rows, layout.pack_dual(np.outer(v, v)), ("in matrix", k, v.tolist())
                 )

@@ -18,6 +18,11 @@ from sparsepop_py.support import costs, run
 from sparsepop_py.support.arrays import EPS, Floats, Ints
 
 MOST_VARIABLES = 300
+"""A longer row is left alone, since each of its tangents has a dense form in the proof."""
+VIOLATED = 1e-7
+"""A tangent is added if the point misses it by this share of the form's value."""
+FLAT = 1e-11
+"""A form counts as convex if no eigenvalue is below minus this share of the largest. The rest is paid for."""
 
 
 class _Convex(NamedTuple):
@@ -70,7 +75,7 @@ class ConvexRows:
         for rest, variables, gram, fact, ((_, _, whole), unit) in self._found:
             costs.TANGENT.spend(entries=len(z))
             at, reach = z[variables], lifting.reach[variables]
-            if rest @ z - at @ gram @ at < -1e-7 * (0.1 + abs(at @ gram @ at)):
+            if rest @ z - at @ gram @ at < -VIOLATED * (0.1 + abs(at @ gram @ at)):
                 row = rest.copy()
                 row[variables] -= 2 * gram @ at
                 rounding = (
@@ -84,4 +89,4 @@ class ConvexRows:
 
 def _is_convex(q: Floats) -> bool:
     spectrum = np.linalg.eigvalsh(q)
-    return bool(spectrum[0] > -1e-11 * spectrum[-1])
+    return bool(spectrum[0] > -FLAT * spectrum[-1])

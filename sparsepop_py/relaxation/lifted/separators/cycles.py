@@ -18,7 +18,17 @@ from sparsepop_py.relaxation.lifted.rows import Row
 from sparsepop_py.support import costs
 from sparsepop_py.support.arrays import EPS, Floats
 
-MOST_VERTICES, LEAST_VIOLATION = 1500, 1e-3
+MOST_VERTICES, MOST_LISTED = 1500, 200
+"""A graph with more vertices is not searched, or does not have its triangles listed: both take cubic time."""
+DENSE = 1 / 8
+"""A graph is dense if its edges number this share of the square of its vertices."""
+LEAST_VIOLATION = 1e-3
+"""A cycle that is violated by less is not worth a row."""
+TRIANGLES_EACH, LOOKS_EACH, USES_OF_EDGE = 4, 20, 2
+"""A round adds up to so many triangles for each vertex, from the so many worst. Many on one edge say the
+same."""
+STEP = 1e-5
+"""Each edge is made this much longer, so that of two equal paths the one with fewer edges is found."""
 Cycle = tuple[list[int], list[int]]
 """Vertices, and the sign of the edge that leads to each."""
 
@@ -44,7 +54,7 @@ class Cycles:
         products = (z[self._edges] - c[i] * x[j] - c[j] * x[i] + c[i] * c[j]) / (
             self._half[i] * self._half[j]
         )
-        find = self._triangles if 8 * len(i) > count**2 and count <= 200 else self._paths
+        find = self._triangles if len(i) > DENSE * count**2 and count <= MOST_LISTED else self._paths
         return (self._row(*cycle) for cycle in find(np.clip(products, -1, 1)))
 
     def _triangles(self, products: Floats) -> Iterator[Cycle]:
@@ -56,10 +66,10 @@ class Cycles:
         # The best two signs follow from the third, which is tried both ways.
         sums = np.array([np.abs(ij - jk) + ik, np.abs(ij + jk) - ik]).ravel()
         found = np.flatnonzero(sums > 1 + LEAST_VIOLATION)
-        uses, left = np.zeros((count, count), dtype=int), 4 * count
-        for place in found[np.argsort(-sums[found], kind="stable")[: 5 * left]].tolist():
+        uses, left = np.zeros((count, count), dtype=int), TRIANGLES_EACH * count
+        for place in found[np.argsort(-sums[found], kind="stable")[: LOOKS_EACH * count]].tolist():
             way, i, j, k = (int(index) for index in np.unravel_index(place, (2, count, count, count)))
-            if left and max(uses[i, j], uses[j, k], uses[i, k]) < 2:  # many cuts on one edge say the same
+            if left and max(uses[i, j], uses[j, k], uses[i, k]) < USES_OF_EDGE:
                 uses[[i, j, i], [j, k, k]] += 1
                 left, closing = left - 1, 1 - 2 * way
                 first = 1 if upper[i, j] - closing * upper[j, k] > 0 else -1
@@ -68,7 +78,7 @@ class Cycles:
     def _paths(self, products: Floats) -> Iterator[Cycle]:
         (i, j), count = self._ends, len(self._variables)
         costs.ODD_CYCLES.spend(paths=count * len(i))
-        lengths = np.concatenate([1 - products, 1 - products, 1 + products, 1 + products]) + 1e-5
+        lengths = np.concatenate([1 - products, 1 - products, 1 + products, 1 + products]) + STEP
         ends = np.concatenate([i, i + count, i, i + count]), np.concatenate([j, j + count, j + count, j])
         cover = sparse.csr_matrix((lengths, ends), shape=(2 * count, 2 * count))
         distances, before = dijkstra(cover, False, np.arange(count), True, limit=2 - LEAST_VIOLATION)

@@ -19,6 +19,11 @@ from sparsepop_py.support import costs
 from sparsepop_py.support.arrays import EPS, Floats, sum_by
 
 MOST_VARIABLES = 60
+"""With more variables in products, the root's SDP is too dear for the sake of cuts alone."""
+FIRST_ROUND = 3
+"""The SDP is solved in this round of cuts. An easy root is finished before it."""
+VIOLATED = 1e-6
+"""A tangent is added if the point misses it by this share of the form's value."""
 
 
 class GramTangents:
@@ -28,7 +33,7 @@ class GramTangents:
     def _convex_parts(self) -> Iterator[tuple]:
         """The variables, columns, matrix and fact of each group that the products connect."""
         lifting, variables = self._lifting, self._lifting.nonlinear
-        if len(variables) > MOST_VARIABLES or not SemidefiniteRelaxer.suits(lifting):
+        if len(variables) > MOST_VARIABLES or not SemidefiniteRelaxer.suits(lifting.system):
             return
         columns = np.array(
             [[lifting.index.get((min(a, b), max(a, b)), -1) for a in variables] for b in variables]
@@ -46,13 +51,13 @@ class GramTangents:
 
     def __call__(self, z: Floats) -> Iterator[Row]:
         lifting, self._calls = self._lifting, self._calls + 1
-        # An easy root is finished by then. Without integers, nodes that are SDPs do better than these cuts.
-        if self._calls == 3 and lifting.system.integer.any():
+        # Without integers, nodes that are SDPs do better than these cuts.
+        if self._calls == FIRST_ROUND and lifting.system.integer.any():
             self._parts = list(self._convex_parts())
         for variables, columns, gram, ((_, _, whole), unit) in self._parts:
             costs.TANGENT.spend(entries=gram.size)
             at, reach = z[variables], lifting.reach[variables]
-            if (gram * z[columns]).sum() - at @ gram @ at < -1e-6 * (0.1 + at @ gram @ at):
+            if (gram * z[columns]).sum() - at @ gram @ at < -VIOLATED * (0.1 + at @ gram @ at):
                 row = sum_by(columns.ravel(), gram.ravel(), lifting.width)
                 row[variables] -= 2 * gram @ at
                 rounding = (4 + len(at)) * EPS * (np.abs(at) @ np.abs(gram) @ (2 * reach + np.abs(at)))

@@ -22,6 +22,9 @@ from sparsepop_py.support import costs
 from sparsepop_py.support.arrays import Floats
 
 MOST_VARIABLES, BITS = 8, 40
+"""A tangent is made in whole numbers of so many bits, which is quick for a form in so few variables."""
+VIOLATED = 1e-8
+"""A tangent is added if the point misses it by this share of 1 plus the norm."""
 """The point of tangency is rounded to so many bits, which keeps the proof's numbers short."""
 
 
@@ -48,7 +51,7 @@ class Norms:
             costs.NORM_VALUE.spend()
             u = np.array([z[m[0]] if m else 1.0 for m in norm.basis])
             value = math.sqrt(max(u @ (norm.gram / norm.unit**2).astype(float) @ u, 0.0))
-            if math.isfinite(value) and value - z[norm.t] > 1e-8 * (1 + value):
+            if math.isfinite(value) and value - z[norm.t] > VIOLATED * (1 + value):
                 yield self._tangent(norm, u)
 
     def _tangent(self, norm: _Norm, u: Floats) -> Row:

@@ -13,7 +13,10 @@ from sparsepop_py.relaxation.lifted.rows import Row, Rows
 from sparsepop_py.support import costs
 from sparsepop_py.support.arrays import EPS, Floats
 
-MOST_ENTRIES, MOST_ROWS = 300_000, 200
+MOST_ENTRIES = 300_000
+"""The pool of products is cut at so many entries."""
+MOST_ROWS, VIOLATED = 200, 1e-6
+"""A round adds up to so many rows, from which the point has at least this distance."""
 
 
 class Rlt:
@@ -59,7 +62,7 @@ class Rlt:
     def __call__(self, z: Floats) -> Iterator[Row]:
         costs.RLT_SEARCH.spend(entries=self._rows.matrix.nnz)
         slack = self._rows.matrix @ z / self._norms
-        violated = np.flatnonzero(slack < -1e-6)
+        violated = np.flatnonzero(slack < -VIOLATED)
         return (
             self._pool[k] for k in violated[np.argsort(slack[violated], kind="stable")[:MOST_ROWS]].tolist()
         )

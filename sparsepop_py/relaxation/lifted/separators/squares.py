@@ -11,6 +11,11 @@ from sparsepop_py.relaxation.lifted.lifting import Lifting
 from sparsepop_py.relaxation.lifted.rows import Row
 from sparsepop_py.support.arrays import Floats
 
+VIOLATED = 1e-8
+"""A row is added if the point misses it by this share of 2 plus the square."""
+LARGEST = 1e7
+"""The square of a larger whole number is not far from losing its last digit."""
+
 
 class Squares:
     def __init__(self, lifting: Lifting) -> None:
@@ -21,7 +26,7 @@ class Squares:
     def __call__(self, z: Floats) -> Iterator[Row]:
         x, lifting = z[self._bases], self._lifting
         least = x**2 + self._whole * (x - np.floor(x)) * (np.ceil(x) - x)
-        violated = (z[self._squares] < least - 1e-8 * least - 2e-8) & (np.abs(x) < 1e7)
+        violated = (z[self._squares] < least - VIOLATED * (least + 2)) & (np.abs(x) < LARGEST)
         for k in np.flatnonzero(violated).tolist():
             base, at, low = self._bases.item(k), x.item(k), math.floor(x[k])
             columns = [self._squares[k], base, lifting.one]

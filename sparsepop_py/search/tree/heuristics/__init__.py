@@ -1,1 +1,1 @@
-"""Heuristics. Each is made from a `Context`, and called with a relaxed point, its box and the tree's work."""
+"""Heuristics. Each is called with a `Context`, a relaxed point, its box and the tree's work."""

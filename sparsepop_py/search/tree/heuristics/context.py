@@ -2,27 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from functools import cached_property
+from itertools import count
 
 import numpy as np
 
 from sparsepop_py.recovery.barrier import TOTAL_STEPS
 from sparsepop_py.recovery.local import LocalSolver
-from sparsepop_py.relaxation.lifted.duals import Relaxer
-from sparsepop_py.relaxation.lifted.linear import LinearRelaxer
+from sparsepop_py.recovery.single_moves import SingleMoves
+from sparsepop_py.relaxation.lifted.relaxer import Relaxer
 from sparsepop_py.search.tree.goal import Goal
 from sparsepop_py.support.arrays import Floats
 
-Heuristic = Callable[[Floats, Floats, float], None]
+Heuristic = Callable[["Context", Floats, Floats, float], None]
+MIP_WORK, MIP_SHARE = 0.2, 0.05
+"""One MIP search may take so much work, and this share of the tree's."""
 
 
 class Context:
+    """The parts of a tree that its heuristics use, and their common ways to finish a point."""
+
     def __init__(self, relaxer: Relaxer, goal: Goal, cut: Callable[[Floats], bool]) -> None:
         """`cut` adds the cuts that a point violates."""
         self.relaxer, self.goal, self.cut, self.lifting = relaxer, goal, cut, relaxer.lifting
         self.incumbents, self.integer = goal.incumbents, self.lifting.system.integer
-        self.rng = np.random.default_rng(0)
+        self.rng, self.calls = np.random.default_rng(0), defaultdict[str, Iterator[int]](count)
 
     def named(self, z: Floats) -> Floats:
         """The variables, with the one that names the objective set by its equality."""
@@ -30,14 +36,17 @@ class Context:
         if (defined := self.lifting.objective.defined) is not None:
             row = self.lifting.system.equalities.take(np.array([defined[1]]))
             x[self.integer], x[defined[0]] = np.round(x[self.integer]), 0
-            x[defined[0]] = (
-                -row.evaluate(x)[0] / row.coefficients[(row.monomials == defined[0]).any(axis=1)][0]
-            )
+            slope = row.coefficients[(row.monomials == defined[0]).any(axis=1)][0]
+            x[defined[0]] = -row.evaluate(x)[0] / slope
         return x
 
     @cached_property
     def _local(self) -> LocalSolver:
         return LocalSolver(self.goal.framed)
+
+    @cached_property
+    def single_moves(self) -> SingleMoves:
+        return SingleMoves(self.lifting)
 
     def descend(self, x: Floats) -> None:
         """Offer the local minimizer, with the integers rounded and held."""
@@ -46,9 +55,8 @@ class Context:
 
     def search_mip(self, box: Floats, work: float) -> Floats | None:
         """Offer what HiGHS finds among the rows in this box, and return it."""
-        assert isinstance(self.relaxer, LinearRelaxer)
         threshold = self.lifting.objective.threshold(self.goal.cutoff(self.lifting.objective))
-        found = self.relaxer.integer_point(self.lifting.ranges(box), threshold, 0.2 + 0.05 * work)
+        found = self.relaxer.integer_point(self.lifting.ranges(box), threshold, MIP_WORK + MIP_SHARE * work)
         if found is not None:
             self.incumbents.offer(x := self.named(found))
             self.descend(x)

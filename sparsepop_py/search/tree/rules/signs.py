@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from sparsepop_py.relaxation.lifted.duals import Solution
 from sparsepop_py.relaxation.lifted.lifting import Lifting
+from sparsepop_py.relaxation.lifted.relaxer import Solution
 from sparsepop_py.search.tree.rules.candidates import Candidates, near, relative_widths
 from sparsepop_py.support.arrays import Floats
 

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
 from sparsepop_py.conic.files import read_solution
+from sparsepop_py.conic.ipm.settings import Settings
 from sparsepop_py.conic.problem import ConicProblem
 from sparsepop_py.formulation import Formulation
 from sparsepop_py.legacy.doubles.exports import less_deviations
@@ -22,6 +22,7 @@ from sparsepop_py.search.hierarchy import Hierarchy
 from sparsepop_py.search.options import SolveOptions
 from sparsepop_py.search.outcome import Outcome, conclude
 from sparsepop_py.search.presolved import Presolved
+from sparsepop_py.search.relaxing import SHARP, SHARP_SHARE
 from sparsepop_py.search.solved import SolvedRelaxation, judge_answer, solve_relaxation
 from sparsepop_py.search.state import SearchState
 from sparsepop_py.search.verifier import Verifier
@@ -30,6 +31,7 @@ from sparsepop_py.support.arrays import Ints
 from sparsepop_py.support.files import PathLike
 from sparsepop_py.support.memory import require_memory
 from sparsepop_py.support.run import Stop
+from sparsepop_py.support.steps import finish
 
 SECONDS = 60.0
 """Wide constraints stay in the graph unless the solve is then predicted to take longer than this."""
@@ -53,7 +55,7 @@ class SingleRelaxation:
         self._box = box if self._choices.plain else verifier.confirmed(box.tightened(None))
         hierarchy = Hierarchy(Presolved(self._model, self._choices, self._box))
         first = hierarchy.first(SECONDS)
-        require_memory(first.cost.building, f"lower the order from {first.level.order}, or try term sparsity")
+        require_memory(first.cost.building, first.advice)
         self._built = build(*hierarchy.frame_and_cliques(first), first.level)
 
     def _names_of(self, variables: Ints) -> list[str]:
@@ -70,17 +72,16 @@ class SingleRelaxation:
 
 
 def _in_own_sense(model: Formulation, sdp: ConicProblem) -> ConicProblem:
-    return (
-        replace(sdp, objective=-sdp.objective, offset=-sdp.offset, maximize=True)
-        if model.problem.maximize
-        else sdp
-    )
+    if not model.problem.maximize:
+        return sdp
+    return replace(sdp, objective=-sdp.objective, offset=-sdp.offset, maximize=True)
 
 
 def solve_alone(model: Formulation, exported: Exported, options: SolveOptions) -> Outcome:
     """Solve just this relaxation, and recover points from it."""
-    arguments = exported.built, exported.box, options, None, min(options.gap / 10, 1e-8), math.inf
-    return _conclude(model, exported, options, lambda _: solve_relaxation(*arguments))
+    settings = Settings(tolerance=min(SHARP_SHARE * options.gap, SHARP))
+    steps = solve_relaxation(exported.built, exported.box, options, None, settings)
+    return _conclude(model, exported.built.level.order, options, lambda _: finish(steps))
 
 
 def judge_solution(model: Formulation, exported: Exported, path: PathLike, options: SolveOptions) -> Outcome:
@@ -89,42 +90,38 @@ def judge_solution(model: Formulation, exported: Exported, path: PathLike, optio
     answer = read_solution(sdp, path, objective_scale(sdp, exported.choices))
 
     def judged(verifier: Verifier) -> SolvedRelaxation:
-        solved, flaw = judge_answer(exported.built, exported.box, answer, None), exported.flaw
+        solved, flaw = judge_answer(exported.built, box := exported.box, answer, None), exported.flaw
         if exported.deviations is not None:
             solved, rounded = less_deviations(model, solved, exported.deviations)
             flaw = flaw or rounded
-        if (
-            not flaw
-            and exported.box.derivations
-            and verifier.proofs.prover.confirmed(exported.box) is not exported.box
-        ):
+        if not flaw and box.derivations and verifier.proofs.prover.confirmed(box) is not box:
             flaw = "a bound that it derived for a variable does not hold in exact arithmetic"
         verifier.ceiling = solved.value  # the answer is the file's, though a proof might find a better one
-        return (
-            solved.without_bound(f"the export is unsound, since {flaw}: export it anew") if flaw else solved
-        )
+        reason = f"the export is unsound, since {flaw}: export it anew"
+        return solved.without_bound(reason) if flaw else solved
 
     # A proof in an earlier release's hidden variables would be about that release's doubles.
     unprovable = model.earlier and exported.deviations is not None
-    return _conclude(model, exported, replace(options, prove=False) if unprovable else options, judged)
+    options = replace(options, prove=False) if unprovable else options
+    return _conclude(model, exported.built.level.order, options, judged)
 
 
 def _conclude(
-    model: Formulation,
-    exported: Exported,
-    options: SolveOptions,
-    solved: Callable[[Verifier], SolvedRelaxation],
+    model: Formulation, order: int, options: SolveOptions, solved: Callable[[Verifier], SolvedRelaxation]
 ) -> Outcome:
     verifier = Verifier(SearchState(model, options.gap), options.prove)
 
     def work() -> Stop:
-        run.stage(f"order {exported.built.level.order}")
-        verifier.state.add(new := solved(verifier))
+        run.stage(f"order {order}")
+        with run.phase("relaxations"):
+            verifier.state.add(new := solved(verifier))
         if new.answer.claim == "infeasible":
             verifier.try_infeasibility(new)
-        if not verifier.settle() or (new.value is None and not new.withheld):
-            verifier.rescue(new)
+        with run.phase("proof of the bound"):
+            doubtful = not verifier.settle() or (new.value is None and not new.withheld)
+            if doubtful and verifier.may_rescue(new):
+                finish(verifier.rescue(new))
         run.checkpoint()
         return Stop.ONE_RELAXATION
 
-    return conclude(verifier, work)
+    return conclude(lambda: verifier, work)

@@ -38,8 +38,8 @@ def rounding_doubt(model: Formulation, framed: Framed) -> str:
     state = SearchState(model, MATTERS)
     z: Floats = np.zeros(system.size)
     if system.term_count <= SEARCHED_TERMS:
-        state.heuristics.guess(framed)
-        z = framed.from_original(state.heuristics.ends[-1] if state.point is None else state.point)
+        state.local.guess(framed)
+        z = framed.from_original(state.local.ends[-1] if state.point is None else state.point)
     rows = Table.stack(system.tables)
     errors = EPS / 2 * sum_by(rows.rows, np.abs(rows.term_values(z)), rows.size)
     values = np.abs(rows.evaluate(z))

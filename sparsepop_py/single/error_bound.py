@@ -27,6 +27,7 @@ from sparsepop_py.search.options import SolveOptions
 from sparsepop_py.search.presolved import Presolved
 from sparsepop_py.search.solved import solve_relaxation
 from sparsepop_py.support.arrays import Floats, Ints, sum_by
+from sparsepop_py.support.steps import finish
 
 
 @dataclass(frozen=True)
@@ -52,16 +53,13 @@ def error_bound(model: Formulation, variables: Ints, cutoff: float, order: int |
     offsets = (Table.variables(z.astype(np.int32)) - Table.constants(centre)).scaled(scale)
     distance = (offsets * offsets).summed(np.zeros(len(z), dtype=np.int64), 1)
     try:
-        least = solve_relaxation(
-            with_objective(relaxation, -distance), box, SolveOptions(), seen, 1e-10, np.inf
-        ).bound.value
+        farthest, settings = with_objective(relaxation, -distance), Settings(tolerance=1e-10)
+        least = finish(solve_relaxation(farthest, box, SolveOptions(), seen, settings)).bound.value
     except LookupError:
         least = None
     in_x = framed.frame.centre[z] + scale * centre
-    return Ball(
-        dict(zip(names, in_x.tolist(), strict=True)),
-        None if least is None else float(np.sqrt(max(-least, 0))),
-    )
+    radius = None if least is None else float(np.sqrt(max(-least, 0)))
+    return Ball(dict(zip(names, in_x.tolist(), strict=True)), radius)
 
 
 def _best_centre(relaxation: MomentRelaxation, z: Ints, scale: Floats) -> Floats | None:
@@ -71,14 +69,11 @@ def _best_centre(relaxation: MomentRelaxation, z: Ints, scale: Floats) -> Floats
     if (first < 0).any():
         return None
     cost = np.append(-sum_by(second[second >= 0], scale[second >= 0] ** 2, sdp.variables), scale**2)
-    cells = (
-        np.append(3 * np.arange(count) + 1, 3 * np.arange(count) + 2),
-        np.append(first, sdp.variables + np.arange(count)),
-    )
+    rows = np.append(3 * np.arange(count) + 1, 3 * np.arange(count) + 2)
+    cells = rows, np.append(first, sdp.variables + np.arange(count))
     added = sparse.csr_array((np.ones(2 * count), cells), shape=(3 * count, len(cost)))
-    matrix = sparse.vstack(
-        [sparse.hstack([sdp.matrix, sparse.csr_array((sdp.cones.rows, count))]), added], format="csr"
-    )
+    widened = sparse.hstack([sdp.matrix, sparse.csr_array((sdp.cones.rows, count))])
+    matrix = sparse.vstack([widened, added], format="csr")
     cones = replace(sdp.cones, semidefinite=np.append(sdp.cones.semidefinite, np.full(count, 2)))
     constant = np.append(sdp.constant, np.tile([1.0, 0.0, 0.0], count))
     answer = InteriorPoint(ConicProblem(cost, matrix, constant, cones), Settings()).solve()

@@ -1,11 +1,10 @@
-"""Primal heuristics: local searches from guesses, and from the moments of each solved relaxation."""
+"""Local searches from guesses, and from the moments of each solved relaxation."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
 from functools import lru_cache
-from itertools import takewhile
 
 import numpy as np
 
@@ -19,47 +18,68 @@ from sparsepop_py.recovery.lines import lowest_on_lines
 from sparsepop_py.recovery.local import LocalSolver
 from sparsepop_py.recovery.moments import Moments
 from sparsepop_py.relaxation.build import Framed
+from sparsepop_py.search.rations import Rations
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats
 
-ENUMERATED_CLIQUES = 2000
-"""Once the gap is closed, further minimizers are sought only if at most so many cliques are unsettled."""
-NEIGHBOURED_INTEGERS = 40
-STRIDES = 1, 4, 16, 64
-"""An integer moves by these steps, so that a walk crosses a wide box in a few rounds."""
-SAMPLING_SECONDS = 0.4
-FAR_SCALES = 2, 4, 6, 8, 10, 12, -3, -6
-"""The powers of ten, beside the present frame, at which a doubtful bound is challenged."""
+EFFORTS = (300, 12), (3000, 6), (math.inf, 2)
+"""A round of searches has so many starts, for a problem with fewer terms than this. A third as many random
+guesses follow the centre."""
+LARGE_STEPS, FAR_STEPS, OFF_CENTRE = 80, 60, 0.5
+"""The steps of a first search in a large problem, and of a search far out. A centre at which a violated
+constraint has no slope is moved by the last number."""
+DIVE_WORK = 0.1
+"""Where there will be a tree, which handles integers better, a round may spend only this much on them."""
+NEIGHBOURED_INTEGERS, STRIDES = 40, (1, 4, 16, 64)
+"""Up to so many integers are moved singly, by these steps, so that a walk crosses a wide box in a few
+rounds."""
+ENUMERATED_CLIQUES, FEW_POINTS = 2000, 4
+"""Once the gap is closed, further minimizers are sought only if at most so many cliques are unsettled. A
+large problem follows only so many of the points that its moments give."""
+LEAST_EARNED, LAST_CHANCE = 0.3, 1.6
+"""However small a relaxation, the sampling of its moments earns as if it had taken the first of these
+seconds; or the second, if no tree will follow to find more points."""
+FAR_SCALES, RANDOM_SCALES, WIDEST_SCALE = (2, 4, 6, 8, 10, 12, -3, -6), 3, 9
+"""The powers of ten, beside the present scale, at which a doubtful bound is challenged. So many more searches
+draw a power for each variable, up to the last number."""
 
 
-class PrimalHeuristics:
-    """Offers the points that it finds to `incumbents`, which checks and keeps them."""
+class LocalSearches:
+    """Local searches from guesses and from moments. What they find goes to `incumbents`, which checks it."""
 
-    def __init__(self, incumbents: Incumbents) -> None:
-        self.incumbents, self.rng = incumbents, np.random.default_rng(0)
+    def __init__(self, incumbents: Incumbents, has_tree: bool) -> None:
+        self.incumbents, self.rations, self.rng = incumbents, Rations(incumbents), np.random.default_rng(0)
         self.ends: list[Floats] = []
         """where the last few local searches ended, feasible or not, in the problem's variables"""
-        self._local = lru_cache(maxsize=1)(LocalSolver)
-        terms = incumbents.system.term_count
-        self.effort = 12 if terms < 300 else 6 if terms < 3000 else 2
-        """how many starts one round affords"""
-        self.ration = math.inf
-        """the work that one round may spend on integers, which a tree handles better if there will be one"""
+        self._local, self._has_tree, self._guesses = lru_cache(maxsize=1)(LocalSolver), has_tree, 0
+        self.effort = next(starts for terms, starts in EFFORTS if incumbents.system.term_count < terms)
+        self.is_small, self.is_large = self.effort == EFFORTS[0][1], self.effort == EFFORTS[-1][1]
 
-    def guess(self, framed: Framed) -> None:
-        """Search from the centre of the frame and from a few random points in it."""
-        size = framed.system.size
-        starts = [np.zeros(size), *self.rng.uniform(-1, 1, (self.effort // 3, size))]
-        if framed.system.has_constraints and self._local(framed).is_stuck_at(starts[0]):
-            starts[0] += 0.5
-        self.refine(framed, starts, TOTAL_STEPS if self.effort > 2 else 80)
+    def guess(self, framed: Framed, work: float = math.inf) -> None:
+        """Search from the centre of the frame, then from random points in it, until so much work is spent."""
+        size, before, made = framed.system.size, run.current().work, self._guesses
+        while self.has_guesses and (self._guesses == made or run.current().work < before + work):
+            start = self.rng.uniform(-1, 1, size) if self._guesses else np.zeros(size)
+            if not self._guesses and framed.system.has_constraints and self._local(framed).is_stuck_at(start):
+                start += OFF_CENTRE
+            self._guesses += 1
+            self.refine(framed, [start], LARGE_STEPS if self.is_large else TOTAL_STEPS)
+            self.rations.start_work = (run.current().work - before) / (self._guesses - made)
         self._local.cache_clear()  # the next search has another frame, and the relaxation needs the memory
+
+    @property
+    def has_guesses(self) -> bool:
+        return self._guesses <= self.effort // 3
+
+    def take(self, x: Floats) -> Floats:
+        """Offer a point whose hidden variables are still to be worked out, and return it with them."""
+        x = np.where(np.isnan(whole := filled(self.incumbents.system.definitions, x)), x, whole)
+        self.incumbents.offer(x)
+        return x
 
     def follow(self, framed: Framed, guess: Floats) -> None:
         """Search from the user's guess, with the frame's centre wherever it says nothing."""
-        x = np.where(np.isnan(guess), framed.to_original(np.zeros(framed.system.size)), guess)
-        x = np.where(np.isnan(whole := filled(self.incumbents.system.definitions, x)), x, whole)
-        self.incumbents.offer(x)
+        x = self.take(np.where(np.isnan(guess), framed.to_original(np.zeros(framed.system.size)), guess))
         self.refine(framed, [framed.from_original(x)])
 
     def explore(self, framed: Framed, box: Box, enough: Callable[[], bool]) -> None:
@@ -69,8 +89,8 @@ class PrimalHeuristics:
         """
         size, open_ = framed.system.size, ~np.isfinite(framed.reach)
         scales = [framed.horizon, *(np.full(size, 10.0**k) for k in FAR_SCALES)]
-        scales += [10.0 ** self.rng.uniform(0, 9, size) for _ in range(3)]
-        if self.effort > 2 and (best := self.incumbents.best) is not None:
+        scales += [10.0 ** self.rng.uniform(0, WIDEST_SCALE, size) for _ in range(RANDOM_SCALES)]
+        if not self.is_large and (best := self.incumbents.best) is not None:
             reduction = framed.reduction
             lines = reduction.system.objective, best.x[reduction.kept], np.flatnonzero(open_)
             for x in lowest_on_lines(*lines, self.effort // 2):
@@ -78,7 +98,7 @@ class PrimalHeuristics:
                 scale = np.where(open_, power_of_two(np.maximum(1, np.abs(x))), framed.frame.scale)
                 far = Framed.of(reduction, Frame(framed.frame.centre, scale), box.system)
                 self._search_far(far, [far.frame.to_z(x)])
-        for scale in scales[: self.effort if self.effort > 2 else 0]:
+        for scale in () if self.is_large else scales[: self.effort]:
             if enough():
                 return
             frame = Frame(framed.frame.centre, framed.frame.scale * power_of_two(np.where(open_, scale, 1)))
@@ -87,16 +107,17 @@ class PrimalHeuristics:
 
     def _search_far(self, far: Framed, starts: list[Floats]) -> None:
         if all(np.isfinite(table.coefficients).all() for table in far.system.tables):
-            self.refine(far, starts, 60)
+            self.refine(far, starts, FAR_STEPS)
 
     def refine(self, framed: Framed, starts: Iterable[Floats], steps: int = TOTAL_STEPS) -> None:
         """Search locally from each start, then move single integers while that improves the incumbent."""
         before = self.incumbents.best
-        until = run.current().work + (self.ration if framed.system.integer.any() else math.inf)
+        is_limited = self._has_tree and framed.system.integer.any()
+        until = run.current().work + (DIVE_WORK if is_limited else math.inf)
         for start in starts:
             run.checkpoint()
             ends = [framed.to_original(z) for z in self._local(framed).refine(start, steps, until)]
-            self.ends = [*self.ends, *ends][-4:] if self.effort > 2 else ends
+            self.ends = ends if self.is_large else [*self.ends, *ends][-FEW_POINTS:]
             for x in ends:
                 self.incumbents.offer(x)
             if run.current().work > until:
@@ -114,11 +135,13 @@ class PrimalHeuristics:
             for neighbour in local.neighbours(local.rounded(z), strides):
                 self.incumbents.offer(framed.to_original(neighbour))
 
-    def recover(self, moments: Moments, closed: Callable[[], bool]) -> bool:
+    @run.phase("local search")
+    def recover(self, moments: Moments, closed: Callable[[], bool], work: float = 0.0) -> bool:
         """Search from the points that the moments suggest. True if the moment matrices were flat, so that
         no minimizer is missing.
 
-        `closed` says whether the gap is closed by now, which spares the costlier searches.
+        `closed` says whether the gap is closed by now, which spares the costlier searches. `work` is what
+        the moments took.
         """
         framed = moments.relaxation.framed
         rounded = self._local(framed).rounded(moments.mean)
@@ -126,19 +149,19 @@ class PrimalHeuristics:
         if not self.incumbents.offer(framed.to_original(rounded)) and framed.system.integer.all():
             self._try_neighbours(framed, rounded, (1,))
         run.checkpoint()
-        if self.effort > 2 or not closed() or moments.unsettled.any():
+        if not self.is_large or not closed() or moments.unsettled.any():
             self.refine(framed, [moments.mean])
         if not moments.unsettled.any():
             return True
         if len(moments.open_sets) > ENUMERATED_CLIQUES and closed():
             return True
-        found = [flat_points(moments, share) for share in RANK_TOLERANCES[: 2 if self.effort > 6 else 1]]
+        found = [flat_points(moments, share) for share in RANK_TOLERANCES[: 1 + self.is_small]]
         for points in {len(points): points for points in found[::-1] if points is not None}.values():
-            self.refine(framed, points[: None if self.effort > 2 else 4])
+            self.refine(framed, points[: FEW_POINTS if self.is_large else None])
         if found[0] is not None and closed():
             return True
+        earned = max(work, LEAST_EARNED if self._has_tree and not closed() else LAST_CHANCE)
         samples = sampled_points(moments, self.effort, self.rng)
-        self.refine(framed, samples[:2])
-        until = run.current().work + SAMPLING_SECONDS
-        self.refine(framed, takewhile(lambda _: run.current().work < until, samples[2:]))
+        self.refine(framed, samples[:2])  # they mirror each other, where two minimizers would lie
+        self.refine(framed, self.rations.allowed("sampling", earned, samples[2:]))
         return False

@@ -1,0 +1,121 @@
+"""Solving one relaxation of the hierarchy as accurately as the gap needs: again, if a new box or centre
+helps."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from sparsepop_py.conic.ipm.settings import Settings
+from sparsepop_py.conic.problem import ConicProblem
+from sparsepop_py.presolve.frame import Frame, close_up, overview
+from sparsepop_py.relaxation.build import Framed, MomentRelaxation, build
+from sparsepop_py.search.context import Context
+from sparsepop_py.search.hierarchy import Candidate
+from sparsepop_py.search.solved import solve_relaxation
+from sparsepop_py.search.state import SearchState
+from sparsepop_py.support import run
+from sparsepop_py.support.memory import require_memory
+from sparsepop_py.support.steps import Steps, finish
+
+CLOSE_UPS = 1e4, 1e2, 1.0, 1e-2
+"""The sizes, relative to the best value, to which re-centring brings the objective's coefficients."""
+SHRUNK, AGAIN = 0.3, 0.1
+"""A relaxation is solved again if a better point took the first share off some variable's range, and if it
+costs at most the second share of the budget."""
+SMALL, SHARP, SHARP_SHARE, GAP_SHARE = 0.5, 1e-8, 0.1, 0.4
+"""A relaxation of so few seconds is solved to this tolerance, or this share of a smaller gap, which makes its
+points sharp. A larger one is solved to the last share of the gap."""
+DOUBTS, WIDEST_SPREAD = 10, 1e3
+"""Accuracy may be what holds the gap open if that is within so many times the doubt in the bound. With no
+point, a new scale follows the moments, but is at most so many times the old one."""
+CHEAP_ORDER, MORE_ORDERS = 0.2, 2
+"""After the gap has closed, up to so many more orders of at most this cost are solved for more minimizers."""
+
+
+def solve_accurately(context: Context, candidate: Candidate) -> Steps[None]:
+    """Solve; then again in a smaller box, or centred and scaled anew around the best point."""
+    state, old = context.state, context.presolved.box
+    yield from solve(context, candidate)
+    if context.choices.plain or state.closed():
+        return
+    if (box := context.cut_box()) is not context.presolved.box:
+        context.enter(box)
+        candidate = context.hierarchy.again(candidate)
+        if box.shrinkage(old) > SHRUNK and candidate.cost.seconds < AGAIN * context.budget:
+            yield from solve(context, candidate)
+    for largest in () if candidate.level.term_sparsity else CLOSE_UPS:
+        if not state.closed() and (frame := _better_frame(context, largest)):
+            yield from solve(context, candidate, context.presolved.framed_by(frame))
+
+
+def solve(context: Context, candidate: Candidate, framed: Framed | None = None) -> Steps[None]:
+    """Build and solve one relaxation, in the usual frame unless another is given."""
+    state, level, box = context.state, candidate.level, context.presolved.box
+    require_memory(candidate.cost.memory / 2, candidate.advice)
+    run.stage(f"order {level.order}: building")
+    own_frame, cliques = context.hierarchy.frame_and_cliques(candidate)
+    framed = framed or own_frame
+    seen = None if state.point is None else framed.from_original(state.point)
+    if _repeats_last(state, relaxation := build(framed, cliques, level, seen)):
+        return
+    run.stage(f"order {level.order}")
+    is_small = candidate.cost.seconds <= SMALL
+    tolerance = min(SHARP_SHARE * state.gap, SHARP) if is_small else GAP_SHARE * state.gap
+    seconds = context.budget if state.steps or context.may_branch else math.inf
+    settings = Settings(tolerance=tolerance, most_seconds=seconds)
+    new = yield from solve_relaxation(relaxation, box, context.options, seen, settings)
+    state.add(new, candidate)
+    if new.answer.claim == "infeasible":
+        context.verifier.try_infeasibility(new)
+
+
+@run.phase("relaxations")
+def complete_minimizers(context: Context) -> None:
+    """The gap can close before the moment matrices are flat. While it is cheap, raise the order until they
+    are."""
+    state, candidate, choices = context.state, context.state.candidate, context.choices
+    if candidate is None or candidate.is_weakened or choices.order or choices.plain or state.rests_on_tree:
+        return
+    state.freeze()
+    for order in range(candidate.level.order + 1, candidate.level.order + 1 + MORE_ORDERS):
+        higher = None if state.flat else context.hierarchy.again(candidate, order=order, prune=False)
+        if higher is None or higher.cost.seconds > CHEAP_ORDER:
+            return
+        finish(solve(context, higher))
+
+
+def _better_frame(context: Context, largest: float) -> Frame | None:
+    """A new centre and scale, if accuracy and not the order is what holds the gap open."""
+    state, last, presolved = context.state, context.state.last, context.presolved
+    if last is None or last.moments is None or last.work > context.budget:
+        return None
+    system, used = presolved.reduction.system, last.relaxation.framed
+    same_variables = used.reduction is presolved.reduction
+    if state.point is not None:
+        if state.value - last.bound.estimate > state.gap * state.size / 2 + DOUBTS * last.bound.doubt:
+            return None
+        point = state.point[presolved.reduction.kept]
+        frame = close_up(system, point, presolved.framed.frame, largest * state.size)
+    elif last.value is None and same_variables:
+        spread = np.minimum(np.sqrt(last.moments.variance), WIDEST_SPREAD) * used.frame.scale
+        frame = overview(system, used.frame.to_x(last.moments.mean), spread=spread)
+    else:
+        return None
+    return None if same_variables and frame.is_near(used.frame) else frame
+
+
+def _repeats_last(state: SearchState, relaxation: MomentRelaxation) -> bool:
+    """Pruning, or a change of the box that no row shows, can lead back to the SDP just solved."""
+    last = state.last
+    if last is None or not _same_data(last.relaxation.linearization.sdp, relaxation.linearization.sdp):
+        return False
+    settled = last.value is not None and state.bound >= last.value
+    accurate = settled and not last.is_inaccurate(state.gap * state.size)
+    return accurate or last.relaxation.framed is relaxation.framed
+
+
+def _same_data(one: ConicProblem, other: ConicProblem) -> bool:
+    parts = [(p.objective, p.constant, p.offset, p.matrix.indices, p.matrix.data) for p in (one, other)]
+    return all(np.array_equal(*pair) for pair in zip(*parts, strict=True))

@@ -1,0 +1,89 @@
+"""The scheduler shares the work among strategies, and knows none of them by name.
+
+Each strategy offers its next step, with a price and a forecast of the work that it still needs to close the
+gap. The best forecast has the share 1. A forecast k times as long has the share 1 / k^2, but never less than
+LEAST_SHARE. The turn goes to the strategy whose work, with the price of its step, is least for its share. So
+no strategy is kept waiting for more than a constant factor of the work that it would need alone.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+from sparsepop_py.support import run
+
+LEAST_SHARE = 0.05
+"""However poor its forecast, a strategy gets this much work for each unit of the leader's."""
+SHORTEST_SLICE, SLICE_GROWTH = 0.1, 0.25
+"""A turn is at least so much work, and this share of the strategy's work so far. So slices double every
+three."""
+
+
+class Offer(NamedTuple):
+    """A strategy's next `step`, in words for the log.
+
+    `price` is the work that must be spent before the step can show any gain. `forecast` is the work from now
+    until this strategy alone would close the gap: 0 if the step must come before all others.
+    """
+
+    step: str
+    price: float
+    forecast: float
+
+
+class Strategy(ABC):
+    """One way to close the gap, which can be paused. Its time is listed under its `name` in the timings."""
+
+    name: str
+
+    @abstractmethod
+    def offer(self) -> Offer | None:
+        """What it would do next, or None if it has nothing to do at present."""
+
+    @abstractmethod
+    def advance(self, work: float) -> None:
+        """Do about so much work on the last offer."""
+
+
+class Turn(NamedTuple):
+    """The scheduler's choice, with the reason for it in words."""
+
+    strategy: Strategy
+    offer: Offer
+    why: str
+
+
+class Scheduler:
+    """Chooses among the strategies' offers, and keeps count of the work that each has had."""
+
+    def __init__(self) -> None:
+        self.meters: dict[Strategy, run.Meter] = {}
+
+    def add(self, *strategies: Strategy) -> None:
+        """Of two equal offers, that of the earlier strategy is taken."""
+        self.meters |= {strategy: run.Meter() for strategy in strategies}
+
+    def choose(self) -> Turn | None:
+        """None if no strategy has anything to do."""
+        offers: dict[Strategy, Offer] = {}
+        for strategy, meter in self.meters.items():
+            run.checkpoint()
+            with run.phase(strategy.name), meter.running():
+                offer = strategy.offer()
+            if offer is not None and offer.forecast == 0:
+                return Turn(strategy, offer, "it comes before all else")
+            offers |= {} if offer is None else {strategy: offer}
+        if not offers:
+            return None
+        best = min(offer.forecast for offer in offers.values())
+        ratios = {strategy: best / o.forecast if o.forecast > best else 1 for strategy, o in offers.items()}
+        shares = {strategy: max(LEAST_SHARE, ratio**2) for strategy, ratio in ratios.items()}
+        chosen = min(offers, key=lambda s: (self.meters[s].work + offers[s].price) / shares[s])
+        why = "it has the best forecast" if shares[chosen] == 1 else f"its share is {shares[chosen]:.0%}"
+        return Turn(chosen, offers[chosen], why if len(offers) > 1 else "nothing else is on offer")
+
+    def advance(self, turn: Turn) -> None:
+        meter = self.meters[turn.strategy]
+        with run.phase(turn.strategy.name), meter.running():
+            turn.strategy.advance(max(SHORTEST_SLICE, SLICE_GROWTH * meter.work, turn.offer.price))

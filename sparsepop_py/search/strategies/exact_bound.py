@@ -1,0 +1,27 @@
+"""The search for a proof, where rounding errors and not the relaxation hold the gap open."""
+
+from __future__ import annotations
+
+from sparsepop_py.search.scheduler import Offer
+from sparsepop_py.search.strategies.jobs import Jobs
+from sparsepop_py.support.steps import Steps
+
+CHANCE_IF_EXACT, CHANCE = 0.7, 0.05
+"""How often that closes the gap, if the relaxation's value seems to reach the best value, and if it does
+not."""
+
+
+class ExactBound(Jobs):
+    """Seeks in exact arithmetic the bound that the last relaxation was too inaccurate to give. It pauses
+    between the ways of proof that it tries."""
+
+    name = "proof of the bound"
+
+    def propose(self) -> tuple[Offer, Steps[None]] | None:
+        state, last, verifier = self.state, self.state.final, self.context.verifier
+        allowed = state.gap * state.size
+        if last is None or not last.is_inaccurate(allowed) or not verifier.may_rescue(last):
+            return None
+        price, short = verifier.proofs.work(last), state.value - last.bound.estimate - last.bound.doubt
+        forecast = price / (CHANCE_IF_EXACT if short <= allowed else CHANCE)
+        return Offer("the last relaxation, exactly", price, forecast), verifier.rescue(last)

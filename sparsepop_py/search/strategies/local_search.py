@@ -1,0 +1,55 @@
+"""Local search: first of all, since the best value cuts the box and the best point centres every
+relaxation."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+
+from sparsepop_py.search.scheduler import Offer
+from sparsepop_py.search.strategies.jobs import Jobs
+from sparsepop_py.support import run
+from sparsepop_py.support.steps import Steps, finish
+
+FIRST_WORK, FIRST_SHARE = 0.1, 1 / 3
+"""Where there may be a tree, only so much work on guesses comes before all else. The guesses may take this
+share of a time limit."""
+
+
+class LocalSearch(Jobs):
+    """Presolves, and searches from the user's guess, the centre and a few random points. It pauses between
+    them."""
+
+    name, _is_first = "local search", True
+
+    def propose(self) -> tuple[Offer, Steps[None]] | None:
+        if self._is_first:
+            return Offer("presolve and the first starts", 0.0, 0.0), self._begin()
+        offer = Offer("a random start", self.state.local.rations.start_work, math.inf)
+        return (offer, self._guess()) if self.state.local.has_guesses else None
+
+    def _begin(self) -> Steps[None]:
+        context, state, self._is_first = self.context, self.state, False
+        context.presolve()
+        run.stage("searching locally")
+        with suppress(run.Stopped), run.deadline_in(FIRST_SHARE * run.remaining()):
+            if context.options.start is not None:
+                state.local.follow(context.presolved.framed, context.options.start)
+            state.local.guess(context.presolved.framed, FIRST_WORK if context.may_branch else math.inf)
+            if state.point is None and state.local.is_small and not context.model.system.integer.any():
+                state.local.guess(context.presolved.framed)  # a first point is worth these few starts
+        reduced = context.presolved.reduction.system
+        if reduced.objective.degree == 0 and state.point is not None:
+            state.raise_floor(float(reduced.objective.constant_terms()[0]))
+            return
+        if context.model.forms:
+            state.bound_by_terms(reduced)
+        if not state.local.is_large:
+            finish(context.verifier.try_unboundedness(context.presolved.reduction, thorough=False))
+        if state.point is not None:
+            context.enter(context.cut_box())
+        yield from ()
+
+    def _guess(self) -> Steps[None]:
+        self.state.local.guess(self.context.presolved.framed, 0.0)
+        yield from ()

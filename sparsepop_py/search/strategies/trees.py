@@ -1,0 +1,168 @@
+"""The three trees: of LPs, of SDPs of order one, and of a moment relaxation of a higher order."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from bisect import bisect
+
+from sparsepop_py.presolve.box import Box
+from sparsepop_py.relaxation.lifted.kinks import kinks
+from sparsepop_py.relaxation.lifted.lifting import Lifting
+from sparsepop_py.relaxation.lifted.linear import LinearRelaxer
+from sparsepop_py.relaxation.lifted.relaxer import Relaxer
+from sparsepop_py.relaxation.lifted.semidefinite import SemidefiniteRelaxer
+from sparsepop_py.relaxation.lifted.separators import Kinds
+from sparsepop_py.relaxation.lifted.separators.kinds import FOR_LP, FOR_SDP
+from sparsepop_py.search.context import Context
+from sparsepop_py.search.scheduler import SHORTEST_SLICE, Offer, Strategy
+from sparsepop_py.search.state import Planted, has_open_pole
+from sparsepop_py.search.tree.goal import Goal
+from sparsepop_py.search.tree.moment_nodes import MomentRelaxer
+from sparsepop_py.search.tree.tree import BLIND_NODES, Tree
+from sparsepop_py.support import costs, run
+from sparsepop_py.support.errors import TooLargeError
+from sparsepop_py.support.highs import RefusedError
+
+FIRST_LOOK, LP_FORECAST, SDP_FORECAST, UNKNOWN_LAG = 0.3, 2.5, 4.0, 2.0
+"""A new tree shows its worth after the first of these seconds, and the next two are the forecasts until then.
+That of the SDP tree grows with the lag of the relaxations, which is taken for the last number until one is
+solved."""
+ROOT_FACTOR, SLOW_START, RECENT = 5.0, 2.0, 0.75
+"""A tree that has ruled out next to nothing is forecast to need so many times its work again, and as much
+more for every so many seconds of that work. Its pace is measured over this last share of its work."""
+MOMENT_NODES = 4
+"""A moment tree that closes the gap usually does so within about so many nodes."""
+FEW_TERMS = 1_000
+"""A problem with no more terms is split on the signs of its kinks and poles before it is relaxed."""
+
+
+class TreeGrowth(Strategy):
+    """Grows one tree. A subclass says when its tree can be planted, and how the nodes are relaxed."""
+
+    kinds: Kinds = ()
+    suits_integers = False
+    """whether it is the tree for many integers, although its bound starts low and rises only as they are
+    fixed"""
+
+    def __init__(self, context: Context) -> None:
+        self.context, self.state, self._refused, self._planting = context, context.state, False, False
+        self._history = [(0.0, 1.0)]
+        """the tree's work and the share of its box that was left, after each turn"""
+
+    @abstractmethod
+    def first_offer(self) -> Offer | None:
+        """The offer to plant a tree, if one is to be planted now."""
+
+    @abstractmethod
+    def relaxer(self) -> tuple[Relaxer, Box]:
+        """For a new tree, with the box at its root."""
+
+    @property
+    def planted(self) -> Planted | None:
+        return self.state.trees.get(self.name)
+
+    def offer(self) -> Offer | None:
+        if self._refused or not self.context.may_branch or self.context.budget <= 0:
+            return None
+        first, planted = self.first_offer(), self.planted
+        self._planting = first is not None
+        if first is not None or planted is None:
+            return first
+        tree = planted.tree
+        if not tree.is_open or (planted.bound == -math.inf and tree.nodes >= BLIND_NODES):
+            return None
+        return Offer(f"{len(tree.left):,} of its nodes open", 0.0, self._forecast(planted))
+
+    def _forecast(self, planted: Planted) -> float:
+        """From the pace at which it has lately ruled out parts of the box."""
+        work, left = self._history[-1]
+        gain = self._history[bisect(self._history, ((1 - RECENT) * work, math.inf)) - 1][1] - left
+        favoured = self.suits_integers and self.context.handicap > 1
+        slowness = 1 if favoured else (1 + work / SLOW_START) * self.context.lag(planted.bound)
+        factor = min(ROOT_FACTOR * slowness, max(1.0, left / gain) if gain > 0 else math.inf)
+        return max(work, FIRST_LOOK) * factor * (1 if favoured else self.context.handicap)
+
+    def advance(self, work: float) -> None:
+        state, until = self.state, run.current().work + work
+        run.stage("branching")
+        try:
+            tree, box = self._plant() if self._planting or self.planted is None else self.planted
+            while tree.is_open and run.current().work < until and not state.closed():
+                if not self.context.sharing.grow(tree):
+                    tree.grow(SHORTEST_SLICE / 2)
+                state.note_growth(len(tree.left))
+                run.checkpoint()
+        except (RefusedError, TooLargeError) as error:
+            self._refused = True
+            state.note(obstacle=f"the {self.name} was given up, since {error}")
+            return
+        self._history.append((tree.work, tree.share_left))
+        if tree.bound == math.inf and box.cutoff is None:
+            self.context.verifier.try_empty_tree(tree.cases(box, math.inf))
+
+    def _plant(self) -> Planted:
+        context, state, (relaxer, box) = self.context, self.state, self.relaxer()
+        goal = Goal(state.local.rations, context.presolved.framed, state.gap)
+        state.plant(self.name, Tree(relaxer, self.kinds, goal, context.verifier.most_record), box)
+        del self._history[1:]
+        return state.trees[self.name]
+
+
+class LinearTree(TreeGrowth):
+    """Branch and cut on LPs, which suits any problem."""
+
+    name, kinds, suits_integers = "LP tree", FOR_LP, True
+
+    def first_offer(self) -> Offer | None:
+        if self.planted is not None:
+            return None
+        system = self.state.model.system
+        price = FIRST_LOOK + costs.LIFTING.seconds(terms=system.term_count)
+        small = system.term_count <= FEW_TERMS
+        if small and (has_open_pole(system, self.state.incumbents.widths) or kinks(system)):
+            return Offer("the root, to split on signs", price, 0.0)
+        lag = self.context.lag(-math.inf) ** 2 if self.context.presolved.box.system.is_free else 1
+        return Offer("the root", price, LP_FORECAST * lag * price / FIRST_LOOK / self.context.handicap)
+
+    def relaxer(self) -> tuple[Relaxer, Box]:
+        box = self.context.presolved.box
+        return LinearRelaxer(Lifting(box.system)), box
+
+
+class SemidefiniteTree(TreeGrowth):
+    """Branch and cut on SDPs of order one, for a small quadratic problem in a box."""
+
+    name, kinds = "SDP tree", FOR_SDP
+
+    def first_offer(self) -> Offer | None:
+        if self.planted is not None or not SemidefiniteRelaxer.suits(self.context.presolved.box.system):
+            return None
+        lag = self.context.lag(self.state.relaxed_bound) if self.state.steps else UNKNOWN_LAG
+        return Offer("the root", FIRST_LOOK, SDP_FORECAST * lag * self.context.handicap)
+
+    def relaxer(self) -> tuple[Relaxer, Box]:
+        box = self.context.presolved.box
+        return SemidefiniteRelaxer(Lifting(box.system, all_pairs=True)), box
+
+
+class MomentTree(TreeGrowth):
+    """Branch and bound on the latest relaxation that raised the bound, if its order is two or more. A
+    stronger root starts a new tree."""
+
+    name = "moment tree"
+    _root: object = None
+
+    def first_offer(self) -> Offer | None:
+        root, planted = self.state.root, self.planted
+        if root is None or root is self._root or not MomentRelaxer.suits(*root):
+            return None
+        is_stronger, each = planted is None or (root[1].value or 0.0) > planted.bound, root[1].work
+        forecast = MOMENT_NODES * each / self.context.chance()
+        return Offer(f"the root, at {root[0]}", 2 * each, forecast) if is_stronger else None
+
+    def relaxer(self) -> tuple[Relaxer, Box]:
+        context, root = self.context, self.state.root
+        assert root is not None
+        self._root = root
+        return MomentRelaxer(context.presolved, *root, context.options), root[1].box

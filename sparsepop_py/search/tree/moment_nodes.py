@@ -1,0 +1,87 @@
+"""Nodes as one moment relaxation of order two or more, built anew in each smaller box.
+
+A node costs as much as the root did, but where the root's gap is small a few of them often close it.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from sparsepop_py.conic.ipm.settings import Settings
+from sparsepop_py.polynomial.system import System
+from sparsepop_py.presolve.box import Box
+from sparsepop_py.relaxation.build import build
+from sparsepop_py.relaxation.lifted.lifting import Lifting
+from sparsepop_py.relaxation.lifted.relaxer import MomentBound, Relaxer, Solution
+from sparsepop_py.search.hierarchy import Candidate, Hierarchy
+from sparsepop_py.search.options import SolveOptions
+from sparsepop_py.search.presolved import Presolved
+from sparsepop_py.search.solved import SolvedRelaxation, solve_relaxation
+from sparsepop_py.support.arrays import Floats
+from sparsepop_py.support.errors import TooLargeError
+from sparsepop_py.support.steps import Steps
+
+ACCURACY, GROWTH = 0.05, 10.0
+"""A node is solved to this share of the gap, which leaves the rest of it to the cutoff. Presolve may give it
+other cliques, and the tree is given up if those cost so many times the root's."""
+
+
+class MomentRelaxer(Relaxer):
+    """Relaxes each node as `candidate` relaxed the whole box. `root` is that solve, and serves the first
+    node."""
+
+    def __init__(
+        self, presolved: Presolved, candidate: Candidate, root: SolvedRelaxation, options: SolveOptions
+    ) -> None:
+        # The proof of a leaf is about the objective itself, so it cannot round to the objective's step.
+        self.lifting = Lifting(root.box.system, stepped=False)
+        self._presolved, self._candidate, self._options, self._box = presolved, candidate, options, root.box
+        self._unused: SolvedRelaxation | None = root
+
+    @staticmethod
+    def suits(candidate: Candidate, root: SolvedRelaxation) -> bool:
+        level = candidate.level
+        whole = level.order > 1 and not (level.first_order or level.term_sparsity or level.raised is not None)
+        boxed = bool(np.isfinite(root.relaxation.framed.reach).all())
+        return whole and boxed and root.value is not None and root.bound.rigorous
+
+    def solve(self, ranges: Floats, threshold: float) -> Steps[Solution]:
+        solved = self._unused or (yield from self._solve_within(self._narrowed(ranges)))
+        self._unused, framed = None, solved.relaxation.framed
+        bound = MomentBound(_safe_bound(solved), solved.relaxation, solved.answer)
+        if solved.moments is None:
+            return Solution(moment_bound=bound)
+        spread = np.zeros(self.lifting.size)
+        spread[framed.reduction.kept] = solved.spread
+        return Solution(self.lifting.at(framed.to_original(solved.moments.mean)), None, None, bound, spread)
+
+    def _narrowed(self, ranges: Floats) -> Box:
+        """The node's own bounds count as stated, so that presolve keeps them if it substitutes a variable."""
+        ends = ranges[:, : self.lifting.size]
+        low, high = np.where(ends > self.lifting.root, ends, -np.inf)
+
+        def within(old: System) -> System:
+            return replace(old, lower=np.maximum(old.lower, low), upper=np.minimum(old.upper, 0.0 - high))
+
+        return replace(self._box, stated=within(self._box.stated), system=within(self._box.system))
+
+    def _solve_within(self, box: Box) -> Steps[SolvedRelaxation]:
+        presolved = Presolved(self._presolved.model, self._presolved.choices, box, self._presolved.point)
+        presolved.contradiction()
+        hierarchy = Hierarchy(presolved)
+        candidate = hierarchy.again(self._candidate)
+        if candidate.cost.seconds > GROWTH * self._candidate.cost.seconds:
+            raise TooLargeError("a node's relaxation is far larger than the root's")
+        relaxation = build(*hierarchy.frame_and_cliques(candidate), candidate.level)
+        settings = Settings(tolerance=ACCURACY * self._options.gap)
+        return solve_relaxation(relaxation, box, self._options, None, settings)
+
+
+def _safe_bound(solved: SolvedRelaxation) -> float:
+    """A ray is judged with its residual weighed as if no variable could exceed one."""
+    if solved.infeasible and solved.relaxation.framed.reach.max(initial=0) <= 1:
+        return math.inf
+    return solved.value if solved.value is not None and solved.bound.rigorous else -math.inf
