@@ -43,7 +43,9 @@ class Reformulation(Strategy):
             PRICE + PRICE_PER_TERM * system.term_count,
         )
         has_failed = bool(state.steps) and state.bound == -math.inf and system.least_order > 1
-        likely = has_failed or abs(state.value) <= state.gap
+        problem = self._expansion.problem
+        adds_squares = not problem.maximize and (problem.graph.tables[0].coefficients >= 0).all()
+        likely = has_failed or (adds_squares and abs(state.value) <= state.gap)
         offer = Offer("the residuals as variables", price, 0 if needed else price if likely else math.inf)
         return offer if needed or likely or price < self._context.budget / 2 else None
 
