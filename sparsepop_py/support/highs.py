@@ -54,7 +54,11 @@ class Highs:
 
     def watch_for_interrupt(self) -> None:
         """Let Ctrl-C end a MIP search, which may be long."""
-        self._highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(run.current().interrupted))
+
+        def answer(event: Any) -> None:
+            event.data_in.user_interrupt = run.current().interrupted
+
+        self._highs.cbMipInterrupt.subscribe(answer)
 
     @property
     def iterations(self) -> int:
