@@ -204,3 +204,8 @@ def test_a_stored_export_whose_rounded_bound_lost_an_integer_gives_no_bound():
     with pytest.warns(spop.InputWarning, match="rounded doubles"):
         result = spop.solve(spop.read(folder / "whole_root.pop"), solution=folder / "whole_root.sol")
     assert result.bound is None and "past an integer" in result.reason
+
+
+def test_a_result_can_be_restated_about_a_problem():
+    result, twin = spop.solve(spop.families.chained_wood(4)), spop.families.chained_wood(4)
+    assert result.about(twin).problem is twin and result.value == pytest.approx(1)

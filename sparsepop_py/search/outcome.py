@@ -67,6 +67,12 @@ class Outcome:
         assert self._formulation is not None
         return self._formulation
 
+    def about(self, problem: Problem) -> Outcome:
+        """The outcome of a formulation, as that of the user's problem."""
+        reduction = None if self._solved is None else self._solved.relaxation.framed.reduction
+        self.problem, self.notes = problem, (*described(self._model, reduction), *self.notes)
+        return self
+
     @property
     def gap(self) -> float | None:
         return relative_gap(self.bound, self.value)
@@ -147,11 +153,9 @@ def conclude(leader: Callable[[], Verifier], work: Callable[[], Stop], seeks_all
     result.steps, result.nodes, result._log = tuple(state.steps), max(1, state.nodes), tuple(state.log)
     result._formulation, result.incomplete_reason = state.model, _why_incomplete(result, state, seeks_all)
     result.complete = result.incomplete_reason is None
-    reduction = None if result._solved is None else result._solved.relaxation.framed.reduction
-    result.notes = (*described(state.model, reduction), *result.notes)
     if not result.complete and result._points and (seeks_all or len(result._points) >= MOST_MINIMIZERS):
         result.notes += (f"{INCOMPLETE}{result.incomplete_reason}",)
-    return result
+    return result.about(state.model.problem)
 
 
 def _why_incomplete(result: Outcome, state: SearchState, seeks_all: bool) -> str | None:
