@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import json
 import math
 import os
@@ -352,4 +353,6 @@ def main(arguments: list[str] | None = None) -> None:
     except click.Abort:
         _complain("error", "interrupted")
         status = 130
+    if arguments is None:  # the process ends, and a last search for cycles would take a fifth of a second
+        gc.freeze()
     sys.exit(status or 0)

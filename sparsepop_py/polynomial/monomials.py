@@ -110,7 +110,7 @@ def find(wanted: Ints, among: Ints) -> Ints:
 
 
 def evaluate(monomials: Ints, x: Floats) -> Floats:
-    padded = np.append(x, 1.0)
+    padded = np.concatenate((x, (1.0,)))
 
     def products(own: slice) -> Floats:
         values = np.ones(len(factors := padded.take(monomials[own])))

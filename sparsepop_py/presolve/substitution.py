@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise, product
 from math import comb, prod
+from typing import Any
 
 import numpy as np
 from flint import fmpq
@@ -30,6 +31,8 @@ SHORT_ROW, MOST_EXPANSION = 10, 5000
 CANCELLED = 4e-15
 """If every coefficient of a row cancels to this share of its parts, the row repeats others but for the last
 digit of the data. Leaving it out can only lower the bound, and points are still checked against it."""
+Row = dict[tuple[int, ...], Any]
+"""Terms whose coefficients are FLINT's rationals, which add and multiply far faster than Fraction."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +72,7 @@ def has_candidates(system: System) -> bool:
 
 
 class _Powers(dict[int, list[tuple[tuple[int, ...], fmpq, float]]]):
-    """The terms of each power of a polynomial, with their sizes. FLINT multiplies far faster than
-    Fraction."""
+    """The terms of each power of a polynomial, with their sizes."""
 
     def __init__(self, base: Terms) -> None:
         super().__init__({0: [((), fmpq(1), 1.0)]})
@@ -94,9 +96,7 @@ class Substitution:
         self._system, self._stated = system, stated
         tables = system.tables
         self._starts = offsets(np.array([table.size for table in tables])).tolist()
-        self._rows: list[Terms] = [
-            {m: Fraction(c) for m, c in row.items()} for t in tables for row in t.to_terms()
-        ]
+        self._rows = [_in_flint(row) for table in tables for row in table.to_terms()]
         costs.EXACT_COPY.spend(terms=system.term_count)
         self._uses: defaultdict[int, set[int]] = defaultdict(set)
         for r, row in enumerate(self._rows):
@@ -157,7 +157,7 @@ class Substitution:
         variables = _variables(row)
         widths = {v: float(system.upper[v] - system.lower[v]) for v in variables}
         boxed = all(map(np.isfinite, widths.values()))
-        effect = {v: abs(float(row[(v,)])) * (widths[v] if boxed else 1) for v in variables}
+        effect = {v: abs(arithmetic.nearest(row[(v,)])) * (widths[v] if boxed else 1) for v in variables}
         least = PIVOT_SHARE * max(effect.values())
         eligible = [v for v in variables if effect[v] >= least and not (system.integer[v] or self._kept[v])]
         if len(variables) > SHORT_ROW:
@@ -191,7 +191,7 @@ class Substitution:
         for sign in (1, -1):
             if bounds is not None and (bound := exact_bound(bounds, step.variable, sign)) is not None:
                 self._uses[step.variable].add(len(self._rows))
-                self._rows.append({(step.variable,): Fraction(sign), **arithmetic.constant(-sign * bound)})
+                self._rows.append(_in_flint({(step.variable,): sign, **arithmetic.constant(-sign * bound)}))
                 self.bound_rows.append((step.variable, sign))
         if arithmetic.degree(step.value) > 1:
             self._nonlinear |= self._uses[step.variable]
@@ -204,18 +204,18 @@ class Substitution:
         row, added, before = self._rows[r], defaultdict[tuple[int, ...], fmpq](fmpq), self._products
         parts = self._parts.setdefault(r, {}) if 0 < r < self._starts[3] or r >= self._starts[-1] else None
         for monomial in [m for m in row if step.variable in m]:
-            rest, coefficient = tuple(v for v in monomial if v != step.variable), row.pop(monomial)
-            weight, size, exponent = (
-                rational(coefficient),
-                abs(arithmetic.nearest(coefficient)),
-                len(monomial) - len(rest),
-            )
+            rest, weight = tuple(v for v in monomial if v != step.variable), row.pop(monomial)
+            size, exponent = abs(arithmetic.nearest(weight)), len(monomial) - len(rest)
             self._products += len(step.value) * sum(len(powers[k]) for k in range(exponent))
             for factors, value, value_size in powers[exponent]:
                 added[new := tuple(sorted(rest + factors))] += weight * value
                 if parts is not None:
                     parts[new] = parts.get(new, 0.0) + size * value_size
-        arithmetic.accumulate(row, {m: Fraction(int(c.p), int(c.q)) for m, c in added.items() if c})
+        for monomial, value in added.items():
+            if total := row.get(monomial, 0) + value:
+                row[monomial] = total
+            else:
+                row.pop(monomial, None)
         costs.SUBSTITUTION.spend(products=self._products - before, terms=len(added))
         for variable in _variables(step.value):
             self._uses[variable].add(r)
@@ -225,7 +225,7 @@ class Substitution:
     def _settle(self, r: int, parts: dict[tuple[int, ...], float]) -> None:
         """Empty a scalar constraint that has nothing left to say, or raise if what it says is false."""
         row = self._rows[r]
-        if all(abs(float(c)) <= CANCELLED * parts.get(m, 0.0) for m, c in row.items()):
+        if all(abs(arithmetic.nearest(c)) <= CANCELLED * parts.get(m, 0.0) for m, c in row.items()):
             row.clear()
         elif (value := arithmetic.constant_value(row)) is not None:
             if r < self._starts[2] or value < 0:
@@ -236,8 +236,9 @@ class Substitution:
 
     def result(self) -> System:
         """The system over the same variables; eliminated ones occur nowhere, and spent rows are empty."""
-        parts = [self._rows[a:b] for a, b in pairwise(self._starts)]
-        parts[2] += self._rows[self._starts[-1] :]
+        rows = list(map(_in_fractions, self._rows))
+        parts = [rows[a:b] for a, b in pairwise(self._starts)]
+        parts[2] += rows[self._starts[-1] :]
         return self._system.with_tables(map(Table.from_terms, parts))
 
 
@@ -253,5 +254,13 @@ def _linear_only(row: Terms) -> set[int]:
     return {m[0] for m in row if len(m) == 1}.difference(*(m for m in row if len(m) > 1))
 
 
-def _solved(row: Terms, variable: int) -> Terms:
-    return {m: -c / row[(variable,)] for m, c in row.items() if m != (variable,)}
+def _solved(row: Row, variable: int) -> Terms:
+    return _in_fractions({m: -c / row[(variable,)] for m, c in row.items() if m != (variable,)})
+
+
+def _in_flint(terms: Terms) -> Row:
+    return {m: rational(c) for m, c in terms.items()}
+
+
+def _in_fractions(row: Row) -> Terms:
+    return {m: Fraction(int(c.p), int(c.q)) for m, c in row.items()}

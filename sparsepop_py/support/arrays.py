@@ -62,8 +62,9 @@ def distinct(values: Ints) -> Ints:
 def reduce_runs(operation: np.ufunc, values: NDArray[Any], starts: Ints, empty: Any) -> NDArray[Any]:
     """One reduction for each run of `values`; an empty run gives `empty`."""
     filled = starts[1:] > starts[:-1]
-    if starts[-1] == len(filled) and filled.all():  # runs of one, on which reduceat is slow
-        return values[: len(filled)].copy()
+    if len(filled) and np.count_nonzero(filled) == len(filled):
+        own = values[: starts[-1]]  # reduceat is slow on runs of one
+        return (own if len(own) == len(filled) else operation.reduceat(own, starts[:-1])).astype(own.dtype)
     result = np.full(len(starts) - 1, empty, dtype=values.dtype)
     result[filled] = operation.reduceat(values[: starts[-1]], starts[:-1][filled])
     return result
