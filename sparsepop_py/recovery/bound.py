@@ -68,13 +68,10 @@ class _Region:
 
 
 class Bounder:
-    def __init__(self, relaxation: MomentRelaxation, seen: Floats | None, trust: float = RESIDUAL) -> None:
-        """`seen` is the best point known, in the frame; `trust` replaces RESIDUAL for a cruder solver."""
-        self.sdp, self.moments, self.trust = (
-            relaxation.linearization.sdp,
-            relaxation.linearization.moments,
-            trust,
-        )
+    def __init__(self, relaxation: MomentRelaxation, trust: float = RESIDUAL) -> None:
+        """`trust` replaces RESIDUAL for a cruder solver."""
+        self.sdp, self.moments = relaxation.linearization.sdp, relaxation.linearization.moments
+        self.trust, seen = trust, relaxation.seen
         self.reach, horizon = relaxation.framed.reach, relaxation.framed.horizon
         sight = np.ones(len(self.reach)) if seen is None else np.maximum(1.0, np.abs(seen))
         self._at_point = 0.0 if seen is None else np.abs(mono.evaluate(self.moments, seen))

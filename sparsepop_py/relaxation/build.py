@@ -94,6 +94,8 @@ class MomentRelaxation:
     integer_equalities: Ints
     linearization: Linearization
     verification: Verification
+    seen: Floats | None = None
+    """the best point that was known when it was built, in the frame"""
 
     @property
     def product_rows(self) -> Ints:
@@ -109,11 +111,11 @@ def clique_orders(cliques: Cliques, level: Level) -> Ints:
     return orders if level.raised is None else orders - ~level.raised
 
 
-def build(framed: Framed, cliques: Cliques, level: Level, near: Floats | None = None) -> MomentRelaxation:
-    """`near` is the best point known, in the frame."""
+def build(framed: Framed, cliques: Cliques, level: Level, seen: Floats | None = None) -> MomentRelaxation:
+    """`seen` is the best point known, in the frame."""
     system, quotient, sets = framed.reduced, framed.quotient, cliques.sets
     plain, orders = level.strength == Strength.PLAIN, clique_orders(cliques, level)
-    near = np.zeros(system.size) if near is None else near
+    near = np.zeros(system.size) if seen is None else seen
     found = generators(framed.system, framed.frame, quotient, sets, level.strength, near)
     integers, vanishing = _integer_equalities(framed, 2 * level.order)
     rows = equations(
@@ -140,7 +142,7 @@ def build(framed: Framed, cliques: Cliques, level: Level, near: Floats | None = 
     run.checkpoint()
     if not (verification := verify(sets, linearization)):
         raise AssertionError(f"the relaxation lacks the running intersection property: {verification}")
-    return MomentRelaxation(framed, cliques, level, found, integers, linearization, verification)
+    return MomentRelaxation(framed, cliques, level, found, integers, linearization, verification, seen)
 
 
 def _within(rows: Equations, monomials: Ints) -> Equations:

@@ -38,11 +38,8 @@ each integer."""
 
 
 class Context:
-    """All that a strategy is given. `presolved` and `hierarchy` are replaced each time that the box
-    shrinks."""
-
-    presolved: Presolved
-    hierarchy: Hierarchy
+    """All that a strategy is given. `presolved` and `hierarchy` are replaced each time that the box shrinks.
+    They begin in the stated box, and `is_presolved` tells when presolve has left that behind."""
 
     def __init__(
         self, model: Formulation, choices: RelaxationOptions, options: SolveOptions, sharing: Sharing
@@ -53,7 +50,9 @@ class Context:
         wanted = (not self.is_fixed or options.all_minimizers) if options.branch is None else options.branch
         self.may_branch = wanted and 0 < model.system.term_count <= MOST_TERMS
         self.state = SearchState(model, options.gap, self.may_branch)
-        self.verifier = Verifier(self.state, options.prove)
+        self.verifier, self.is_presolved = Verifier(self.state, options.prove), False
+        self.presolved = Presolved(model, choices, Box.of(model.system, plain=True))
+        self.hierarchy = Hierarchy(self.presolved)
         integers, rows = model.system.integer.sum(), sum(t.size for t in model.system.constraint_tables)
         self.handicap = COMBINATORIAL if integers and rows > 1 + ROWS_EACH * integers else 1.0
 
@@ -86,7 +85,7 @@ class Context:
     def presolve(self) -> None:
         """Raises Decided if that alone shows the problem to be infeasible or unbounded."""
         run.stage("presolving")
-        box = Box.of(self.model.system, plain=True)
+        box = self.presolved.box
         try:
             if not self.choices.plain:
                 box = Box.of(self.model.system, plain=False)
@@ -103,12 +102,11 @@ class Context:
     @run.phase("presolve")
     def enter(self, box: Box) -> None:
         """Presolve anew within as much of this box as the exact replay confirms."""
-        box, earlier = self.verifier.confirmed(box), getattr(self, "presolved", None)
-        self.presolved = Presolved(self.model, self.choices, box, self.state.point, earlier)
+        self.presolved = self.presolved.within(box := self.verifier.confirmed(box), self.state.point)
         if suspicion := self.presolved.contradiction():
             suspicion.derivations = box.derivations
             self.verifier.try_infeasibility(suspicion)
-        self.hierarchy = Hierarchy(self.presolved, self.options.solver == "builtin")
+        self.hierarchy, self.is_presolved = Hierarchy(self.presolved, self.options.solver == "builtin"), True
         self.state.narrow_to(box)
 
     def cut_box(self) -> Box:

@@ -165,10 +165,8 @@ def head_start(model: Formulation) -> float:
     one."""
     if model.system.least_order == 1 or model.system.term_count > MOST_TERMS:
         return 0.0
-    predicted = seconds(model)
-    return (
-        min(START_SHARE * predicted, LONGEST_START) if predicted > COSTLY else SHORT_START * (model.forms > 0)
-    )
+    share = min(START_SHARE * (predicted := seconds(model)), LONGEST_START)
+    return share if predicted > COSTLY else SHORT_START * (model.forms > 0)
 
 
 def with_residuals(model: Formulation) -> Formulation | None:

@@ -13,12 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from sparsepop_py.relaxation.build import Framed
-from sparsepop_py.relaxation.cliques import Cliques
+from sparsepop_py.relaxation.build import Framed, MomentRelaxation, build
 from sparsepop_py.relaxation.cost import Cost, CostModel
 from sparsepop_py.relaxation.level import Level, Strength
 from sparsepop_py.search.presolved import Presolved
-from sparsepop_py.support.arrays import Bools, reduce_runs
+from sparsepop_py.support.arrays import Bools, Floats, reduce_runs
 from sparsepop_py.support.errors import InputError
 from sparsepop_py.support.memory import fits
 
@@ -92,14 +91,15 @@ class Hierarchy:
 
     def __init__(self, presolved: Presolved, builtin: bool = True) -> None:
         """`builtin` says that our own solver will be used, and so its first-order method may be."""
-        self._builtin = builtin
-        self.presolved, self.choices = presolved, presolved.choices
+        self.presolved, self.choices, self._builtin = presolved, presolved.choices, builtin
         self._models: dict[tuple[bool, int | None, bool], CostModel] = {}
 
-    def frame_and_cliques(self, candidate: Candidate) -> tuple[Framed, Cliques]:
-        """The scaled problem and the cliques that `build` needs for this candidate."""
+    def built(self, candidate: Candidate, x: Floats | None, framed: Framed | None = None) -> MomentRelaxation:
+        """x is the best point known. It is built in the usual frame, unless another is given."""
         sparse_terms = candidate.level.term_sparsity is not None
-        return self._framed(sparse_terms), self._model(candidate.dense, candidate.width, sparse_terms).cliques
+        framed = framed or self._framed(sparse_terms)
+        cliques = self.presolved.cliques(candidate.dense, candidate.width, sparse_terms)
+        return build(framed, cliques, candidate.level, None if x is None else framed.from_original(x))
 
     def _framed(self, sparse_terms: bool) -> Framed:
         return self.presolved.unshifted if sparse_terms else self.presolved.framed

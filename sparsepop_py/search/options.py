@@ -32,8 +32,7 @@ class SolveOptions:
         if self.all_minimizers and self.branch is False:
             raise InputError("all_minimizers needs the search tree, which branch=False forbids")
         if self.executor is not None and not hasattr(self.executor, "submit"):
-            raise InputError(
-                f"the executor must be a concurrent.futures executor or a Dask client, not {self.executor!r}"
-            )
+            kinds = "a concurrent.futures executor or a Dask client"
+            raise InputError(f"the executor must be {kinds}, not {self.executor!r}")
         if not (isinstance(self.gap, Real) and 0 < self.gap < 1):
             raise InputError(f"the gap must be a number between 0 and 1, not {self.gap!r}")

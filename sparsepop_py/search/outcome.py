@@ -150,7 +150,7 @@ def conclude(leader: Callable[[], Verifier], work: Callable[[], Stop], seeks_all
         status: Status = "unbounded" if verdict.certificate is None else "infeasible"
         problem = (state := leader().state).model.problem
         result = Outcome(problem, status, str(verdict), certificate=verdict.certificate, proved=True)
-    result.steps, result.nodes, result._log = tuple(state.steps), max(1, state.nodes), tuple(state.log)
+    result.steps, result._log = tuple(state.steps), tuple(state.log)
     result._formulation, result.incomplete_reason = state.model, _why_incomplete(result, state, seeks_all)
     result.complete = result.incomplete_reason is None
     if not result.complete and result._points and (seeks_all or len(result._points) >= MOST_MINIMIZERS):

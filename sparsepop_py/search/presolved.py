@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,33 +21,34 @@ from sparsepop_py.support.arrays import Floats, Ints
 from sparsepop_py.support.errors import InputError
 
 
+@dataclass(eq=False)
 class Presolved:
     """One formulation within one box: its variables after substitution, their scaling, and its cliques. Each
-    is worked out when it is first needed."""
+    is worked out when it is first needed.
 
-    def __init__(
-        self,
-        model: Formulation,
-        choices: RelaxationOptions,
-        box: Box,
-        point: Floats | None = None,
-        earlier: Presolved | None = None,
-        keep: Ints | None = None,
-    ) -> None:
-        """`point` centres the variables that have no box. The work of an `earlier` one is reused if its box
-        is the same. `keep` lists variables that presolve must not eliminate.
-        """
-        self.model, self.choices, self.box, self.point, self._keep = model, choices, box, point, keep
-        self._cliques: dict[tuple[bool, int | None], Cliques] = {}
-        if earlier is not None and earlier.box.system is box.system:
-            self.reduction, self._cliques = earlier.reduction, earlier._cliques
+    `point` centres the variables that have no box. `keep` lists variables that presolve must not eliminate.
+    """
+
+    model: Formulation
+    choices: RelaxationOptions
+    box: Box
+    point: Floats | None = None
+    keep: Ints | None = None
+    _cliques: dict[tuple[bool, int | None, bool], Cliques] = field(default_factory=dict, init=False)
+
+    def within(self, box: Box, point: Floats | None) -> Presolved:
+        """In another box. If that has the same bounds, the substitution is not made again."""
+        other = replace(self, box=box, point=point)
+        if box.system is self.box.system and "reduction" in vars(self):
+            other.reduction, other._cliques = self.reduction, self._cliques
+        return other
 
     @cached_property
     def reduction(self) -> Reduction:
         if self.choices.plain:
             reduction = Reduction.none(self.box.stated)
         else:
-            reduction = reduce(self.box.imposed(), self.box.stated, self.choices.cliques is None, self._keep)
+            reduction = reduce(self.box.imposed(), self.box.stated, self.choices.cliques is None, self.keep)
         return replace(reduction, graph=self.model.lifted.graph)
 
     def contradiction(self) -> Infeasible | None:
@@ -85,11 +86,10 @@ class Presolved:
         return Framed.of(reduction, frame, self.box.system)
 
     def cliques(self, dense: bool, width: int | None, sparse_terms: bool = False) -> Cliques:
-        if sparse_terms:
-            return self._find_cliques(self.unshifted.reduction, dense, width)
-        if (dense, width) not in self._cliques:
-            self._cliques[dense, width] = self._find_cliques(self.reduction, dense, width)
-        return self._cliques[dense, width]
+        if (key := (dense, width, sparse_terms)) not in self._cliques:
+            reduction = self.unshifted.reduction if sparse_terms else self.reduction
+            self._cliques[key] = self._find_cliques(reduction, dense, width)
+        return self._cliques[key]
 
     def _find_cliques(self, reduction: Reduction, dense: bool, width: int | None) -> Cliques:
         own = None

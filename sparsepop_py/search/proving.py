@@ -43,6 +43,8 @@ FIRST_SHARE = 0.4
 NEAR_GOAL, MARGIN = 0.02, 1e-6
 """Another relaxation is tried if its value is within the first share of the goal. A proof from it aims the
 second share lower than that value."""
+Suspicion = Infeasible | SolvedRelaxation
+"""A sign of infeasibility: what presolve met, or a relaxation that ended with a ray."""
 _NO_ROOM = (
     "the rounding errors could be absorbed neither over a box nor in the Gram matrices; "
     "try bounds on all the variables, or another order"
@@ -117,8 +119,7 @@ class Proofs:
         except run.Stopped as stop:
             raise CertificateError(str(stop)) from None
 
-    def infeasibility(self, suspicion: Infeasible | SolvedRelaxation, budget: Budget) -> Certificate:
-        """From what presolve found, or from a relaxation that ended with a ray."""
+    def infeasibility(self, suspicion: Suspicion, budget: Budget) -> Certificate:
         with without_collection(), suppress(CertificateError, TooLargeError):
             for text in filter(None, self._infeasibility_proofs(suspicion, budget)):
                 with suppress(CertificateError):
@@ -159,9 +160,7 @@ class Proofs:
                 found = candidates(translation, "objective", other.answer, size, budget, other.work)
                 yield prover.bound(found, reach)
 
-    def _infeasibility_proofs(
-        self, suspicion: Infeasible | SolvedRelaxation, budget: Budget
-    ) -> Iterator[str | None]:
+    def _infeasibility_proofs(self, suspicion: Suspicion, budget: Budget) -> Iterator[str | None]:
         run.stage("certifying")
         prover = self.prover
         if isinstance(suspicion, Infeasible):
@@ -175,21 +174,16 @@ class Proofs:
                     if other.answer.claim == "infeasible":
                         yield prover.infeasibility(other.relaxation, other.answer)
 
-    def _others(
-        self, box: Box, point: Floats | None, budget: Budget, plain: bool
-    ) -> Iterator[SolvedRelaxation]:
-        """Relaxations in the frame of the whole box, from the cheapest one up."""
-        hierarchy = Hierarchy(Presolved(self.model, RelaxationOptions(plain=plain), box, point))
+    def _others(self, box: Box, x: Floats | None, budget: Budget, plain: bool) -> Iterator[SolvedRelaxation]:
+        """Relaxations in the frame of the whole box and the point x, from the cheapest one up."""
+        hierarchy = Hierarchy(Presolved(self.model, RelaxationOptions(plain=plain), box, x))
         tried: list[Candidate] = []
         while candidate := hierarchy.next(tried, [], budget.seconds / SOLVES_PER_PROOF, None):
             if not budget.spend(SOLVES_PER_PROOF * candidate.cost.seconds):
                 return
             run.stage(f"certifying at order {candidate.level.order}")
             tried.append(candidate)
-            framed, cliques = hierarchy.frame_and_cliques(candidate)
-            seen = None if point is None else framed.from_original(point)
-            built = build(framed, cliques, candidate.level, seen)
-            yield finish(solve_relaxation(built, box, SolveOptions(), seen, Settings()))
+            yield finish(solve_relaxation(hierarchy.built(candidate, x), box, SolveOptions(), Settings()))
 
 
 def _widened(relaxation: MomentRelaxation) -> MomentRelaxation:

@@ -10,7 +10,7 @@ import numpy as np
 from sparsepop_py.conic.ipm.settings import Settings
 from sparsepop_py.conic.problem import ConicProblem
 from sparsepop_py.presolve.frame import Frame, close_up, overview
-from sparsepop_py.relaxation.build import Framed, MomentRelaxation, build
+from sparsepop_py.relaxation.build import Framed, MomentRelaxation
 from sparsepop_py.search.context import Context
 from sparsepop_py.search.hierarchy import Candidate
 from sparsepop_py.search.solved import solve_relaxation
@@ -55,17 +55,14 @@ def solve(context: Context, candidate: Candidate, framed: Framed | None = None) 
     state, level, box = context.state, candidate.level, context.presolved.box
     require_memory(candidate.cost.memory / 2, candidate.advice)
     run.stage(f"order {level.order}: building")
-    own_frame, cliques = context.hierarchy.frame_and_cliques(candidate)
-    framed = framed or own_frame
-    seen = None if state.point is None else framed.from_original(state.point)
-    if _repeats_last(state, relaxation := build(framed, cliques, level, seen)):
+    if _repeats_last(state, relaxation := context.hierarchy.built(candidate, state.point, framed)):
         return
     run.stage(f"order {level.order}")
     is_small = candidate.cost.seconds <= SMALL
     tolerance = min(SHARP_SHARE * state.gap, SHARP) if is_small else GAP_SHARE * state.gap
     seconds = context.budget if state.steps or context.may_branch else math.inf
     settings = Settings(tolerance=tolerance, most_seconds=seconds)
-    new = yield from solve_relaxation(relaxation, box, context.options, seen, settings)
+    new = yield from solve_relaxation(relaxation, box, context.options, settings)
     state.add(new, candidate)
     if new.answer.claim == "infeasible":
         context.verifier.try_infeasibility(new)

@@ -19,7 +19,7 @@ from sparsepop_py.conic.strategy import Solver
 from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.polynomial.table import Table
 from sparsepop_py.presolve.box import Box
-from sparsepop_py.recovery.bound import RESIDUAL, Bound, Bounder
+from sparsepop_py.recovery.bound import Bound, Bounder
 from sparsepop_py.recovery.moments import Moments
 from sparsepop_py.relaxation.build import MomentRelaxation, build
 from sparsepop_py.relaxation.cost import CostModel
@@ -39,6 +39,7 @@ CLOSED, SETTLED = 0.8, 0.1
 """A first-order method ends once the gap, or the doubt in its bound, is this share of what is allowed."""
 TWO_VALUED = 1e-3
 """A variable that is -1 or 1 has a variance at any mixture of minimizers, so only this share of it counts."""
+Bounded = tuple[Answer, Bound]
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,34 +92,31 @@ class SolvedRelaxation:
 
 
 def solve_relaxation(
-    relaxation: MomentRelaxation, box: Box, options: SolveOptions, seen: Floats | None, settings: Settings
+    relaxation: MomentRelaxation, box: Box, options: SolveOptions, settings: Settings
 ) -> Steps[SolvedRelaxation]:
     """Solve to the relative tolerance of the `settings`, and clean the dual vector where that raises the
-    bound.
-
-    `seen` is the incumbent, in the frame.
-    """
+    bound."""
     meter, sdp = run.Meter(), relaxation.linearization.sdp
     if options.solver == "builtin":
-        solved = yield from inside(meter.running, _solve_builtin(relaxation, box, options, seen, settings))
+        solved = yield from inside(meter.running, _solve_builtin(relaxation, box, options, settings))
     else:
         from sparsepop_py.conic.backends import solve_outside
 
         with meter.running(), run.deadline_in(SOLVER_SHARE * run.remaining()):
             answer = solve_outside(options.solver, sdp, options.solver_options)
             run.spend(_predicted(relaxation))
-        solved = judge_answer(relaxation, box, answer, seen)
+        solved = judge_answer(relaxation, box, answer)
     return replace(solved, seconds=meter.seconds, counted=meter.work)
 
 
 def _solve_builtin(
-    relaxation: MomentRelaxation, box: Box, options: SolveOptions, seen: Floats | None, settings: Settings
+    relaxation: MomentRelaxation, box: Box, options: SolveOptions, settings: Settings
 ) -> Steps[SolvedRelaxation]:
-    bounder, started = Bounder(relaxation, seen, RESIDUAL), time.monotonic()
+    bounder, started = Bounder(relaxation), time.monotonic()
     costs.RELAXATION.spend(nonzeros=bounder.sdp.matrix.nnz)
     settings = replace(settings, error=bounder.error(settings.tolerance), lazy=relaxation.product_rows)
     if relaxation.level.first_order:
-        settings = _with_goal(settings, bounder, seen, options.gap)
+        settings = _with_goal(settings, bounder, relaxation.seen, options.gap)
     solver = Solver(bounder.sdp, settings.updated(options.solver_options))
     until = partial(run.deadline_at, started + SOLVER_SHARE * run.remaining())
     answer = yield from inside(until, solver.steps())
@@ -127,7 +125,7 @@ def _solve_builtin(
     with suppress(run.Stopped):
         run.checkpoint()
         if direct is not None:
-            answer, bound = _better(bounder, answer, bound, direct.projected(answer))
+            answer, bound = _better(bounder, answer, bound, direct.projected(answer), trusted=True)
     cheap_to_mend = direct is not None or (bound.value is None and not settings.first_order)
     del solver, direct
     allowed = options.gap * max(1.0, abs(bound.estimate))
@@ -157,18 +155,14 @@ def _with_goal(settings: Settings, bounder: Bounder, seen: Floats | None, gap: f
     return replace(settings, start=start, enough=enough, tolerance=EPS, first_order=True)
 
 
-def judge_answer(
-    relaxation: MomentRelaxation, box: Box, answer: Answer, seen: Floats | None
-) -> SolvedRelaxation:
+def judge_answer(relaxation: MomentRelaxation, box: Box, answer: Answer) -> SolvedRelaxation:
     """The bound from an answer that an outside solver or a solution file gave."""
-    bounder = Bounder(relaxation, seen, OUTSIDE_RESIDUAL)
+    bounder = Bounder(relaxation, OUTSIDE_RESIDUAL)
     answer, bound = _mended(bounder, answer, bounder.bound(answer, inside=False))
     return _confirmed(SolvedRelaxation(relaxation, box, answer, bound, bounder.shows_infeasible(answer)))
 
 
-def _better(
-    bounder: Bounder, answer: Answer, bound: Bound, other: Answer, trusted: bool = True
-) -> tuple[Answer, Bound]:
+def _better(bounder: Bounder, answer: Answer, bound: Bound, other: Answer, trusted: bool) -> Bounded:
     """The answer with the higher bound; with `trusted`, rather one whose residual is mere rounding."""
     new = bounder.bound(other, inside=True)
     if new.value is None or not (bound.value is None or new.value > bound.value or (trusted and new.clean)):
@@ -176,7 +170,7 @@ def _better(
     return other, new
 
 
-def _mended(bounder: Bounder, answer: Answer, bound: Bound) -> tuple[Answer, Bound]:
+def _mended(bounder: Bounder, answer: Answer, bound: Bound) -> Bounded:
     """The answer with its residual removed, if that gives a better bound."""
     if answer.x is not None and math.isfinite(bound.estimate) and not bound.clean:
         with suppress(run.Stopped, TooLargeError, np.linalg.LinAlgError):
@@ -201,6 +195,6 @@ def _confirmed(outcome: SolvedRelaxation) -> SolvedRelaxation:
         ray = InteriorPoint(sdp, Settings()).solve()
         if ray.claim == "infeasible" and ray.x is not None:
             for candidate in (ray, replace(ray, x=repaired(sdp, ray.x))):
-                if Bounder(bare, None).shows_infeasible(candidate):
+                if Bounder(bare).shows_infeasible(candidate):
                     return replace(outcome, relaxation=bare, answer=candidate, infeasible=True)
     return outcome

@@ -21,7 +21,7 @@ from sparsepop_py.proof.cases import Cases
 from sparsepop_py.proof.certificate import Certificate, without_collection
 from sparsepop_py.proof.curves import find_curve
 from sparsepop_py.relaxation.ranges import Relaxed
-from sparsepop_py.search.proving import Proofs
+from sparsepop_py.search.proving import Proofs, Suspicion
 from sparsepop_py.search.solved import SolvedRelaxation
 from sparsepop_py.search.state import SearchState, goal_for
 from sparsepop_py.support import run
@@ -92,7 +92,7 @@ class Verifier:
         return self.proofs.prover.confirmed(box) if cheap or False in kinds else box
 
     @run.phase("proof of the bound")
-    def try_infeasibility(self, suspicion: Infeasible | SolvedRelaxation) -> None:
+    def try_infeasibility(self, suspicion: Suspicion) -> None:
         """Raises Decided if the suspicion can be proved. Otherwise the search goes on without it."""
         if self.state.point is not None:
             return

@@ -43,7 +43,7 @@ def error_bound(model: Formulation, variables: Ints, cutoff: float, order: int |
     presolved = Presolved(model, RelaxationOptions(), box, point, keep=variables)
     hierarchy = Hierarchy(presolved)
     candidate = hierarchy.again(hierarchy.first(60), order=order or 1)
-    framed, cliques = hierarchy.frame_and_cliques(candidate)
+    framed, cliques = presolved.framed, presolved.cliques(candidate.dense, candidate.width)
     seen = framed.from_original(point)
     relaxation = below_cutoff(framed, cliques, candidate.level, cutoff, seen)
     z = np.searchsorted(framed.reduction.kept, variables)
@@ -54,7 +54,7 @@ def error_bound(model: Formulation, variables: Ints, cutoff: float, order: int |
     distance = (offsets * offsets).summed(np.zeros(len(z), dtype=np.int64), 1)
     try:
         farthest, settings = with_objective(relaxation, -distance), Settings(tolerance=1e-10)
-        least = finish(solve_relaxation(farthest, box, SolveOptions(), seen, settings)).bound.value
+        least = finish(solve_relaxation(farthest, box, SolveOptions(), settings)).bound.value
     except LookupError:
         least = None
     in_x = framed.frame.centre[z] + scale * centre

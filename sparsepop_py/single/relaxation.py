@@ -14,7 +14,6 @@ from sparsepop_py.legacy.doubles.exports import less_deviations
 from sparsepop_py.presolve.box import Box
 from sparsepop_py.presolve.domains import Infeasible
 from sparsepop_py.problem import Problem
-from sparsepop_py.relaxation.build import build
 from sparsepop_py.relaxation.options import RelaxationOptions
 from sparsepop_py.relaxation.side_file import Exported, objective_scale
 from sparsepop_py.search.formulations import chosen
@@ -35,6 +34,7 @@ from sparsepop_py.support.steps import finish
 
 SECONDS = 60.0
 """Wide constraints stay in the graph unless the solve is then predicted to take longer than this."""
+Solving = Callable[[Verifier], SolvedRelaxation]
 
 
 class SingleRelaxation:
@@ -56,7 +56,7 @@ class SingleRelaxation:
         hierarchy = Hierarchy(Presolved(self._model, self._choices, self._box))
         first = hierarchy.first(SECONDS)
         require_memory(first.cost.building, first.advice)
-        self._built = build(*hierarchy.frame_and_cliques(first), first.level)
+        self._built = hierarchy.built(first, None)
 
     def _names_of(self, variables: Ints) -> list[str]:
         return self._model.labels(self._built.framed.reduction.kept[variables])
@@ -80,8 +80,8 @@ def _in_own_sense(model: Formulation, sdp: ConicProblem) -> ConicProblem:
 def solve_alone(model: Formulation, exported: Exported, options: SolveOptions) -> Outcome:
     """Solve just this relaxation, and recover points from it."""
     settings = Settings(tolerance=min(SHARP_SHARE * options.gap, SHARP))
-    steps = solve_relaxation(exported.built, exported.box, options, None, settings)
-    return _conclude(model, exported.built.level.order, options, lambda _: finish(steps))
+    steps = solve_relaxation(exported.built, exported.box, options, settings)
+    return _conclude(model, exported, options, lambda _: finish(steps))
 
 
 def judge_solution(model: Formulation, exported: Exported, path: PathLike, options: SolveOptions) -> Outcome:
@@ -90,7 +90,7 @@ def judge_solution(model: Formulation, exported: Exported, path: PathLike, optio
     answer = read_solution(sdp, path, objective_scale(sdp, exported.choices))
 
     def judged(verifier: Verifier) -> SolvedRelaxation:
-        solved, flaw = judge_answer(exported.built, box := exported.box, answer, None), exported.flaw
+        solved, flaw = judge_answer(exported.built, box := exported.box, answer), exported.flaw
         if exported.deviations is not None:
             solved, rounded = less_deviations(model, solved, exported.deviations)
             flaw = flaw or rounded
@@ -103,16 +103,14 @@ def judge_solution(model: Formulation, exported: Exported, path: PathLike, optio
     # A proof in an earlier release's hidden variables would be about that release's doubles.
     unprovable = model.earlier and exported.deviations is not None
     options = replace(options, prove=False) if unprovable else options
-    return _conclude(model, exported.built.level.order, options, judged)
+    return _conclude(model, exported, options, judged)
 
 
-def _conclude(
-    model: Formulation, order: int, options: SolveOptions, solved: Callable[[Verifier], SolvedRelaxation]
-) -> Outcome:
+def _conclude(model: Formulation, exported: Exported, options: SolveOptions, solved: Solving) -> Outcome:
     verifier = Verifier(SearchState(model, options.gap), options.prove)
 
     def work() -> Stop:
-        run.stage(f"order {order}")
+        run.stage(f"order {exported.built.level.order}")
         with run.phase("relaxations"):
             verifier.state.add(new := solved(verifier))
         if new.answer.claim == "infeasible":

@@ -32,10 +32,8 @@ class Pool:
     def round(self, function: Callable[[Any, float], Any], tasks: Iterable[Any]) -> list[Any]:
         """function(task, the seconds left) for each task. A result is None, or missing at the end of the
         list, if its worker fails or does not answer in time."""
-        futures, until = (
-            list[Future[Any]](),
-            min(time.monotonic() + PATIENCE, run.current().deadline + run.SHORT_STEP),
-        )
+        futures = list[Future[Any]]()
+        until = min(time.monotonic() + PATIENCE, run.current().deadline + run.SHORT_STEP)
         try:
             futures.extend(self.submit(function, task, max(run.remaining(), LOOK_EVERY)) for task in tasks)
         except Exception as error:  # each kind of pool has its own way of being broken or shut down

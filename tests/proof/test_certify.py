@@ -18,7 +18,6 @@ from sparsepop_py.conic.ipm.settings import Settings
 from sparsepop_py.formulation import Formulation
 from sparsepop_py.presolve.box import Box
 from sparsepop_py.proof.budget import Budget
-from sparsepop_py.relaxation.build import build
 from sparsepop_py.relaxation.options import RelaxationOptions
 from sparsepop_py.search.hierarchy import Hierarchy
 from sparsepop_py.search.options import SolveOptions
@@ -119,9 +118,7 @@ def test_bounds_that_a_relaxation_derived_are_replayed():
 
     def solved(box):
         hierarchy = Hierarchy(Presolved(Formulation.of(problem), RelaxationOptions(order=1), box, point))
-        candidate = hierarchy.first(60)
-        relaxation = build(*hierarchy.frame_and_cliques(candidate), candidate.level)
-        return finish(solve_relaxation(relaxation, box, solving, None, Settings()))
+        return finish(solve_relaxation(hierarchy.built(hierarchy.first(60), None), box, solving, Settings()))
 
     wide = dataclasses.replace(Box.of(problem.system, plain=False), cutoff=-0.2499)
     with supervised(None, False):

@@ -55,7 +55,7 @@ class Jobs(Strategy):
             yield
         except TooLargeError as error:
             chosen = self.context.is_fixed and not (self.state.steps or self.context.may_branch)
-            if chosen or not hasattr(self.context, "hierarchy"):
+            if chosen or not self.context.is_presolved:
                 raise
             self.state.note(obstacle=str(error))
         except run.Stopped as stop:

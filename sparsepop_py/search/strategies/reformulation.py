@@ -37,11 +37,9 @@ class Reformulation(Strategy):
         if self._wait:
             return Offer("the squares multiplied out", self._wait, 2 * self._wait)
         state, system = self._context.state, self._expansion.system
+        price = PRICE + PRICE_PER_TERM * system.term_count
         # Multiplied out, squares of quotients have no bound near a pole, and a zero sum may be hard to prove.
-        needed, price = (
-            has_open_pole(system, state.incumbents.widths),
-            PRICE + PRICE_PER_TERM * system.term_count,
-        )
+        needed = has_open_pole(system, state.incumbents.widths)
         has_failed = bool(state.steps) and state.bound == -math.inf and system.least_order > 1
         problem = self._expansion.problem
         adds_squares = not problem.maximize and (problem.graph.tables[0].coefficients >= 0).all()

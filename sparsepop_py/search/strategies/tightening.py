@@ -93,7 +93,7 @@ def tightened(
     """
     built, system, framed, cutoff = last.relaxation, box.system, last.relaxation.framed, box.cutoff
     assert cutoff is not None
-    relaxation = below_cutoff(framed, built.cliques, built.level, cutoff, seen := framed.from_original(point))
+    relaxation = below_cutoff(framed, built.cliques, built.level, cutoff, framed.from_original(point))
     ends, found, failures = np.array([system.lower, -system.upper]), list[Relaxed](), list[int]()
     kept, scales = framed.reduction.kept, np.zeros(system.size)
     settings = Settings(tolerance=TOLERANCE, analyses=Analyses())
@@ -106,7 +106,7 @@ def tightened(
             own = with_objective(relaxation, objective)
         except LookupError:
             return None
-        solved = yield from solve_relaxation(own, box, options, seen, settings)
+        solved = yield from solve_relaxation(own, box, options, settings)
         if solved.bound.value is None:
             failures.append(variable)
         elif solved.bound.rigorous or replayable:

@@ -55,8 +55,8 @@ class TreeGrowth(Strategy):
         """The offer to plant a tree, if one is to be planted now."""
 
     @abstractmethod
-    def relaxer(self) -> tuple[Relaxer, Box]:
-        """For a new tree, with the box at its root."""
+    def relaxer(self, box: Box) -> tuple[Relaxer, Box]:
+        """For a new tree, with the box at its root: this latest one, or an earlier one that holds it."""
 
     @property
     def planted(self) -> Planted | None:
@@ -102,7 +102,7 @@ class TreeGrowth(Strategy):
             self.context.verifier.try_empty_tree(tree.cases(box, math.inf))
 
     def _plant(self) -> Planted:
-        context, state, (relaxer, box) = self.context, self.state, self.relaxer()
+        context, state, (relaxer, box) = self.context, self.state, self.relaxer(self.context.presolved.box)
         goal = Goal(state.local.rations, context.presolved.framed, state.gap)
         state.plant(self.name, Tree(relaxer, self.kinds, goal, context.verifier.most_record), box)
         del self._history[1:]
@@ -125,8 +125,7 @@ class LinearTree(TreeGrowth):
         lag = self.context.lag(-math.inf) ** 2 if self.context.presolved.box.system.is_free else 1
         return Offer("the root", price, LP_FORECAST * lag * price / FIRST_LOOK / self.context.handicap)
 
-    def relaxer(self) -> tuple[Relaxer, Box]:
-        box = self.context.presolved.box
+    def relaxer(self, box: Box) -> tuple[Relaxer, Box]:
         return LinearRelaxer(Lifting(box.system)), box
 
 
@@ -141,8 +140,7 @@ class SemidefiniteTree(TreeGrowth):
         lag = self.context.lag(self.state.relaxed_bound) if self.state.steps else UNKNOWN_LAG
         return Offer("the root", FIRST_LOOK, SDP_FORECAST * lag * self.context.handicap)
 
-    def relaxer(self) -> tuple[Relaxer, Box]:
-        box = self.context.presolved.box
+    def relaxer(self, box: Box) -> tuple[Relaxer, Box]:
         return SemidefiniteRelaxer(Lifting(box.system, all_pairs=True)), box
 
 
@@ -161,7 +159,7 @@ class MomentTree(TreeGrowth):
         forecast = MOMENT_NODES * each / self.context.chance()
         return Offer(f"the root, at {root[0]}", 2 * each, forecast) if is_stronger else None
 
-    def relaxer(self) -> tuple[Relaxer, Box]:
+    def relaxer(self, box: Box) -> tuple[Relaxer, Box]:
         context, root = self.context, self.state.root
         assert root is not None
         self._root = root

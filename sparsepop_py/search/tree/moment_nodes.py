@@ -13,7 +13,6 @@ import numpy as np
 from sparsepop_py.conic.ipm.settings import Settings
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.presolve.box import Box
-from sparsepop_py.relaxation.build import build
 from sparsepop_py.relaxation.lifted.lifting import Lifting
 from sparsepop_py.relaxation.lifted.relaxer import MomentBound, Relaxer, Solution
 from sparsepop_py.search.hierarchy import Candidate, Hierarchy
@@ -69,15 +68,14 @@ class MomentRelaxer(Relaxer):
         return replace(self._box, stated=within(self._box.stated), system=within(self._box.system))
 
     def _solve_within(self, box: Box) -> Steps[SolvedRelaxation]:
-        presolved = Presolved(self._presolved.model, self._presolved.choices, box, self._presolved.point)
+        presolved = self._presolved.within(box, self._presolved.point)
         presolved.contradiction()
         hierarchy = Hierarchy(presolved)
         candidate = hierarchy.again(self._candidate)
         if candidate.cost.seconds > GROWTH * self._candidate.cost.seconds:
             raise TooLargeError("a node's relaxation is far larger than the root's")
-        relaxation = build(*hierarchy.frame_and_cliques(candidate), candidate.level)
         settings = Settings(tolerance=ACCURACY * self._options.gap)
-        return solve_relaxation(relaxation, box, self._options, None, settings)
+        return solve_relaxation(hierarchy.built(candidate, None), box, self._options, settings)
 
 
 def _safe_bound(solved: SolvedRelaxation) -> float:
