@@ -20,6 +20,10 @@ from sparsepop_py.support.arrays import Floats, Ints, sum_by
 ROUNDS = 25
 SLACK = 1e-11
 HUGE = 1e12
+"""A first bound of this size is no better than none."""
+RUNAWAY = 1e50
+"""Rows that cannot be met may push each other's bounds towards an open end without limit. Such a bound is not
+followed once its power, to the problem's order, passes this: the moments would overflow."""
 """A first bound beyond this is of no use to a solver that works in doubles."""
 
 Interval = tuple[Floats, Floats]
@@ -108,7 +112,9 @@ def _worthwhile(found: Propagated, box: Floats, system: System) -> Propagated:
     old, width = box[side, found.variables], -(box[0] + box[1])[found.variables]
     sliver = 1e-3 * np.minimum(width, np.maximum(1.0, np.abs(values))) + 1e-9 * np.abs(values)
     sliver[system.integer[found.variables] & (width < 1000)] = 0
-    gains = np.flatnonzero((values > old + sliver) & ((np.abs(values) < HUGE) | np.isfinite(old)))
+    usable = (np.abs(values) < HUGE) | np.isfinite(old)
+    usable &= np.isfinite(width) | (values < RUNAWAY ** (1 / system.least_order))
+    gains = np.flatnonzero((values > old + sliver) & usable)
     key = 2 * found.variables[gains].astype(np.int64) + side[gains]
     order = np.lexsort((-values[gains], key))
     best = gains[order[np.unique(key[order], return_index=True)[1]]]

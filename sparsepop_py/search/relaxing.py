@@ -8,13 +8,11 @@ import math
 import numpy as np
 
 from sparsepop_py.conic.ipm.settings import Settings
-from sparsepop_py.conic.problem import ConicProblem
 from sparsepop_py.presolve.frame import Frame, close_up, overview
-from sparsepop_py.relaxation.build import Framed, MomentRelaxation
+from sparsepop_py.relaxation.build import Framed
 from sparsepop_py.search.context import Context
 from sparsepop_py.search.hierarchy import Candidate
 from sparsepop_py.search.solved import solve_relaxation
-from sparsepop_py.search.state import SearchState
 from sparsepop_py.support import run
 from sparsepop_py.support.memory import require_memory
 from sparsepop_py.support.steps import Steps, finish
@@ -55,8 +53,7 @@ def solve(context: Context, candidate: Candidate, framed: Framed | None = None) 
     state, level, box = context.state, candidate.level, context.presolved.box
     require_memory(candidate.cost.memory / 2, candidate.advice)
     run.stage(f"order {level.order}: building")
-    if _repeats_last(state, relaxation := context.hierarchy.built(candidate, state.point, framed)):
-        return
+    relaxation = context.hierarchy.built(candidate, state.point, framed)
     run.stage(f"order {level.order}")
     is_small = candidate.cost.seconds <= SMALL
     tolerance = min(SHARP_SHARE * state.gap, SHARP) if is_small else GAP_SHARE * state.gap
@@ -101,18 +98,3 @@ def _better_frame(context: Context, largest: float) -> Frame | None:
     else:
         return None
     return None if same_variables and frame.is_near(used.frame) else frame
-
-
-def _repeats_last(state: SearchState, relaxation: MomentRelaxation) -> bool:
-    """Pruning, or a change of the box that no row shows, can lead back to the SDP just solved."""
-    last = state.last
-    if last is None or not _same_data(last.relaxation.linearization.sdp, relaxation.linearization.sdp):
-        return False
-    settled = last.value is not None and state.bound >= last.value
-    accurate = settled and not last.is_inaccurate(state.gap * state.size)
-    return accurate or last.relaxation.framed is relaxation.framed
-
-
-def _same_data(one: ConicProblem, other: ConicProblem) -> bool:
-    parts = [(p.objective, p.constant, p.offset, p.matrix.indices, p.matrix.data) for p in (one, other)]
-    return all(np.array_equal(*pair) for pair in zip(*parts, strict=True))

@@ -13,17 +13,14 @@ import numpy as np
 from sparsepop_py.conic.checks import objective_value
 from sparsepop_py.conic.ipm.projection import repaired
 from sparsepop_py.conic.ipm.settings import Settings
-from sparsepop_py.conic.ipm.solver import InteriorPoint
 from sparsepop_py.conic.solution import Answer, Iteration
 from sparsepop_py.conic.strategy import Solver
 from sparsepop_py.polynomial import monomials as mono
-from sparsepop_py.polynomial.table import Table
 from sparsepop_py.presolve.box import Box
 from sparsepop_py.recovery.bound import Bound, Bounder
 from sparsepop_py.recovery.moments import Moments
-from sparsepop_py.relaxation.build import MomentRelaxation, build
+from sparsepop_py.relaxation.build import MomentRelaxation
 from sparsepop_py.relaxation.cost import CostModel
-from sparsepop_py.relaxation.level import Strength
 from sparsepop_py.search.options import SolveOptions
 from sparsepop_py.support import costs, run
 from sparsepop_py.support.arrays import EPS, Floats
@@ -132,8 +129,7 @@ def _solve_builtin(
     if cheap_to_mend and (bound.value is None or bound.doubt > allowed / 2):
         with run.deadline_in(min(run.remaining(), 1 + time.monotonic() - started)):
             answer, bound = _mended(bounder, answer, bound)
-    infeasible = bounder.shows_infeasible(answer)
-    return _confirmed(SolvedRelaxation(relaxation, box, answer, bound, infeasible, history=history))
+    return SolvedRelaxation(relaxation, box, answer, bound, bounder.shows_infeasible(answer), history=history)
 
 
 def _predicted(relaxation: MomentRelaxation) -> float:
@@ -159,7 +155,7 @@ def judge_answer(relaxation: MomentRelaxation, box: Box, answer: Answer) -> Solv
     """The bound from an answer that an outside solver or a solution file gave."""
     bounder = Bounder(relaxation, OUTSIDE_RESIDUAL)
     answer, bound = _mended(bounder, answer, bounder.bound(answer, inside=False))
-    return _confirmed(SolvedRelaxation(relaxation, box, answer, bound, bounder.shows_infeasible(answer)))
+    return SolvedRelaxation(relaxation, box, answer, bound, bounder.shows_infeasible(answer))
 
 
 def _better(bounder: Bounder, answer: Answer, bound: Bound, other: Answer, trusted: bool) -> Bounded:
@@ -177,24 +173,3 @@ def _mended(bounder: Bounder, answer: Answer, bound: Bound) -> Bounded:
             mended = replace(answer, x=repaired(bounder.sdp, answer.x))
             return _better(bounder, answer, bound, mended, trusted=False)
     return answer, bound
-
-
-def _confirmed(outcome: SolvedRelaxation) -> SolvedRelaxation:
-    """If a ray of infeasibility failed its check, seek a better one in the relaxation with no objective.
-
-    Pruning then removes more, which leaves the ray room to absorb its residual.
-    """
-    if outcome.answer.claim != "infeasible" or outcome.infeasible:
-        return outcome
-    built = outcome.relaxation
-    framed = replace(built.framed, system=replace(built.framed.system, objective=Table.zeros(1)))
-    level = replace(built.level, prune=True, strength=max(built.level.strength, Strength.BASIC))
-    with suppress(run.Stopped, TooLargeError, np.linalg.LinAlgError):
-        bare = build(framed, built.cliques, level)
-        sdp = bare.linearization.sdp
-        ray = InteriorPoint(sdp, Settings()).solve()
-        if ray.claim == "infeasible" and ray.x is not None:
-            for candidate in (ray, replace(ray, x=repaired(sdp, ray.x))):
-                if Bounder(bare).shows_infeasible(candidate):
-                    return replace(outcome, relaxation=bare, answer=candidate, infeasible=True)
-    return outcome

@@ -170,3 +170,12 @@ def test_rows_that_repeat_each_other_but_for_their_rounding_are_no_contradiction
 )
 def test_a_small_contradiction_is_one(statement):
     assert spop.solve(spop.Problem("x", **statement)).status == "infeasible"
+
+
+@pytest.mark.parametrize("order", [None, 2])
+def test_bounds_that_push_each_other_without_limit_do_not_overflow(order):
+    # y >= x^2 + 1 and y <= x^3 / 100 - x^4 < 1 cannot both hold, but propagation only drives x and y outward.
+    x, y = spop.variables("x y")
+    problem = spop.Problem(x**4 + x * y, subject_to=[y >= x**2 + 1, y <= x**3 / 100 - x**4])
+    result = spop.solve(problem, order=order, time_limit=2)
+    assert result.status in ("infeasible", "unknown", "bounded") and result.value is None
