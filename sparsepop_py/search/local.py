@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable
 from functools import lru_cache
+from itertools import takewhile
 
 import numpy as np
 
@@ -96,11 +97,9 @@ class LocalSearches:
             for x in lowest_on_lines(*lines, self.effort // 2):
                 self.incumbents.offer(reduction.undo(x))
                 scale = np.where(open_, power_of_two(np.maximum(1, np.abs(x))), framed.frame.scale)
-                far = Framed.of(reduction, Frame(framed.frame.centre, scale), box.system)
-                self._search_far(far, [far.frame.to_z(x)])
-        for scale in () if self.is_large else scales[: self.effort]:
-            if enough():
-                return
+                frame = Frame(framed.frame.centre, scale)
+                self._search_far(Framed.of(reduction, frame, box.system), [frame.to_z(x)])
+        for scale in () if self.is_large else takewhile(lambda _: not enough(), scales[: self.effort]):
             frame = Frame(framed.frame.centre, framed.frame.scale * power_of_two(np.where(open_, scale, 1)))
             far = Framed.of(framed.reduction, frame, box.system)
             self._search_far(far, [np.ones(size), -np.ones(size), self.rng.uniform(-1, 1, size)])
@@ -160,8 +159,8 @@ class LocalSearches:
             self.refine(framed, points[: FEW_POINTS if self.is_large else None])
         if found[0] is not None and closed():
             return True
-        earned = max(work, LEAST_EARNED if self._has_tree and not closed() else LAST_CHANCE)
-        samples = sampled_points(moments, self.effort, self.rng)
-        self.refine(framed, samples[:2])  # they mirror each other, where two minimizers would lie
-        self.refine(framed, self.rations.allowed("sampling", earned, samples[2:]))
+        samples, is_last = sampled_points(moments, self.effort, self.rng), closed() or not self._has_tree
+        earned = max(work, LAST_CHANCE if is_last else LEAST_EARNED)
+        self.refine(framed, samples[: 2 * is_last])  # they mirror each other, where two minimizers would lie
+        self.refine(framed, self.rations.allowed("sampling", earned, samples[2 * is_last :]))
         return False

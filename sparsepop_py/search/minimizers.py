@@ -87,8 +87,7 @@ class Minimizers:
         self._widths = self._stated.upper - self._stated.lower
         self._best = self._incumbents.points[0]
         self.level = self._incumbents.level(self._best)
-        self._clusters: deque[Cluster] = deque()
-        self._cause = ""
+        self._clusters, self._cause = deque[Cluster](), ""
 
     def run(self) -> None:
         try:
