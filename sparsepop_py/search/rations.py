@@ -13,8 +13,9 @@ from sparsepop_py.support import run
 T = TypeVar("T")
 SHARES = {"descent": 0.1, "rounding": 0.05, "neighbourhood": 0.08, "cover": 0.06, "sampling": 0.5}
 """What each heuristic earns, for each unit of work on the tree or the relaxation that gives it its starts."""
-WITHOUT_POINT = 6.0
-"""The shares are so many times larger while no feasible point is known."""
+WITHOUT_POINT = 3.0
+"""The shares are so many times larger while no feasible point is known. A tree's work includes that of its
+heuristics, so at twice this they would take all of it."""
 ON_SUCCESS, LOAN = 0.3, 1.0
 """A search that improves the best point pays only this share of its work. Where a local search takes more
 work than the loan, the rest must be earned before any try."""

@@ -12,6 +12,10 @@ from sparsepop_py.support import run
 from sparsepop_py.support.errors import TooLargeError
 from sparsepop_py.support.steps import Steps
 
+OVERRUN_AMONG_INTEGERS = 2
+"""Where the LP tree is favoured, the forecast of a job that outruns its price grows with this power of the
+overrun. The tree's own grows with the first power of its work, so the two would otherwise stay level."""
+
 
 class Jobs(Strategy):
     """A strategy that does one job after another, each as a generator that yields wherever it can be paused.
@@ -39,7 +43,8 @@ class Jobs(Strategy):
             return None
         (step, price, forecast), done = self._job[0], self._meter.work
         if 0 < price < done:  # it looks worse in proportion, and no longer comes first
-            return Offer(step, 0.0, max(forecast, 2 * price) * done / price)
+            power = OVERRUN_AMONG_INTEGERS if self.context.handicap > 1 else 1
+            return Offer(step, 0.0, max(forecast, 2 * price) * (done / price) ** power)
         return Offer(step, max(price - done, 0.0), forecast)
 
     def advance(self, work: float) -> None:

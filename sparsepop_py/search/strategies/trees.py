@@ -138,7 +138,8 @@ class SemidefiniteTree(TreeGrowth):
         if self.planted is not None or not SemidefiniteRelaxer.suits(self.context.presolved.box.system):
             return None
         lag = self.context.lag(self.state.relaxed_bound) if self.state.steps else UNKNOWN_LAG
-        return Offer("the root", FIRST_LOOK, SDP_FORECAST * lag * self.context.handicap)
+        handicap = self.context.handicap
+        return Offer("the root", FIRST_LOOK * math.sqrt(handicap), SDP_FORECAST * lag * handicap)
 
     def relaxer(self, box: Box) -> tuple[Relaxer, Box]:
         return SemidefiniteRelaxer(Lifting(box.system, all_pairs=True)), box
