@@ -11,6 +11,7 @@ DELTA lets dependent constraints pass. The shift grows until the inertia shows a
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -29,6 +30,11 @@ DELTA = 1e-11
 LEAST_MU = 1e-13
 DENSE_SIZE = 100
 DIVERGED = 1e12
+STALLED_STEPS, ROUNDING, SETTLED, STUCK, LEAST_PROGRESS = 10, 1e-11, 1e-12, 1e-6, 0.02
+"""A search with constraints ends if so many steps at one mu changed nothing. Where the violation is mere
+rounding, that means an objective that has settled to this share. Elsewhere it means one that is stuck to this
+share, with less than the last share taken off the violation. At a degenerate minimizer the steps never
+shrink."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,12 +80,15 @@ class Barrier:
         )
         self.multipliers = np.append(np.zeros(self.split), mu / self.point.slacks)
         self.ceiling, failures = max(1.0, 2 * self.point.infeasibility), 0
+        recent = deque[tuple[float, float, float]](maxlen=STALLED_STEPS + 1)
         with suppress(run.Stopped):
             for _ in range(steps):
                 run.checkpoint()
                 length = self._step()
                 failures = failures + 1 if length is None else 0
                 finished = length is not None and length < 1e-11 and self.mu <= LEAST_MU
+                recent.append((self.mu, self.point.objective, self.point.infeasibility))
+                finished |= self.count > 0 and len(recent) > STALLED_STEPS and _has_stalled(np.array(recent))
                 if finished or failures > (4 if self.count else 1) or np.abs(self.point.z).max() > DIVERGED:
                     break
         return self.point.z
@@ -203,6 +212,14 @@ class Barrier:
         except RuntimeError:  # singular
             return None
         return factor.solve if np.count_nonzero(factor.U.diagonal() < 0) == self.count else None
+
+
+def _has_stalled(recent: Floats) -> bool:
+    """Each row has mu, the objective and the violation after one step."""
+    (mu, objective, violation), (_, value, worst) = np.ptp(recent, axis=0), np.abs(recent).max(axis=0)
+    if worst <= ROUNDING:
+        return not mu and objective <= SETTLED * value
+    return not mu and objective <= STUCK * value and violation < LEAST_PROGRESS * worst
 
 
 def _to_boundary(values: Floats, changes: Floats) -> float:

@@ -48,8 +48,9 @@ MOST_TOUCHED = 25_000
 MIP_OVERRUN = 10.0
 """A limit on nodes does not bound the root of a MIP search. Under a time limit, it ends at so many times its
 work."""
-MIP_GAP = 1e-3
-"""The search for a point ends at this relative gap, since its rows are only a relaxation."""
+MIP_OPTIONS: dict[str, Any] = {"mip_rel_gap": 1e-3, "mip_allow_restart": False, "mip_pscost_minreliable": 0}
+"""A MIP search is for a point, not a bound. It ends at a wide gap, since its rows are only a relaxation, and
+does without restarts and strong branching, which would double its time."""
 
 
 class LinearRelaxer(Relaxer):
@@ -221,7 +222,7 @@ class LinearRelaxer(Relaxer):
         nodes = max(1, int(work / costs.MIP_NODE.seconds(entries=entries)))
         left = max(run.remaining(), 0.0)
         seconds = min(left / 2, MIP_OVERRUN * work) if np.isfinite(left) else left
-        search = Highs({"time_limit": seconds, "mip_max_nodes": nodes, "mip_rel_gap": MIP_GAP})
+        search = Highs({"time_limit": seconds, "mip_max_nodes": nodes, **MIP_OPTIONS})
         try:
             search.passModel(self._highs.getLp())
             search.changeColsCost(len(self._all), self._all, 1.0 * (self._all == self.lifting.level))
