@@ -23,8 +23,9 @@ from sparsepop_py.presolve.domains import Infeasible, exact_bound
 from sparsepop_py.support import costs, run
 from sparsepop_py.support.arrays import Floats, Ints, offsets
 
-MOST_PRODUCTS = 300_000
-"""Substitution of linear equalities stops after this many products of exact numbers."""
+MOST_PRODUCTS, LONG_NUMBER = 300_000, 400
+"""Substitution of linear equalities stops after this many products of exact numbers. One with so many bits
+counts twice, and longer ones by their square, since each dense row that is eliminated lengthens them all."""
 PIVOT_SHARE = 0.02
 """A pivot must move its row by this share of what the strongest variable does, or rounding grows."""
 SHORT_ROW, MOST_EXPANSION = 10, 5000
@@ -32,7 +33,7 @@ CANCELLED = 4e-15
 """If every coefficient of a row cancels to this share of its parts, the row repeats others but for the last
 digit of the data. Leaving it out can only lower the bound, and points are still checked against it."""
 Row = dict[tuple[int, ...], Any]
-"""Terms whose coefficients are FLINT's rationals, which add and multiply far faster than Fraction."""
+"""Terms in Fractions, or in FLINT's rationals, which add and multiply far faster."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +78,7 @@ class _Powers(dict[int, list[tuple[tuple[int, ...], fmpq, float]]]):
     def __init__(self, base: Terms) -> None:
         super().__init__({0: [((), fmpq(1), 1.0)]})
         self._base = [(m, rational(c)) for m, c in base.items()]
+        self.bits = max((c.height_bits() for _, c in self._base), default=0)
 
     def __missing__(self, exponent: int) -> list[tuple[tuple[int, ...], fmpq, float]]:
         for k in range(len(self), exponent + 1):
@@ -96,7 +98,9 @@ class Substitution:
         self._system, self._stated = system, stated
         tables = system.tables
         self._starts = offsets(np.array([table.size for table in tables])).tolist()
-        self._rows = [_in_flint(row) for table in tables for row in table.to_terms()]
+        self._rows: list[Row] = [_in_fractions(row) for table in tables for row in table.to_terms()]
+        self._changed = set[int]()
+        """the rows that have had a substitution, and are now in FLINT's rationals"""
         costs.EXACT_COPY.spend(terms=system.term_count)
         self._uses: defaultdict[int, set[int]] = defaultdict(set)
         for r, row in enumerate(self._rows):
@@ -106,7 +110,7 @@ class Substitution:
         """the rows that are or have been nonlinear"""
         self.steps: list[Eliminated] = []
         self.bound_rows: list[tuple[int, int]] = []
-        self._products = 0
+        self._products = 0.0
         self._parts: dict[int, dict[tuple[int, ...], float]] = {}
 
     def fix_variables(self) -> None:
@@ -132,7 +136,7 @@ class Substitution:
                 return None
             return Eliminated(variable, _solved(row, variable), "equality", r - equalities)
         free = np.isinf([self._stated.lower[variable], self._stated.upper[variable]]).all()
-        if free and row[(variable,)] * self._rows[0][(variable,)] > 0:
+        if free and (row[(variable,)] > 0) == (self._rows[0][(variable,)] > 0):
             return Eliminated(variable, _solved(row, variable), "inequality", r - inequalities)
         return None
 
@@ -191,7 +195,7 @@ class Substitution:
         for sign in (1, -1):
             if bounds is not None and (bound := exact_bound(bounds, step.variable, sign)) is not None:
                 self._uses[step.variable].add(len(self._rows))
-                self._rows.append(_in_flint({(step.variable,): sign, **arithmetic.constant(-sign * bound)}))
+                self._rows.append({(step.variable,): sign, **arithmetic.constant(-sign * bound)})
                 self.bound_rows.append((step.variable, sign))
         if arithmetic.degree(step.value) > 1:
             self._nonlinear |= self._uses[step.variable]
@@ -201,12 +205,16 @@ class Substitution:
 
     def _substitute(self, r: int, step: Eliminated, powers: _Powers) -> None:
         run.checkpoint()
+        if r not in self._changed:
+            self._changed.add(r)
+            self._rows[r] = {m: rational(c) for m, c in self._rows[r].items()}
         row, added, before = self._rows[r], defaultdict[tuple[int, ...], fmpq](fmpq), self._products
         parts = self._parts.setdefault(r, {}) if 0 < r < self._starts[3] or r >= self._starts[-1] else None
         for monomial in [m for m in row if step.variable in m]:
             rest, weight = tuple(v for v in monomial if v != step.variable), row.pop(monomial)
             size, exponent = abs(arithmetic.nearest(weight)), len(monomial) - len(rest)
-            self._products += len(step.value) * sum(len(powers[k]) for k in range(exponent))
+            dearness = 1 + ((weight.height_bits() + exponent * powers.bits) / LONG_NUMBER) ** 2
+            self._products += dearness * len(step.value) * sum(len(powers[k]) for k in range(exponent))
             for factors, value, value_size in powers[exponent]:
                 added[new := tuple(sorted(rest + factors))] += weight * value
                 if parts is not None:
@@ -236,7 +244,7 @@ class Substitution:
 
     def result(self) -> System:
         """The system over the same variables; eliminated ones occur nowhere, and spent rows are empty."""
-        rows = list(map(_in_fractions, self._rows))
+        rows = [_in_fractions(row) if r in self._changed else row for r, row in enumerate(self._rows)]
         parts = [rows[a:b] for a, b in pairwise(self._starts)]
         parts[2] += rows[self._starts[-1] :]
         return self._system.with_tables(map(Table.from_terms, parts))
@@ -258,9 +266,9 @@ def _solved(row: Row, variable: int) -> Terms:
     return _in_fractions({m: -c / row[(variable,)] for m, c in row.items() if m != (variable,)})
 
 
-def _in_flint(terms: Terms) -> Row:
-    return {m: rational(c) for m, c in terms.items()}
+def _in_fractions(row: Row) -> Row:
+    return {m: c if isinstance(c, Fraction) else _fraction(c) for m, c in row.items()}
 
 
-def _in_fractions(row: Row) -> Terms:
-    return {m: Fraction(int(c.p), int(c.q)) for m, c in row.items()}
+def _fraction(number: Any) -> Fraction:
+    return Fraction(int(number.p), int(number.q)) if isinstance(number, fmpq) else Fraction(number)

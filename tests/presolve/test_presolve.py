@@ -45,3 +45,12 @@ def test_a_budget_equality_is_not_substituted_into_a_chain():
     x = spop.variables("x", 40)
     system = spop.families.chained_wood(40).with_constraints(x.sum() == 30).system
     assert reduce(system, system).system.size == 40
+
+
+def test_dense_equalities_are_substituted_only_while_their_numbers_stay_short():
+    # Each row that is eliminated adds the 53 bits of a double to all the others: 2,120 bits after all 40.
+    rng, x = np.random.default_rng(1), spop.variables("x", 60)
+    matrix = rng.normal(size=(40, 60))
+    system = spop.Problem(x @ x, subject_to=matrix @ x == matrix @ rng.random(60)).system
+    steps = reduce(system, system).steps
+    assert max(c.denominator.bit_length() for step in steps for c in step.value.values()) < 1000
