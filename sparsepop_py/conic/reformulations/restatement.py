@@ -1,0 +1,49 @@
+"""A problem of moments as SDPA and CSDP solve it best with their default parameters."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sparsepop_py.conic.problem import ConicProblem
+from sparsepop_py.conic.reformulations.elimination import Elimination, eliminate, no_elimination
+from sparsepop_py.conic.solution import Answer
+
+SIZE = 16.0
+"""The constraints and the objective are brought from size one to this. The programs' tolerances are absolute,
+so larger data gain digits; but SDPA starts from 100 times the identity, which must exceed the solution."""
+
+
+@dataclass(frozen=True, eq=False)
+class Restatement:
+    """The equalities are eliminated, and the constraints that are left are multiplied by `weight`. The file
+    has the objective divided by `scale`. Both numbers are powers of two."""
+
+    elimination: Elimination
+    weight: float
+    scale: float
+
+    @staticmethod
+    def for_programs(problem: ConicProblem) -> Restatement:
+        """Their format could state an equality only as two inequalities, which leave no interior."""
+        elimination = eliminate(problem) if problem.cones.zero else no_elimination(problem)
+        return Restatement(elimination, SIZE, size_of(elimination.basis.T @ problem.objective) / SIZE)
+
+    @staticmethod
+    def as_stated(problem: ConicProblem, scale: float) -> Restatement:
+        return Restatement(no_elimination(problem), 1.0, scale)
+
+    def applied_to(self, stated: ConicProblem) -> ConicProblem:
+        problem = self.elimination.applied_to(stated)
+        return replace(problem, matrix=self.weight * problem.matrix, constant=self.weight * problem.constant)
+
+    def invert(self, stated: ConicProblem, answer: Answer) -> Answer:
+        x = None if answer.x is None else self.weight * answer.x
+        return self.elimination.invert(stated, replace(answer, x=x))
+
+
+def size_of(objective: np.ndarray) -> float:
+    """The least power of two that no coefficient exceeds by more than rounding; one if all are zero."""
+    fraction, exponent = np.frexp(np.abs(objective).max(initial=0) * (1 - 1e-9))
+    return float(np.ldexp(1.0, exponent)) if fraction else 1.0
