@@ -4,12 +4,14 @@
 
 with a matrix variable for each LMI. Its Schur complement then has one row for each entry of y, where
 the LMIs as constraints would give one for each of their entries. MOSEK's multipliers w of the
-equations satisfy constant - matrix @ w in K, so y = -w.
+equations satisfy constant - matrix @ w in K, so y = -w. Where most variables are single entries of
+the blocks, as in a max-cut, the dual form has fewer of them, and that is the problem that is passed.
 """
 
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -18,6 +20,7 @@ import numpy as np
 from sparsepop_py.conic.backends.common import column_major_places, package, time_limit
 from sparsepop_py.conic.packing import entry_weights, lmi_entries
 from sparsepop_py.conic.problem import Cones, ConicProblem
+from sparsepop_py.conic.reformulations.dual_form import DualForm, homes
 from sparsepop_py.conic.solution import Answer
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Ints, triangle
@@ -29,6 +32,13 @@ _DEFAULTS = {"MSK_IPAR_INTPNT_BASIS": "MSK_BI_NEVER"}
 
 
 def solve(problem: ConicProblem, options: Mapping[str, Any]) -> Answer:
+    if 0 < problem.cones.rows - len(homes(problem)[0]) < problem.variables:
+        form = DualForm(problem)
+        return form.invert(_solve(form.problem, options))
+    return _solve(problem, options)
+
+
+def _solve(problem: ConicProblem, options: Mapping[str, Any]) -> Answer:
     mosek, current = package("mosek"), run.current()
     with mosek.Task() as task:
         set_options(task, options)
@@ -42,14 +52,37 @@ def solve(problem: ConicProblem, options: Mapping[str, Any]) -> Answer:
         return answer_of(task, problem.cones, f"MOSEK ended with the code {_name(code)}")
 
 
-def set_options(task: Any, options: Mapping[str, Any]) -> None:
-    """Options have MOSEK's full names, such as MSK_DPAR_INTPNT_CO_TOL_REL_GAP."""
-    for name, value in {**_DEFAULTS, "MSK_IPAR_NUM_THREADS": cores(), **options}.items():
+def set_options(task: Any, options: Mapping[Any, Any]) -> None:
+    """Names and values are MOSEK's enums, or their full names, such as MSK_DPAR_INTPNT_CO_TOL_REL_GAP.
+
+    Its log goes to standard error if `verbose` is true, or if a level is set for it.
+    """
+    mosek, chosen = (
+        package("mosek"),
+        {name: value for name, value in options.items() if not _is_verbose(name)},
+    )
+    for name, value in {**_DEFAULTS, "MSK_IPAR_NUM_THREADS": cores(), **chosen}.items():
+        text = str(int(value) if isinstance(value, int) else value)  # its enums are integers too
         try:
-            task.putparam(name.upper(), str(int(value) if isinstance(value, bool) else value))
-        except package("mosek").Error as error:
-            cause = " ".join(str(error.msg).split()) or _name(error.errno)
-            raise InputError(f"MOSEK refuses the option {name} = {value!r}: {cause}") from None
+            task.putparam(_parameter(name), text)
+        except mosek.Error as error:
+            raise InputError(f"MOSEK refuses the option {name} = {value!r}: {_text(error)}") from None
+    has_level = "MSK_IPAR_LOG" in map(_parameter, chosen)
+    if options.get("verbose", has_level):
+        task.set_Stream(mosek.streamtype.log, lambda text: sys.stderr.write(text))
+
+
+def _is_verbose(name: Any) -> bool:
+    return isinstance(name, str) and name == "verbose"
+
+
+def _parameter(name: Any) -> str:
+    kinds = {getattr(package("mosek"), f"{kind}param"): kind for kind in "dis"}
+    if type(name) in kinds:
+        return f"MSK_{kinds[type(name)]}PAR_{_name(name)}".upper()
+    if not isinstance(name, str):
+        raise InputError(f"{name!s} is not a parameter of MOSEK")
+    return name.upper()
 
 
 def _limit_time(task: Any) -> None:
@@ -128,13 +161,15 @@ def _failure(error: Any) -> Answer:
     if "licens" in code or "flexlm" in code:
         raise SolverUnavailableError(
             f"MOSEK has no valid licence ({code}); get a trial or academic one at mosek.com and save it as "
-            "~/mosek/mosek.lic, or name it in MOSEKLM_LICENSE_FILE"
+            f"~/mosek/mosek.lic, or name it in MOSEKLM_LICENSE_FILE. MOSEK says: {_text(error)}"
         ) from error
     if code == "err_space":
         raise TooLargeError("MOSEK ran out of memory; try the built-in solver or a lower order") from error
-    return Answer(
-        "solution", None, None, message=f"MOSEK failed with {code}: {' '.join(str(error.msg).split())}"
-    )
+    return Answer("solution", None, None, message=f"MOSEK failed with {code}: {_text(error)}")
+
+
+def _text(error: Any) -> str:
+    return " ".join(str(error.msg).split()) or _name(error.errno)
 
 
 def _name(member: Any) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,10 +17,24 @@ from sparsepop_py.support.arrays import Floats
 
 
 def cbf_text(problem: ConicProblem, scale: float, comments: Iterable[str]) -> tuple[Header, Iterator[bytes]]:
-    header = Header(scale, 0.0)
+    header, problem = Header(scale, 0.0), _with_scalars_as_rows(problem)
     objective = divided(np.append(problem.objective, problem.offset), scale)
     return header, _pieces(
         problem, objective[:-1], float(objective[-1]), comment_block(header, comments, "#")
+    )
+
+
+def _with_scalars_as_rows(problem: ConicProblem) -> ConicProblem:
+    """An LMI of side 1 becomes a linear row, since MOSEK misreads such a PSDCON if another follows it."""
+    cones = problem.cones
+    if not len(rows := cones.semidefinite_starts[:-1][cones.semidefinite == 1]):
+        return problem
+    order = np.insert(np.delete(np.arange(cones.rows), rows), cones.zero + cones.linear, rows)
+    cones = replace(
+        cones, linear=cones.linear + len(rows), semidefinite=cones.semidefinite[cones.semidefinite > 1]
+    )
+    return replace(
+        problem, matrix=problem.matrix[order], constant=problem.constant[order], cones=cones, dense=None
     )
 
 
