@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sparsepop_py.modelling.arrays import PolynomialArray
-from sparsepop_py.modelling.layers import Expressions
+from sparsepop_py.modelling.supports import Variables
 from sparsepop_py.polynomial.expansion import MAX_PRODUCTS
 from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.lifting import Keep, Lifted
@@ -66,13 +66,14 @@ class Formulation:
         )
         return replace(self.system.definitions or Graph(self.system.size), tables=tables).pruned()
 
-    @cached_property
-    def _expressions(self) -> Expressions:
-        return Expressions(self.system.definitions or Graph(self.system.size), self.names.to_keys())
-
     def polynomials(self, table: Table) -> PolynomialArray:
         """The rows of a table over the system's variables, in the user's."""
-        return PolynomialArray(self._expressions.of(table))
+        return PolynomialArray(self.variables.expressions.of(table))
+
+    @cached_property
+    def variables(self) -> Variables:
+        graph = self.system.definitions or Graph(self.system.size)
+        return Variables(self.names, graph, self.system.size, self.problem._symbols)
 
     def symbols(self, indices: Ints) -> list[Any]:
         return self.problem._symbols_in(self.system, indices)
@@ -90,4 +91,4 @@ class Formulation:
 
     def __getstate__(self) -> dict[str, Any]:
         # Keys mean nothing in another process.
-        return {name: value for name, value in vars(self).items() if name != "_expressions"}
+        return {name: value for name, value in vars(self).items() if name != "variables"}

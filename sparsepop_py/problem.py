@@ -18,6 +18,7 @@ from sparsepop_py.modelling.layers import Expressions, Numbering, gathered
 from sparsepop_py.modelling.numbering import variable_indices
 from sparsepop_py.modelling.polynomials import Polynomial
 from sparsepop_py.modelling.statement import Statement, extended, state
+from sparsepop_py.modelling.supports import Monomials, support
 from sparsepop_py.modelling.sympy_bridge import SympyReader, graph_to_sympy, symbols_for
 from sparsepop_py.polynomial import evaluation
 from sparsepop_py.polynomial.cancellation import without_cancelled
@@ -72,6 +73,11 @@ class Problem(Statement):
     def objective(self) -> Polynomial:
         step = Step("objective", (self.sign, self._history)) if self._history else None
         return Polynomial(self._as_typed()[0], step)
+
+    @cached_property
+    def support(self) -> Monomials:
+        """The monomials of the objective's expansion, in SymPy. They match `objective.coefficients`."""
+        return support(self._as_typed()[0], self.names, self._symbols)[0]
 
     def _as_typed(self) -> list[Keyed]:
         """The objective in the user's sense, and the tables of constraints."""
@@ -141,9 +147,8 @@ class Problem(Statement):
 
     def __getstate__(self) -> dict[str, Any]:
         # The numbering and the history hold keys, which mean nothing in another process.
-        return {
-            k: value for k, value in vars(self).items() if k not in ("_numbering", "_history", "_expansion")
-        }
+        local = "_numbering", "_history", "_expansion", "support"
+        return {name: value for name, value in vars(self).items() if name not in local}
 
     def _repr_latex_(self) -> str:
         rows = [keyed.latex for keyed in self._as_typed()]

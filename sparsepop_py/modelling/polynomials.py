@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -103,6 +103,16 @@ class Polynomial(Comparable):
     def degree(self) -> int:
         """Of the expansion. A quotient, root, `abs`, `max` or norm of variables counts as one variable."""
         return int(at_a_glance(gathered([self._keyed])[0]).degrees()[0][0])
+
+    @property
+    def support(self) -> Sequence[Any]:
+        """The monomials of the expansion, in SymPy and in graded order. It has `exponents` as a matrix."""
+        return OPERATIONS["support"](self._keyed)[0]
+
+    @property
+    def coefficients(self) -> np.ndarray:
+        """Those of the monomials in `support`, as doubles."""
+        return OPERATIONS["support"](self._keyed)[1]
 
     def to_sympy(self) -> Any:
         """The expansion. Past a million products of terms, the brackets stay."""
