@@ -46,6 +46,19 @@ class Cliques:
         return self.sets.supersets(self.constraints)
 
     @property
+    def separators(self) -> IndexSets:
+        """What each clique shares with its parent; nothing for a root."""
+        parents = self.parent[self.sets.owners]
+        return self.sets.select((parents >= 0) & (self.sets.locate(parents.clip(0), self.sets.members) >= 0))
+
+    def fill_edges(self) -> Ints:
+        """The pairs of variables that the extension has joined, as rows."""
+        if not self.fill:
+            return np.zeros((0, 2), dtype=np.int64)
+        pairs = np.transpose((self.sets.graph() > self.supports.graph()).nonzero())
+        return pairs[pairs[:, 0] < pairs[:, 1]]
+
+    @property
     def outside(self) -> Ints:
         """The constraints that no clique contains, which are only linearized."""
         return np.flatnonzero((self.homes.sizes == 0) & (self.constraints.sizes > 0))
@@ -63,14 +76,23 @@ def find_cliques(system: System, graph: Graph) -> Cliques:
         [terms.take(np.flatnonzero(terms.sizes > 1)), constraints.take(np.flatnonzero(~wide))]
     )
     chosen = IndexSets.from_lists([range(system.size)], system.size) if graph.dense else graph.cliques
+    if isinstance(graph.extension, IndexSets):
+        _check_own_graph(chosen := graph.extension, supports)
     sets = supports if chosen is None else chosen
-    extension = extend(sets, graph.heuristic)
-    elimination = Elimination(sets, extension.order)
-    tree = elimination.clique_tree()
+    if isinstance(graph.extension, np.ndarray):
+        elimination, edges = Elimination(sets, graph.extension), None
+    else:
+        extension = extend(sets, graph.extension if isinstance(graph.extension, str) else "auto")
+        elimination, edges = Elimination(sets, extension.order), extension.edges if chosen is None else None
+    tree, edges = elimination.clique_tree(), supports.graph().nnz // 2 if edges is None else edges
     if graph.cliques is not None:
         _check_own_cliques(graph.cliques, tree.cliques, supports)
-    edges = extension.edges if chosen is None else supports.graph().nnz // 2
     return Cliques(tree.cliques, tree.parent, supports, elimination.edges - edges, constraints)
+
+
+def _check_own_graph(given: IndexSets, supports: IndexSets) -> None:
+    for ends in np.transpose((supports.graph() > given.graph()).nonzero())[:1]:
+        raise CliquesError("the chordal graph lacks an edge of the sparsity graph", ends.tolist())
 
 
 def _check_own_cliques(given: IndexSets, maximal: IndexSets, terms: IndexSets) -> None:

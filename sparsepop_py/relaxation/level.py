@@ -8,7 +8,7 @@ from typing import Literal
 
 from sparsepop_py.chordal.extension import Heuristic
 from sparsepop_py.chordal.sets import IndexSets
-from sparsepop_py.support.arrays import Bools
+from sparsepop_py.support.arrays import Bools, Ints
 
 TermSparsity = Literal["block", "chordal"]
 
@@ -28,11 +28,14 @@ class Strength(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """How the cliques are chosen. A constraint on more than `width` variables is kept out of the graph."""
+    """How the cliques are chosen. A constraint on more than `width` variables is kept out of the graph.
+
+    The `extension` is a heuristic, an elimination order, or the cliques of a chordal graph.
+    """
 
     dense: bool = False
     width: int | None = None
-    heuristic: Heuristic = "auto"
+    extension: Heuristic | Ints | IndexSets = "auto"
     cliques: IndexSets | None = None
 
 

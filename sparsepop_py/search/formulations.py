@@ -52,7 +52,7 @@ DENSE_ROW = 4
 
 def chosen(problem: Problem, choices: RelaxationOptions) -> Formulation:
     """From the formulation that keeps most, for as long as multiplying out more is worth it."""
-    if choices.fixes_cliques:
+    if choices.needs_expansion:
         return Formulation.of(problem)
     try:
         model = Formulation.of(problem, Keep.SUMS)

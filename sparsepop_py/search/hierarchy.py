@@ -171,8 +171,7 @@ class Hierarchy:
 
     def linearized(self) -> Candidate | None:
         """The weakest relaxation, with every constraint only linearized, if the user's choices allow it."""
-        choices = self.choices
-        chosen = choices.plain or choices.dense or choices.term_sparsity or choices.cliques is not None
+        chosen = self.choices.fixes_cliques or self.choices.term_sparsity
         wanted = not chosen and self.presolved.reduction.system.has_constraints
         return self._candidate(Level(self.orders[0]), False, 0) if wanted else None
 
@@ -207,7 +206,7 @@ class Hierarchy:
             yield base
             return
         graphs = [base]
-        if not choices.dense and choices.cliques is None:
+        if not choices.fixes_cliques:
             graphs += self._narrower(base)
             small = self.presolved.framed.system.size <= DENSE_VARIABLES
             if automatic and choices.order is None and base.graph_width < np.inf and small:

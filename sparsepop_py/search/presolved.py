@@ -5,20 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-import numpy as np
-
-from sparsepop_py.chordal.sets import IndexSets
 from sparsepop_py.formulation import Formulation
 from sparsepop_py.presolve.box import Box
 from sparsepop_py.presolve.domains import Infeasible
 from sparsepop_py.presolve.frame import Frame, overview
 from sparsepop_py.presolve.reduction import Reduction, reduce
 from sparsepop_py.relaxation.build import Framed
-from sparsepop_py.relaxation.cliques import Cliques, CliquesError, find_cliques
-from sparsepop_py.relaxation.level import Graph
+from sparsepop_py.relaxation.cliques import Cliques
 from sparsepop_py.relaxation.options import RelaxationOptions
+from sparsepop_py.relaxation.own_graph import chosen_cliques, named_variables
 from sparsepop_py.support.arrays import Floats, Ints
-from sparsepop_py.support.errors import InputError
 
 
 @dataclass(eq=False)
@@ -48,7 +44,10 @@ class Presolved:
         if self.choices.plain:
             reduction = Reduction.none(self.box.stated)
         else:
-            reduction = reduce(self.box.imposed(), self.box.stated, self.choices.cliques is None, self.keep)
+            # A variable that the user's order or graph names must stay, unless it is fixed.
+            named, box = named_variables(self.model, self.choices), self.box.imposed()
+            keep = named[box.lower[named] < box.upper[named]] if self.keep is None else self.keep
+            reduction = reduce(box, self.box.stated, self.choices.cliques is None, keep)
         return replace(reduction, graph=self.model.lifted.graph)
 
     def contradiction(self) -> Infeasible | None:
@@ -88,18 +87,5 @@ class Presolved:
     def cliques(self, dense: bool, width: int | None, sparse_terms: bool = False) -> Cliques:
         if (key := (dense, width, sparse_terms)) not in self._cliques:
             reduction = self.unshifted.reduction if sparse_terms else self.reduction
-            self._cliques[key] = self._find_cliques(reduction, dense, width)
+            self._cliques[key] = chosen_cliques(self.model, self.choices, reduction, dense, width)
         return self._cliques[key]
-
-    def _find_cliques(self, reduction: Reduction, dense: bool, width: int | None) -> Cliques:
-        own = None
-        if self.choices.cliques is not None:
-            new_index = np.full(reduction.size, -1)
-            new_index[reduction.kept] = np.arange(len(reduction.kept))
-            own = IndexSets.from_lists(self.choices.cliques, reduction.size)
-            own = own.select(new_index[own.members] >= 0).renamed(new_index, len(reduction.kept))
-        try:
-            return find_cliques(reduction.system, Graph(dense, width, self.choices.chordal, own))
-        except CliquesError as error:
-            names = ", ".join(self.model.labels(reduction.kept[list(error.variables)]))
-            raise InputError(f"{error}: {names}") from None
