@@ -1,5 +1,6 @@
 import sys
 from html.parser import HTMLParser
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -136,3 +137,25 @@ def test_progress_shows_only_when_watched_or_asked_for(capsys, monkeypatch):
     spop.solve(spop.Problem("x^4 - x"), progress=True)
     out, err = capsys.readouterr()
     assert out == "" and "presolving" in err
+
+
+def test_the_schur_complement_of_the_papers_example_is_drawn_with_the_pattern_of_its_csp_matrix():
+    csp, schur, factor = spop.plots.patterns(
+        spop.read_conic(Path(__file__).parents[2] / "problems" / "paper_example.cbf")
+    )
+    arrow = np.eye(4, dtype=bool) | (np.arange(4) == 3) | (np.arange(4) == 3)[:, None]
+    assert all(np.array_equal(ax.images[0].get_array().filled(0) > 0, arrow) for ax in (csp, schur))
+    assert "elimination" in factor.get_xlabel()
+
+
+@pytest.mark.parametrize("count", [8, 20, 100])
+def test_a_clique_tree_has_numbers_separators_and_labels_that_differ(count):
+    x = spop.variables("temperature", count)
+    ax = spop.plots.clique_tree(spop.relax(spop.Problem((x**4).sum() + x[1:] @ x[:-1] + x.sum())))
+    cliques, separators = (
+        [text for text in ax.texts if (text.get_color() == "black") == own] for own in (True, False)
+    )
+    assert sorted(int(text.get_text().partition(":")[0]) for text in cliques) == list(range(count - 1))
+    assert len(separators) == count - 2 and len({text.get_position() for text in cliques}) == count - 1
+    assert count > 20 or len({text.get_text() for text in separators}) == count - 2
+    assert len({text.get_position()[0] for text in cliques}) > 2  # a chain is not one column

@@ -1,7 +1,8 @@
 """Pictures of every stage. Each function draws on `ax`, or on a new figure, and returns the axes."""
 
-from sparsepop_py.display.plots.graphs import clique_tree, graph
+from sparsepop_py.display.plots.graphs import graph
 from sparsepop_py.display.plots.matrices import block_sizes, patterns
 from sparsepop_py.display.plots.results import bounds, contours, convergence, gap
+from sparsepop_py.display.plots.trees import clique_tree
 
 __all__ = ["block_sizes", "bounds", "clique_tree", "contours", "convergence", "gap", "graph", "patterns"]

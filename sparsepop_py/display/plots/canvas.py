@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from importlib import import_module
 from typing import Any
 
@@ -30,3 +31,21 @@ def axes(ax: Axes, count: int = 1, size: tuple[float, float] = (6.0, 3.8)) -> Ax
 def plain(name: str, length: int = 20) -> str:
     """A user's name, such that Matplotlib does not read it as a formula."""
     return shorten(printable(name), length).replace("$", r"\$")
+
+
+def told_apart(names: list[str], length: int) -> list[str]:
+    """Short labels that differ: a long name keeps its two ends, and gets a number if that is not enough."""
+    ends = [
+        name if len(name) <= length else f"{name[: length // 2 - 1]}\u2026{name[-length // 2 :]}"
+        for name in names
+    ]
+    counts = Counter(ends)
+    return [plain(own if counts[own] == 1 else f"{own}#{k}", 4 * length) for k, own in enumerate(ends)]
+
+
+def finish(ax: Axes, title: str, shown: int, count: int, what: str) -> Axes:
+    """For a drawing with no axes, which may show only a part."""
+    ax.set_title(title if shown == count else f"{title}\n{shown} of {count:,} {what}")
+    ax.margins(0.13)
+    ax.set_axis_off()
+    return ax

@@ -1,4 +1,4 @@
-"""The sparsity graph and the clique tree. Of a large relaxation, the first cliques stand for the rest."""
+"""The sparsity graph. Of a large relaxation, the first cliques stand for the rest."""
 
 from __future__ import annotations
 
@@ -7,14 +7,13 @@ from itertools import combinations
 import numpy as np
 
 from sparsepop_py.chordal.sets import IndexSets
-from sparsepop_py.display.plots.canvas import Axes, axes, matplotlib, plain
+from sparsepop_py.display.plots.canvas import Axes, axes, finish, matplotlib, told_apart
 from sparsepop_py.formulation import Formulation
 from sparsepop_py.search.formulations import expanded_supports
 from sparsepop_py.single.relaxation import SingleRelaxation
-from sparsepop_py.support.arrays import Floats, Ints
+from sparsepop_py.support.arrays import Floats
 
 MOST_NODES, LABELLED_NODES = 120, 30
-MOST_CLIQUES, LABELLED_CLIQUES = 300, 12
 
 
 def graph(relaxation: SingleRelaxation, ax: Axes = None, expanded: bool = False) -> Axes:
@@ -45,9 +44,9 @@ def graph(relaxation: SingleRelaxation, ax: Axes = None, expanded: bool = False)
         style = {"colors": "C3", "linewidths": width, "linestyles": "dashed", "label": "fill edge"}
         ax.add_collection(collections.LineCollection(segments[~own], **style))
         ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, frameon=False)
-    names = [plain(name, 8) for name in relaxation._names_of(variables)]
-    _nodes(ax, points, names if labelled else None, "circle,pad=0.25")
-    return _finish(ax, "Sparsity graph", len(nodes), found.sets.universe, "variables")
+    names = told_apart(relaxation._names_of(variables[:LABELLED_NODES]), 6)
+    _nodes(ax, points, names if labelled else None)
+    return finish(ax, "Sparsity graph", len(nodes), found.sets.universe, "variables")
 
 
 def _expanded_graph(model: Formulation, ax: Axes) -> Axes:
@@ -58,24 +57,9 @@ def _expanded_graph(model: Formulation, ax: Axes) -> Axes:
     ax.add_collection(
         matplotlib("collections").LineCollection(points[edges], colors="0.45", linewidths=width)
     )
-    names = [plain(name, 8) for name in model.names[:count]]
-    _nodes(ax, points, names if count <= LABELLED_NODES else None, "circle,pad=0.25")
-    return _finish(ax, "With the forms multiplied out", count, len(model.names), "variables")
-
-
-def clique_tree(relaxation: SingleRelaxation, ax: Axes = None) -> Axes:
-    """The cliques, each joined to its parent, with the root at the top."""
-    ax, found = axes(ax), relaxation._built.cliques
-    first = max(0, len(found.sets) - MOST_CLIQUES)
-    parent = np.where(found.parent[first:] < 0, -1, found.parent[first:] - first)
-    points, children = _tree_layout(parent), np.flatnonzero(parent >= 0)
-    segments = np.stack([points[children], points[parent[children]]], axis=1)
-    ax.add_collection(matplotlib("collections").LineCollection(segments, colors="0.45", linewidths=1))
-    labels = None
-    if len(parent) <= LABELLED_CLIQUES:
-        labels = [_clique_label(relaxation._names_of(found.sets[p])) for p in range(len(parent))]
-    _nodes(ax, points, labels, "round,pad=0.3")
-    return _finish(ax, "Clique tree", len(parent), len(found.sets), "cliques")
+    names = told_apart(list(model.names[:count]), 6)
+    _nodes(ax, points, names if count <= LABELLED_NODES else None)
+    return finish(ax, "With the forms multiplied out", count, len(model.names), "variables")
 
 
 def _first_cliques(sets: IndexSets) -> tuple[list[list[int]], list[int]]:
@@ -112,34 +96,9 @@ def _outline(points: Floats) -> Floats:
     return points[np.argsort(np.arctan2(offsets[:, 1], offsets[:, 0]))]
 
 
-def _tree_layout(parent: Ints) -> Floats:
-    """Leaves side by side, and each parent over the middle of its leaves. Children come before parents."""
-    count = len(parent)
-    leaves = np.append(np.bincount(parent + 1, minlength=count + 1)[1:] == 0, False).astype(float)
-    for p in range(count):
-        leaves[parent[p]] += leaves[p]
-    free, points = np.zeros(count + 1), np.zeros((count + 1, 2))
-    for p in reversed(range(count)):
-        free[p] = free[parent[p]]
-        free[parent[p]] += leaves[p]
-        points[p] = free[p] + leaves[p] / 2, points[parent[p], 1] - 1
-    return points[:-1]
-
-
-def _clique_label(names: list[str]) -> str:
-    shown = [plain(name, 7) for name in names]
-    return ", ".join(shown) if len(shown) <= 3 else f"{shown[0]}, ... ({len(shown)})"
-
-
-def _nodes(ax: Axes, points: Floats, labels: list[str] | None, shape: str) -> None:
+def _nodes(ax: Axes, points: Floats, labels: list[str] | None) -> None:
     ax.scatter(*points.T, s=12, color="C0", zorder=3)
-    box = {"boxstyle": shape, "facecolor": "white", "edgecolor": "C0"}
+    shape = "circle" if max(map(len, labels or [""])) <= 3 else "round"
+    box = {"boxstyle": f"{shape},pad=0.25", "facecolor": "white", "edgecolor": "C0"}
     for (x, y), label in zip(points, labels or (), strict=False):
         ax.text(x, y, label, ha="center", va="center", fontsize=8, color="black", bbox=box, zorder=4)
-
-
-def _finish(ax: Axes, title: str, shown: int, count: int, what: str) -> Axes:
-    ax.set_title(title if shown == count else f"{title}: {shown} of {count:,} {what}")
-    ax.margins(0.13)
-    ax.set_axis_off()
-    return ax

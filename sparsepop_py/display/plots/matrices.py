@@ -9,6 +9,7 @@ from sparsepop_py.conic.inspection import schur_complement
 from sparsepop_py.conic.pattern import SparsityPattern
 from sparsepop_py.conic.problem import ConicProblem
 from sparsepop_py.display.plots.canvas import Axes, axes, matplotlib
+from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.single.relaxation import SingleRelaxation
 
 PIXELS = 250
@@ -18,21 +19,36 @@ MOST_BARS = 12
 def patterns(subject: SingleRelaxation | ConicProblem, ax: Axes = None) -> Axes:
     """On three axes: the csp matrix, the sparse part of the Schur complement, and its Cholesky factor.
 
-    The last two are in the order of elimination. A large matrix is drawn with several rows to a pixel.
+    Each says what order its rows are in. A conic problem's Schur complement has the order of its variables,
+    and a relaxation's has the moments by their variables. A large matrix has several rows to a pixel.
     """
-    ax = axes(ax, 3, (10.0, 3.8))
+    ax = axes(ax, 3, (10.0, 4.0))
     if isinstance(subject, ConicProblem):
-        sdp, csp = subject, SparsityPattern(subject).matrix
+        sdp, csp, order = subject, SparsityPattern(subject).matrix, np.arange(subject.variables)
     else:
         sdp, edges = subject.sdp, subject._built.cliques.supports.graph()
         csp = edges + sparse.eye_array(edges.shape[0], dtype=bool)
+        moments = mono.widen(subject._built.linearization.moments, 1)
+        order = np.lexsort(
+            (np.where(moments == mono.ONE, moments[:, -1:], moments).min(axis=1), moments[:, -1])
+        )
     parts = schur_complement(sdp)
-    ordered = parts.sparse[parts.order][:, parts.order]
-    fill_in = parts.factor.nnz - int(np.count_nonzero(sparse.tril(ordered).data))
+    fill_in = parts.factor.nnz - int(np.count_nonzero(sparse.tril(parts.sparse).data))
     rank = f", dense rank {parts.dense_rank}" if parts.dense_rank else ""
     _pattern(ax[0], csp, f"csp matrix\n{csp.nnz:,} nonzeros")
-    _pattern(ax[1], ordered, f"Schur complement\n{ordered.nnz:,} nonzeros{rank}")
+    _pattern(ax[1], parts.sparse[order][:, order], f"Schur complement\n{parts.sparse.nnz:,} nonzeros{rank}")
     _pattern(ax[2], parts.factor, f"Cholesky factor\nfill-in {fill_in:,}")
+    own = "variables, in their own order"
+    labels = (
+        own,
+        own if sdp is subject else "moments, by their last variable",
+        "permuted: the order of elimination",
+    )
+    for panel, label in zip(ax, labels, strict=True):
+        panel.set_xlabel(label, fontsize=9)
+    if sdp is subject and 0 < sdp.variables <= MOST_BARS:
+        for set_ticks in (ax[2].set_xticks, ax[2].set_yticks):
+            set_ticks(np.arange(sdp.variables) + 1, list(map(str, parts.order + 1)))
     return ax
 
 

@@ -6,8 +6,9 @@ from functools import partial
 from pathlib import Path
 
 from sparsepop_py.display.plots.canvas import matplotlib
-from sparsepop_py.display.plots.graphs import clique_tree, graph
+from sparsepop_py.display.plots.graphs import graph
 from sparsepop_py.display.plots.matrices import block_sizes, patterns
+from sparsepop_py.display.plots.trees import clique_tree
 from sparsepop_py.single.relaxation import SingleRelaxation
 from sparsepop_py.support.errors import InputError
 from sparsepop_py.support.files import PathLike, replacing
