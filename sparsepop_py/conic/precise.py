@@ -53,6 +53,7 @@ def solve_precisely(
 
     `reach` should be more than the largest entry of S at a solution.
     """
+    run.begin_solve()
     with decimal.localcontext(decimal.Context(DIGITS)):
         return _Method(sides, rows, cost, reach).solve(None if gap is None else Decimal(gap))
 

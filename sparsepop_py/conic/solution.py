@@ -17,7 +17,8 @@ class Answer:
     With the claim "infeasible", x is a ray of the dual; with "unbounded", y is a ray of the primal.
     `message` says why the solver stopped, and `few_digits` that its file gave the numbers too coarsely.
     `diverged` is set by a solver that suspects infeasibility or unboundedness, with or without a ray.
-    `stopped` says that the time limit, Ctrl-C or the caller's cutoff ended the run.
+    `stopped` says that the time limit, Ctrl-C or the caller's cutoff ended the run. `objectives` are the
+    primal and the dual value that a solution file states, in the problem's units.
     """
 
     claim: Literal["solution", "infeasible", "unbounded"]
@@ -28,6 +29,7 @@ class Answer:
     few_digits: bool = False
     diverged: bool = False
     stopped: bool = False
+    objectives: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)

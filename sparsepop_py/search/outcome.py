@@ -173,13 +173,13 @@ def _outcome(state: SearchState, stop: Stop) -> Outcome:
     bound, value = state.reported
     status: Status = "optimal" if state.closed() else "unknown" if bound is None else "bounded"
     shown = (state.certified if state.proved else None) or state.best or state.last
-    points = state.incumbents.points
+    points, said = state.incumbents.points, [state.last.report] if state.last and state.last.report else []
     if state.incomplete is None:
         points = state.incumbents.tied(points)
     result = Outcome(
         state.model.problem,
         status,
-        Stop.GAP_CLOSED.value if status == "optimal" else f"{stop.value}; {_diagnosis(state)}",
+        Stop.GAP_CLOSED.value if status == "optimal" else "; ".join([stop.value, *said, _diagnosis(state)]),
         bound,
         value,
         order=None if shown is None else shown.relaxation.level.order,
@@ -216,7 +216,7 @@ def _diagnosis(state: SearchState) -> str:
     if last is not None and last.withheld:
         return last.withheld
     if last is None or (last.answer.claim == "solution" and last.answer.y is None):
-        cause = f" ({last.answer.message})" if last is not None and last.answer.message else ""
+        cause = f" ({last.answer.message})" if last and last.answer.message and not last.report else ""
         return f"no relaxation was solved{cause}: try more time, a lower order or term sparsity"
     trouble = {
         "unbounded": "is unbounded, and so the problem may be, but no curve was found to prove it",
@@ -233,7 +233,6 @@ def _notes(solved: SolvedRelaxation) -> tuple[str, ...]:
     subject = "1 wide constraint was" if wide == 1 else f"{wide} wide constraints were"
     notes = {
         f"{subject} kept out of the sparsity graph and only linearized": wide,
-        solved.answer.message: solved.answer.few_digits,
         f"term sparsity was used ({level.term_sparsity}, step {level.term_steps})": level.term_sparsity,
         "a first-order method was used, since the Schur complement is out of reach": level.first_order,
         f"only {raised} of {len(cliques.sets)} cliques have this order": raised,

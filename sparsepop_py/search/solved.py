@@ -54,6 +54,8 @@ class SolvedRelaxation:
     """why the answer's bound is not reported, if it has one"""
     counted: float = 0.0
     """the work of the solver's iterations"""
+    report: str = ""
+    """how an outside solver ended, in its own words"""
 
     @cached_property
     def work(self) -> float:
@@ -155,7 +157,9 @@ def judge_answer(relaxation: MomentRelaxation, box: Box, answer: Answer) -> Solv
     """The bound from an answer that an outside solver or a solution file gave."""
     bounder = Bounder(relaxation, OUTSIDE_RESIDUAL)
     answer, bound = _mended(bounder, answer, bounder.bound(answer, inside=False))
-    return SolvedRelaxation(relaxation, box, answer, bound, bounder.shows_infeasible(answer))
+    return SolvedRelaxation(
+        relaxation, box, answer, bound, bounder.shows_infeasible(answer), report=answer.message
+    )
 
 
 def _better(bounder: Bounder, answer: Answer, bound: Bound, other: Answer, trusted: bool) -> Bounded:

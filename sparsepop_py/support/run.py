@@ -32,6 +32,7 @@ class Stop(Enum):
     STEP_TOO_LONG = "the next step is predicted to outlast the time limit"
     TOO_MUCH_WORK = "it took far more work than was predicted"
     SOLVE_TOO_LONG = "the relaxation is predicted to take too long"
+    NO_SOLVES = "it would take a further solve of ours: ask for that with prove=True or --prove"
 
 
 class Stopped(Exception):
@@ -73,6 +74,9 @@ class Run:
     """the seconds that compiled kernels would have saved so far, by prediction"""
     limit: float = math.inf
     """when the user's time is up; `deadline` is that of the present stage"""
+    solves: int = 0
+    may_solve: bool = True
+    """whether our own solver may run. Where an outside solver's answer is judged, its runs are counted"""
     started: float = field(default_factory=time.monotonic)
     timings: dict[str, float] = field(default_factory=dict)
     """the seconds of each phase, up to the time `since` at which the present one began"""
@@ -128,6 +132,12 @@ def checkpoint() -> None:
         raise Stopped(Stop.TIME_LIMIT)
     if current().work > current().most_work:
         raise Stopped(Stop.TOO_MUCH_WORK)
+
+
+def begin_solve() -> None:
+    if not current().may_solve:
+        raise Stopped(Stop.NO_SOLVES)
+    current().solves += 1
 
 
 def afford(seconds: float) -> None:

@@ -42,19 +42,18 @@ def solve(problem: ConicProblem, options: Mapping[str, Any]) -> Answer:
 
 
 def _run(program: str, problem: ConicProblem, chosen: dict[str, float]) -> Answer:
-    values = _defaults(problem) | chosen
     command = [program, "-ds", programs.PROBLEM, "-o", programs.SOLUTION, "-p", "param.sdpa"]
-    if "numThreads" in values:
-        command += ["-numThreads", str(int(values["numThreads"]))]
-    parameters = "".join(f"{values[name]:.17g} {name}\n" for name in _PARAMETERS) + _PRINTING
-    outcome = programs.run_program(command, problem, "param.sdpa", parameters)
+    if "numThreads" in chosen:
+        command += ["-numThreads", str(int(chosen["numThreads"]))]
+    outcome = programs.run_program(command, problem, "param.sdpa", parameter_text(problem, chosen))
     try:
         return sdpa_answer(problem, sdpa_form(problem, 1.0), outcome.solution, 1.0)
     except InputError:
         return Answer("solution", None, None, message=f"SDPA left no solution ({outcome.ending})")
 
 
-def _defaults(problem: ConicProblem) -> dict[str, float]:
+def parameter_text(problem: ConicProblem, chosen: Mapping[str, float]) -> str:
     """SDPA starts at lambdaStar times the identity, which should be larger than the solution."""
     size = max(np.abs(problem.constant).max(initial=1), np.abs(problem.objective).max(initial=1))
-    return {name: value for name, (value, _) in _PARAMETERS.items()} | {"lambdaStar": 100 * float(size)}
+    values = {name: value for name, (value, _) in _PARAMETERS.items()} | {"lambdaStar": 100 * float(size)}
+    return "".join(f"{chosen.get(name, values[name]):.15g} {name}\n" for name in _PARAMETERS) + _PRINTING

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sparsepop_py.conic.checks import proves_infeasible, proves_unbounded
+from sparsepop_py.conic.checks import dimacs_errors, proves_infeasible, proves_unbounded
 from sparsepop_py.conic.files.scanning import NUMBER, Scanner
 from sparsepop_py.conic.files.sdpa_form import SdpaForm, sdpa_form
 from sparsepop_py.conic.files.sdpa_reader import ENTRY_FIELDS
@@ -18,6 +18,7 @@ from sparsepop_py.support.errors import InputError
 from sparsepop_py.support.text import Source
 
 _ADVICE = "it must come from the file exported for this problem, with the same options"
+_ALL_DIGITS = "set xPrint and YPrint to %+.16e in its parameter file, as that of an export has them"
 _MISFIT = 1e-2
 """A relative disagreement that not even SDPA's default of four printed digits explains."""
 _DIVERGED = "noINFO", "pdINF", "pINF_dFEAS", "pFEAS_dINF", "pUNBD", "dUNBD"
@@ -30,7 +31,12 @@ def read_answer(problem: ConicProblem, source: Source, scale: float) -> Answer:
     form = sdpa_form(problem, scale)
     if re.search(r"^(SDPA start|phase\.value|xVec)", source.text, re.MULTILINE):
         return sdpa_answer(problem, form, source, scale)
-    return csdp_answer(problem, form, source, scale, verify=True)
+    answer = csdp_answer(problem, form, source, scale, verify=True)
+    if answer.x is None or answer.y is None:
+        return replace(answer, message=f"CSDP left a ray, as if the problem were {answer.claim}")
+    scaled = replace(problem, objective=problem.objective / scale, offset=0.0)
+    error = max(map(abs, dimacs_errors(scaled, answer.y, answer.x / scale)))
+    return replace(answer, message=f"CSDP (whose file has no status) ended at a DIMACS error of {error:.0e}")
 
 
 def sdpa_answer(problem: ConicProblem, form: SdpaForm, source: Source, scale: float) -> Answer:
@@ -41,24 +47,28 @@ def sdpa_answer(problem: ConicProblem, form: SdpaForm, source: Source, scale: fl
     widths = np.maximum(form.block_sizes, 0)
     starts = offsets(np.where(widths > 0, widths**2, linear))
     x = matrices[starts[block] + row * widths[block] + column] * np.where(row == column, 1, 2)
-    for name, terms in ("objValPrimal", form.cost * y), ("objValDual", -form.constant * x):
-        stated = _sdpa_field(source, name)
-        if (
-            NUMBER.fullmatch(stated)
-            and abs(terms.sum() - float(stated)) > _MISFIT * np.abs(terms).sum() + 1e-9
-        ):
-            raise _foreign(source, f"its {name} is {float(stated):.6g}, where ours is {terms.sum():.6g}")
+    values = [
+        _sdpa_value(source, *pair)
+        for pair in (("objValPrimal", form.cost * y), ("objValDual", -form.constant * x))
+    ]
     phase = _sdpa_field(source, "phase.value") or "unknown"
     message = f"SDPA ended in the phase {phase}"
     few, digits = False, re.search(r"^xVec *=\s*\{\s*[+-]?[0-9]\.([0-9]*)", source.text, re.MULTILINE)
     if digits and (few := len(digits[1]) < 10):
-        message += (
-            f" and printed only {len(digits[1]) + 1} digits: set xPrint and YPrint to %+.16e in param.sdpa"
-        )
+        message += f" and printed only {len(digits[1]) + 1} digits ({_ALL_DIGITS})"
     count = _sdpa_field(source, "Iteration")
     iterations = int(count) if re.fullmatch("[0-9]{1,9}", count) else 0
-    answer = replace(_answer(problem, form, y, x, scale), iterations=iterations, message=message)
+    answer = replace(_answer(problem, form, y, x, scale, values), iterations=iterations, message=message)
     return replace(answer, few_digits=few, diverged=phase in _DIVERGED)
+
+
+def _sdpa_value(source: Source, name: str, terms: Floats) -> float:
+    """The objective value that the file states, which must be the sum of these terms."""
+    if not NUMBER.fullmatch(stated := _sdpa_field(source, name)):
+        return float(terms.sum())
+    if abs(terms.sum() - float(stated)) > _MISFIT * np.abs(terms).sum() + 1e-9:
+        raise _foreign(source, f"its {name} is {float(stated):.6g}, where ours is {terms.sum():.6g}")
+    return float(stated)
 
 
 def _sdpa_field(source: Source, name: str) -> str:
@@ -97,7 +107,7 @@ def csdp_answer(problem: ConicProblem, form: SdpaForm, source: Source, scale: fl
     if len(y) != len(form.cost):
         raise _foreign(source, f"it has {len(y)} variables, not {len(form.cost)}")
     slack, x = _csdp_matrices(scanner, first.end(), form)
-    answer = _answer(problem, form, y, x, scale)
+    answer = _answer(problem, form, y, x, scale, [float(form.cost @ y), -float(form.constant @ x)])
     if verify and answer.claim == "solution" and _solves_another(form, y, slack, x):
         raise _foreign(source, "it is a finished solution that does not meet our constraints")
     return answer
@@ -133,14 +143,17 @@ def _solves_another(form: SdpaForm, y: Floats, slack: Floats, x: Floats) -> bool
     return bool(max(primal.max(), dual.max()) > _MISFIT)
 
 
-def _answer(problem: ConicProblem, form: SdpaForm, y: Floats, x: Floats, scale: float) -> Answer:
-    """Neither file says reliably whether it holds a ray, so the numbers decide."""
+def _answer(
+    problem: ConicProblem, form: SdpaForm, y: Floats, x: Floats, scale: float, values: list[float]
+) -> Answer:
+    """Neither file says reliably whether it holds a ray, so the numbers decide. `values` are the file's."""
     y, x = y[: problem.variables], scale * (x @ form.lift)
+    primal, dual = (float(problem.sign * scale * value + problem.offset) for value in values)
     if proves_infeasible(problem, x):
-        return Answer("infeasible", None, x)
+        return Answer("infeasible", None, x, objectives=(primal, dual))
     if proves_unbounded(problem, y):
-        return Answer("unbounded", y, None)
-    return Answer("solution", y, x)
+        return Answer("unbounded", y, None, objectives=(primal, dual))
+    return Answer("solution", y, x, objectives=(primal, dual))
 
 
 def _foreign(source: Source, evidence: str) -> InputError:

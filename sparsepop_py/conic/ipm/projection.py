@@ -7,6 +7,7 @@ left, the dual value is a bound however far away the minimizers are.
 from __future__ import annotations
 
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -15,12 +16,14 @@ from sparsepop_py.conic.ipm.embedding import Point, norm
 from sparsepop_py.conic.ipm.newton import Newton
 from sparsepop_py.conic.ipm.operator import add_scaled
 from sparsepop_py.conic.ipm.plan import Plan
-from sparsepop_py.conic.packing import entry_weights, identity
-from sparsepop_py.conic.problem import ConicProblem
+from sparsepop_py.conic.packing import blocks_by_side, entry_weights, identity
+from sparsepop_py.conic.problem import Cones, ConicProblem
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats
 
 DAMPED_STEPS = 10
+FACTOR_STEPS, DAMPING = 8, 1e-13
+"""The steps on the factors, and the share of the largest entry that keeps their normal equations definite."""
 
 
 def project(newton: Newton, point: Point) -> bool:
@@ -87,3 +90,56 @@ def _damped_projection(newton: Newton, x: Floats) -> tuple[Floats, bool]:
         if project(newton, point):
             return embedding.x(point), True
     return embedding.x(point), False
+
+
+def polished(problem: ConicProblem, x: Floats, noise: float) -> Floats:
+    """A dual vector near x with a far smaller residual, also where none lies strictly inside the cones.
+
+    These are Gauss-Newton steps on the factors L of X = L L', which may stay on the boundary. Their normal
+    equations are the Schur complement at X and the unit slack. A second-order cone is not moved.
+    Eigenvalues below the share `noise` of a block's largest are taken for zero.
+    """
+    newton = Newton.of(Plan(problem, "hkm"), None)
+    found = [into_dual_cone(problem.cones, _truncated(problem.cones, x, noise))]
+    with suppress(np.linalg.LinAlgError):
+        for _ in range(FACTOR_STEPS):
+            run.checkpoint()
+            found = [_factor_step(newton, found[0]), min(found, key=partial(_residual, problem))]
+    return min(found, key=partial(_residual, problem))
+
+
+def _residual(problem: ConicProblem, x: Floats) -> float:
+    return float(np.nan_to_num(np.abs(x @ problem.matrix - problem.cost).sum(), nan=np.inf))
+
+
+def _factor_step(newton: Newton, x: Floats) -> Floats:
+    embedding, cones = newton.embedding, newton.embedding.problem.cones
+    point = Point(np.zeros(len(embedding.q)), unit := identity(cones), x.copy(), 1.0, 0.0)
+    point.w[embedding.multipliers], point.x[: cones.zero] = x[embedding.equalities], 0
+    error = embedding.dual_residual(point)
+    error[embedding.multipliers] = 0
+    point.x += DAMPING * np.abs(point.x).max(initial=0) * unit
+    newton.factor(point)
+    w = newton.schur.solve(error)
+    x = _congruent(cones, x, unit - embedding.a.times(w) / 2)
+    x[embedding.equalities] += w[embedding.multipliers]
+    return x
+
+
+def _truncated(cones: Cones, x: Floats, noise: float) -> Floats:
+    x = x.copy()
+    for layout, rows in blocks_by_side(cones):
+        spectra, vectors = np.linalg.eigh(layout.dual(x[rows]))
+        kept = np.where(spectra > noise * np.abs(spectra[:, -1:]), spectra, 0.0)
+        x[rows] = layout.pack_dual((vectors * kept[:, None, :]) @ vectors.transpose(0, 2, 1))
+    return x
+
+
+def _congruent(cones: Cones, x: Floats, factors: Floats) -> Floats:
+    """T X T for each scalar and block, with T in the layout of a slack."""
+    moved, linear = x.copy(), slice(cones.zero, cones.zero + cones.linear)
+    moved[linear] *= factors[linear] ** 2
+    for layout, rows in blocks_by_side(cones):
+        matrices = layout.slack(factors[rows])
+        moved[rows] = layout.pack_dual(matrices @ layout.dual(x[rows]) @ matrices)
+    return moved

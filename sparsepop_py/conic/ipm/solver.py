@@ -45,6 +45,7 @@ class InteriorPoint:
 
     def steps(self) -> Steps[Answer]:
         """It pauses between iterations. The caller keeps BLAS to one thread, and NumPy from warning."""
+        run.begin_solve()
         try:
             with run.deadline_in(min(run.remaining(), self.settings.most_seconds / 2)):
                 self.plan = plan = self.plan or Plan(
