@@ -14,3 +14,13 @@ from sparsepop_py.support import run
 def supervised(time_limit: float | None, progress: bool | None, log: bool = False) -> Iterator[None]:
     with progress_for(progress, log) as display, run.running(time_limit, display), numerics():
         yield
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """For work that has no best so far to return."""
+    try:
+        with supervised(None, None):
+            yield
+    except run.Stopped:
+        raise KeyboardInterrupt from None

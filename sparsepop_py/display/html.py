@@ -22,8 +22,8 @@ def _table(rows: Iterable[str], caption: str = "") -> str:
     )
 
 
-def labelled(rows: Rows) -> str:
-    return _table(_cell(label, "th", "left") + _cell(text, "td", "left") for label, text in rows)
+def labelled(rows: Rows, caption: str = "") -> str:
+    return _table((_cell(label, "th", "left") + _cell(text, "td", "left") for label, text in rows), caption)
 
 
 def matrix(caption: str, labels: Sequence[str], cells: Sequence[Sequence[str]]) -> str:

@@ -2,17 +2,43 @@
 
 from __future__ import annotations
 
+import math
+from collections import Counter
+
 import sympy
 
 from sparsepop_py.syntax import latex
 
 SHOWN_SIDE = 10
+SPELLED = 12
+"""With no more variables, an exponent vector is written digit by digit."""
+
+
+class Moment(sympy.Symbol):
+    """A variable y_alpha. Its name is our own LaTeX, and holds no text of the user's."""
+
+    __slots__ = ()
+
+
+def in_moments(entries: list[tuple[int, ...] | None], size: int) -> MomentMatrix:
+    """A square matrix, from the factors of each entry's monomial among `size` variables, or None for zero."""
+    values = {own: _moment(own, size) if own else int(own is not None) for own in set(entries)}
+    return MomentMatrix(side := math.isqrt(len(entries)), side, [values[own] for own in entries])
+
+
+def _moment(factors: tuple[int, ...], size: int) -> Moment:
+    """y_{2010}, or with many variables y_{2e_{1}+e_{3}}."""
+    powers = Counter(factors)
+    if size <= SPELLED and max(powers.values()) < 10:
+        return Moment(f"y_{{{''.join(str(powers[v]) for v in range(size))}}}")
+    units = (f"{power if power > 1 else ''}e_{{{v + 1}}}" for v, power in powers.items())
+    return Moment(f"y_{{{'+'.join(units)}}}")
 
 
 class MomentMatrix(sympy.Matrix):
     def _repr_latex_(self) -> str:
         corner = self[:SHOWN_SIDE, :SHOWN_SIDE]
-        names = {symbol: latex.name(str(symbol)) for symbol in corner.free_symbols}
+        names = {s: str(s) if isinstance(s, Moment) else latex.name(str(s)) for s in corner.free_symbols}
         rows = [[sympy.latex(entry, symbol_names=names) for entry in row] for row in corner.tolist()]
         size = ""
         if max(self.shape) > SHOWN_SIDE:

@@ -145,6 +145,12 @@ def build(framed: Framed, cliques: Cliques, level: Level, seen: Floats | None = 
     return MomentRelaxation(framed, cliques, level, found, integers, linearization, verification, seen)
 
 
+def equalities_of(built: MomentRelaxation) -> Table:
+    """Those of which its equations are multiples, in the frame."""
+    vanishing = _integer_equalities(built.framed, 2 * built.level.order)[1]
+    return Table.stack([built.framed.reduced.equalities, vanishing])
+
+
 def _within(rows: Equations, monomials: Ints) -> Equations:
     """The equalities themselves, and the multiples that use only the given monomials."""
     known = mono.find(rows.table.monomials, mono.number(monomials)[1]) >= 0

@@ -1,0 +1,68 @@
+"""Sentences for where a relaxation is not what the user would expect from the paper, or from `relax`."""
+
+from __future__ import annotations
+
+from math import comb
+
+import numpy as np
+
+from sparsepop_py.chordal.elimination import Elimination
+from sparsepop_py.chordal.extension import extend
+from sparsepop_py.conic.pattern import SparsityPattern
+from sparsepop_py.polynomial.lifting import Keep
+from sparsepop_py.relaxation.build import MomentRelaxation, clique_orders
+from sparsepop_py.relaxation.options import RelaxationOptions
+from sparsepop_py.search.hierarchy import DENSE_VARIABLES
+from sparsepop_py.search.outcome import Outcome
+
+
+def other_cliques(outcome: Outcome, choices: RelaxationOptions) -> tuple[str, ...]:
+    """A note, if the search has had a reason to solve with other cliques than `relax` gives."""
+    if outcome._solved is None or choices.fixes_cliques:
+        return ()
+    built, model = outcome._solved.relaxation, outcome._model
+    start = "`solve` used other cliques than `relax` shows"
+    supports = built.cliques.supports
+    may_be_dense = len(built.cliques.sets) == 1 and supports.universe <= DENSE_VARIABLES
+    if (
+        may_be_dense
+        and (count := len(Elimination(supports, extend(supports).order).clique_tree().parent)) > 1
+    ):
+        return (f"{start}: one clique of all {supports.universe} variables took the place of {count}",)
+    fixed = [step.variable for step in built.framed.reduction.steps if step.reason == "fixed"]
+    by_value = (
+        outcome._solved.box.cutoff is not None and (model.system.lower < model.system.upper)[fixed].any()
+    )
+    causes = {
+        "it kept the residuals of the squares as variables": model.keep == Keep.FACTORS
+        and not model.recovered,
+        "it kept wide constraints out of the graph": len(built.cliques.outside),
+        "the best value has fixed some variables": by_value,
+    }
+    found = " and ".join(cause for cause, holds in causes.items() if holds)
+    return (f"`solve` may have used other cliques than `relax` shows, since {found}",) if found else ()
+
+
+def why_fill_in(built: MomentRelaxation) -> str:
+    """Lemma 6.1 promises none only where each clique's block holds all of its moments."""
+    if SparsityPattern(built.linearization.sdp).correlatively_sparse:
+        return (
+            "the moments' graph is chordal, but the solver has fill-in, since it eliminates many "
+            "equalities or dense rows among the moments and merges nearly equal fronts"
+        )
+    bases, sets = built.linearization.bases, built.cliques.sets
+    orders, own = clique_orders(built.cliques, built.level), bases.generators == 0
+    whole = sum(comb(*pair) for pair in zip((sets.sizes + orders).tolist(), orders.tolist(), strict=True))
+    causes = {
+        "term sparsity splits the blocks": built.level.term_sparsity,
+        "sign symmetry splits the blocks": built.framed.quotient.labels.any(),
+        "pruning or equalities shorten the bases": np.sum(bases.sides[own]) < whole,
+        "wide constraints join moments of several cliques": len(built.cliques.outside),
+    }
+    found = (
+        " and ".join(cause for cause, holds in causes.items() if holds) or "the blocks use only some moments"
+    )
+    return (
+        f"the Schur complement has fill-in although the cliques are those of a chordal graph: {found}, "
+        "so the moments' own graph is not chordal. The plain relaxation keeps each clique's moments together"
+    )
