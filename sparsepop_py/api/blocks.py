@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from sparsepop_py.api.terms import listed, of_monomials, unframed
 from sparsepop_py.conic.packing import packing
 from sparsepop_py.display import html
 from sparsepop_py.formulation import Formulation
 from sparsepop_py.modelling.arrays import PolynomialArray
 from sparsepop_py.modelling.polynomials import Polynomial
+from sparsepop_py.modelling.supports import Monomials
 from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.polynomial.table import Table
-from sparsepop_py.presolve.frame import Frame
+from sparsepop_py.recovery.extraction import RANK_TOLERANCES
+from sparsepop_py.relaxation.build import clique_orders
+from sparsepop_py.relaxation.functional import moments_of
 from sparsepop_py.search.solved import SolvedRelaxation
 from sparsepop_py.support.arrays import Floats, Ints, triangle
 from sparsepop_py.syntax.printing import shorten
@@ -39,25 +43,51 @@ class Block:
     components: tuple[int, ...]
     moments: Floats
     gram: Floats
-    _labels: tuple[str, ...]
-    _legend: str
+    _source: Blocks
+    _number: int
 
     @property
     def multiplier(self) -> Polynomial:
         return (self.basis * (self.gram @ self.basis)).sum()
 
+    @cached_property
+    def rank(self) -> int:
+        """How many eigenvalues of `moments` exceed 1e-5 of the largest, or of 1 if that is more."""
+        return _rank(self.moments)
+
+    @cached_property
+    def flat(self) -> bool | None:
+        """Whether the clique's moment matrix has the same rank without its monomials of the highest degree.
+
+        Its rank is then the number of points that the moments stand for. None for a localizing matrix.
+        """
+        return self._source._is_flat(self._number)
+
+    def in_variables(self) -> tuple[Monomials, Floats]:
+        """The same basis as plain monomials, with centring and scaling undone, and their block.
+
+        An entry is NaN if it would need a moment that pruning has removed.
+        """
+        return self._source._in_variables(self._number, len(self.moments))
+
     def __repr__(self) -> str:
-        return (
-            f"<Block of side {len(self.basis)} in clique {self.clique}, for the constraint {self.constraint}>"
-        )
+        place = f"side {len(self.basis)} and rank {self.rank} in clique {self.clique}"
+        return f"<Block of {place}, for the constraint {self.constraint}>"
 
     def _repr_html_(self) -> str:
-        shown = self.moments[:SHOWN_SIDE, :SHOWN_SIDE]
+        monomials, shown = self._source._in_variables(self._number, SHOWN_SIDE)
         cells = [[f"{value:.4g}" for value in row] for row in (np.round(shown, 6) + 0.0).tolist()]
+        kind = {None: "Localizing matrix", True: "Flat moment matrix", False: "Moment matrix, not flat,"}[
+            self.flat
+        ]
         corner = f" (the first {SHOWN_SIDE} rows)" if len(self.basis) > SHOWN_SIDE else ""
-        return html.matrix(
-            f"Moments of a block of side {len(self.basis)}{corner}{self._legend}", self._labels, cells
-        )
+        caption = f"{kind} of side {len(self.basis)} and rank {self.rank}{corner}"
+        return html.matrix(caption, [shorten(label, 24) for label in monomials._spelled()], cells)
+
+
+def _rank(matrix: Floats) -> int:
+    spectrum = np.linalg.eigvalsh(matrix) if len(matrix) else np.zeros(0)
+    return int(np.count_nonzero(spectrum > RANK_TOLERANCES[0] * spectrum.max(initial=1.0)))
 
 
 class Blocks(Sequence[Block]):
@@ -66,12 +96,16 @@ class Blocks(Sequence[Block]):
     def __init__(
         self, model: Formulation, solved: SolvedRelaxation, only_moment_matrices: bool = False
     ) -> None:
-        self._model, self._solved, self._built = model, solved, solved.relaxation
-        generators = self._built.linearization.bases.generators
-        self._chosen = np.flatnonzero(generators == 0) if only_moment_matrices else np.arange(len(generators))
-        self._chosen = self._chosen[
-            np.argsort(self._built.linearization.bases.cliques[self._chosen], kind="stable")
-        ]
+        assert solved.answer.x is not None and solved.answer.y is not None
+        self._model, self._built, self._x, self._y = (
+            model,
+            solved.relaxation,
+            solved.answer.x,
+            solved.answer.y,
+        )
+        self._bases = bases = self._built.linearization.bases
+        chosen = np.flatnonzero(bases.generators == 0) if only_moment_matrices else np.arange(len(bases))
+        self._chosen = chosen[np.argsort(bases.cliques[chosen], kind="stable")]
 
     def __len__(self) -> int:
         return len(self._chosen)
@@ -79,45 +113,79 @@ class Blocks(Sequence[Block]):
     def __getitem__(self, index: Any) -> Any:
         if isinstance(index, slice):
             return [self[k] for k in range(*index.indices(len(self)))]
-        k, built, answer = self._chosen[index], self._built, self._solved.answer
-        bases, sdp, generators = built.linearization.bases, built.linearization.sdp, built.generators
-        assert answer.x is not None and answer.y is not None
-        elements, generator = slice(*bases.starts[k : k + 2]), bases.generators[k]
-        side, first = elements.stop - elements.start, built.linearization.block_rows[k]
-        rows, layout = slice(first, first + triangle(side)), packing(int(side))
-        constraint = self._in_users_terms(
-            generators.table.take(np.arange(*generators.firsts[generator : generator + 2]))
-        )
+        k, bases = int(self._chosen[index]), self._bases
+        constraint = self._in_users_terms(self._generator(k))
         return Block(
             int(bases.cliques[k]) if bases.cliques[k] >= 0 else None,
-            constraint[0] if generators.sides[generator] == 1 else constraint,
-            self._in_users_terms(Table(side, np.arange(side), bases.monomials[elements], np.ones(side))),
-            tuple(bases.components[elements].tolist()),
-            layout.slack(sdp.constant[rows] + sdp.matrix[rows] @ answer.y),
-            layout.dual(answer.x[rows]),
-            *self._labels(bases.monomials[elements][:SHOWN_SIDE]),
+            constraint[0] if len(constraint) == 1 else constraint,
+            self._in_users_terms(of_monomials(self._monomials(k))),
+            tuple(self._components(k).tolist()),
+            self._moments(k),
+            self._gram(k),
+            self,
+            k,
         )
 
-    def _labels(self, monomials: Ints) -> tuple[tuple[str, ...], str]:
-        """The monomials with a prime on each variable that was moved or scaled, and what the primes mean."""
-        framed, names, meanings = self._built.framed, {}, []
-        for v in np.unique(monomials[monomials != mono.ONE]).tolist():
-            names[v] = name = shorten(self._model.labels(framed.reduction.kept[[v]])[0], 16)
-            centre, scale = framed.frame.centre[v], framed.frame.scale[v]
-            if (centre, scale) != (0, 1):
-                names[v] += "'"
-                moved = f"{name} {'-' if centre > 0 else '+'} {abs(centre):.6g}" if centre else name
-                meanings.append(f"{name}' = " + (moved if scale == 1 else f"({moved}) / {scale:g}"))
-        powers = (Counter(v for v in row if v != mono.ONE).items() for row in monomials.tolist())
-        labels = (" ".join(names[v] + f"^{n}" * (n > 1) for v, n in factors) or "1" for factors in powers)
-        return tuple(labels), f", where {', '.join(meanings)}" if meanings else ""
+    def _monomials(self, k: int) -> Ints:
+        return self._bases.monomials[slice(*self._bases.starts[k : k + 2])]
+
+    def _components(self, k: int) -> Ints:
+        return self._bases.components[slice(*self._bases.starts[k : k + 2])]
+
+    def _generator(self, k: int) -> Table:
+        generators, own = self._built.generators, self._bases.generators[k]
+        return generators.table.take(np.arange(*generators.firsts[own : own + 2]))
+
+    def _rows(self, k: int) -> tuple[Any, slice]:
+        side, first = len(self._monomials(k)), self._built.linearization.block_rows[k]
+        return packing(side), slice(first, first + triangle(side))
+
+    def _moments(self, k: int) -> Floats:
+        (layout, rows), sdp = self._rows(k), self._built.linearization.sdp
+        return layout.slack(sdp.constant[rows] + sdp.matrix[rows] @ self._y)
+
+    def _gram(self, k: int) -> Floats:
+        layout, rows = self._rows(k)
+        return layout.dual(self._x[rows])
+
+    def _is_flat(self, k: int) -> bool | None:
+        """Sign symmetry may have split the clique's matrix into several blocks, which are judged together."""
+        bases, built, p = self._bases, self._built, self._bases.cliques[k]
+        if bases.generators[k]:
+            return None
+        blocks = np.flatnonzero((bases.cliques == p) & (bases.generators == 0)).tolist()
+        degrees = [mono.degrees(self._monomials(own)) for own in blocks]
+        # Where every variable is -1 or 1, the basis ends by itself and not at the order.
+        is_finite = built.framed.quotient.signs[built.cliques.sets[p]].all()
+        top = clique_orders(built.cliques, built.level)[p] if is_finite else max(map(max, degrees))
+        pairs = zip(map(self._moments, blocks), degrees, strict=True)
+        return all(_rank(matrix) == _rank(matrix[np.ix_(own < top, own < top)]) for matrix, own in pairs)
+
+    def _in_variables(self, k: int, most: int) -> tuple[Monomials, Floats]:
+        """For at most the first so many elements of the basis."""
+        rows, components, framed = self._monomials(k)[:most], self._components(k)[:most], self._built.framed
+        i, j = np.tril_indices(len(rows))
+        entries = triangle(np.maximum(components[i], components[j])) + np.minimum(
+            components[i], components[j]
+        )
+        products = framed.frame.table(of_monomials(mono.multiply(rows[i], rows[j])))
+        values = moments_of(self._built, self._y, products * self._generator(k).take(entries))
+        return listed(self._model, framed, rows, in_frame=False), packing(len(rows)).slack(values)
 
     def _in_users_terms(self, table: Table) -> PolynomialArray:
-        framed = self._built.framed
-        table = Frame(-framed.frame.centre / framed.frame.scale, 1 / framed.frame.scale).table(table)
-        return self._model.polynomials(
-            table.with_monomials(mono.rename(table.monomials, framed.reduction.kept))
-        )
+        return self._model.polynomials(unframed(self._built.framed, table))
 
     def __repr__(self) -> str:
         return f"<{len(self):,} blocks>"
+
+    def _repr_html_(self) -> str:
+        words = {None: "localizing", True: "flat", False: "not flat"}
+        rows = [
+            (
+                str(n),
+                f"clique {block.clique}, side {len(block.moments)}, rank {block.rank}, {words[block.flat]}",
+            )
+            for n, block in enumerate(self[:SHOWN_SIDE])
+        ]
+        first = f", of which the first {SHOWN_SIDE} are shown" * (len(self) > SHOWN_SIDE)
+        return html.labelled(rows, f"Blocks: {len(self):,}{first}")

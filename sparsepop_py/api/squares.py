@@ -1,0 +1,238 @@
+"""The dual solution of a relaxation as an identity that a person can read, in the user's variables.
+
+    f - bound = squares + squares * constraints + polynomials * equalities
+
+It is rounded, so it holds only to its digits. The exact one is `Certificate.to_sympy`.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from sparsepop_py.api.blocks import Blocks
+from sparsepop_py.api.terms import of_monomials, unframed
+from sparsepop_py.conic.ipm.settings import Settings
+from sparsepop_py.formulation import Formulation
+from sparsepop_py.polynomial.table import Table, Terms
+from sparsepop_py.presolve.frame import Frame, overview
+from sparsepop_py.relaxation.build import Framed, build, equalities_of
+from sparsepop_py.relaxation.functional import divided
+from sparsepop_py.search.options import SolveOptions
+from sparsepop_py.search.solved import SolvedRelaxation, solve_relaxation
+from sparsepop_py.support.arrays import Floats, triangle
+from sparsepop_py.support.errors import InputError
+from sparsepop_py.support.steps import finish
+
+MOST_ENTRIES = 20_000
+"""An identity with more Gram entries is of no use to a reader."""
+ACCURATE, USELESS = 1e-7, 1e-2
+"""Beside the objective's largest coefficient, an identity that is off by more than the first share is sought
+again in the scale of the whole problem. One that is off by more than the second is not shown."""
+SHARP, BOUND_SLACK = 1e-10, 10.0
+"""The tolerance of such a solve. An error in the bound may be so many times larger than one in a
+coefficient."""
+LEADING = 1e-4
+"""A smaller coefficient than this share of the largest is not made the 1 of its polynomial."""
+
+
+class Product(NamedTuple):
+    """A weight, times polynomials that are each given with their power."""
+
+    weight: float
+    factors: tuple[tuple[Terms, int], ...]
+
+    def expanded(self) -> Terms:
+        total: Terms = {(): self.weight}
+        for factor, power in self.factors:
+            for _ in range(power):
+                total = _times(total, factor)
+        return total
+
+
+def identity(model: Formulation, solved: SolvedRelaxation, digits: int) -> Any:
+    """As a SymPy equation."""
+    import sympy
+
+    if (entries := int(triangle(solved.relaxation.linearization.bases.sides).sum())) > MOST_ENTRIES:
+        raise InputError(f"{entries:,} Gram entries are too many to show; the limit is {MOST_ENTRIES:,}")
+    found, others = _Identity(model, solved, solved.bound.estimate), _solved_from_afar(solved)
+    while not found.flaw <= ACCURATE and (other := next(others, None)):
+        found = min(
+            found,
+            _Identity(model, other, solved.bound.estimate),
+            key=lambda own: (own.error > USELESS, own.flaw),
+        )
+    if not found.error <= USELESS:
+        raise InputError("the relaxation was not solved accurately enough for an identity: try another order")
+    symbols, least = model.variables.symbols(np.arange(model.system.size)), 10.0**-digits * found.size / 10
+    shown = (_rounded(own, digits, least, symbols) for own in found.products)
+    left = _polynomial(found.objective, 15, symbols) - _number(found.bound, max(digits, 10))
+    return sympy.Eq(left, sympy.Add(*(own for own in shown if own != 0), evaluate=False), evaluate=False)
+
+
+def _solved_from_afar(solved: SolvedRelaxation) -> Iterator[SolvedRelaxation]:
+    """A solve that was centred closely on the best point is accurate only near that point."""
+    built, reduction = solved.relaxation, solved.relaxation.framed.reduction
+    near = Frame(
+        built.framed.frame.centre, np.where(built.framed.quotient.signs, built.framed.frame.scale, 1.0)
+    )
+    for frame in (near, overview(reduction.system, None)):
+        wide = build(
+            Framed.of(reduction, frame, solved.box.system),
+            built.cliques,
+            replace(built.level, first_order=False),
+        )
+        if (
+            other := finish(solve_relaxation(wide, solved.box, SolveOptions(), Settings(tolerance=SHARP)))
+        ).moments:
+            yield other
+
+
+class _Identity:
+    """`objective` - `bound` is the sum of the `products`, but for `error` times its largest coefficient.
+    `flaw` counts too how far the bound is from the `wanted` one."""
+
+    def __init__(self, model: Formulation, solved: SolvedRelaxation, wanted: float) -> None:
+        self._blocks, self._built = Blocks(model, solved), solved.relaxation
+        self.objective = _in_doubles(model.system.objective.to_terms()[0])
+        solved_products, rest = [*self._squares(), *self._multiples()], dict(self.objective)
+        self.products = list(solved_products)
+        for step in self._built.framed.reduction.steps:
+            rest = self._divide(rest, (step.variable,), _in_doubles(step.value))
+        for own in solved_products:
+            _add(rest, own.expanded(), -1.0)
+        for lead, value in self._reductions():
+            rest = self._divide(rest, lead, value)
+        self.bound = float(rest.pop((), 0.0))
+        self.size = max((abs(float(c)) for m, c in self.objective.items() if m), default=1.0)
+        self.error = max((abs(float(c)) / self.size for c in rest.values()), default=0.0)
+        self.flaw = max(self.error, abs(self.bound - wanted) / max(1.0, abs(wanted)) / BOUND_SLACK)
+
+    def _divide(self, terms: Terms, lead: tuple[int, ...], value: Terms) -> Terms:
+        """Take out the multiples of an equality that was used to simplify the relaxation."""
+        quotient, rest = divided(terms, lead, value)
+        equality = _combined(np.array([1.0, -1.0]), [{lead: 1.0}, value])
+        self.products += [Product(1.0, ((_in_doubles(quotient), 1), (equality, 1)))] if quotient else []
+        return _in_doubles(rest)
+
+    def _reductions(self) -> Iterator[tuple[tuple[int, ...], Terms]]:
+        framed = self._built.framed
+        for v in np.flatnonzero(framed.quotient.signs).tolist():
+            x, centre, scale = (
+                int(framed.reduction.kept[v]),
+                framed.frame.centre.item(v),
+                framed.frame.scale.item(v),
+            )
+            yield (x, x), _in_doubles({(x,): 2 * centre, (): scale**2 - centre**2})
+        for pair in framed.reduction.kept[framed.quotient.pairs].tolist():
+            yield tuple(pair), {}
+
+    def _terms(self, table: Table) -> list[Terms]:
+        return list(map(_in_doubles, unframed(self._built.framed, table).to_terms()))
+
+    def _squares(self) -> Iterator[Product]:
+        """For a matrix inequality G, the place of a square is taken by v' G v."""
+        blocks = self._blocks
+        for k in blocks._chosen.tolist():
+            basis, entries = (
+                self._terms(of_monomials(blocks._monomials(k))),
+                self._terms(blocks._generator(k)),
+            )
+            components = blocks._components(k)
+            for row in _square_roots(blocks._gram(k)):
+                v = {c: _combined(row * (components == c), basis) for c in set(components.tolist())}
+                if len(entries) == 1:
+                    yield Product(1.0, ((v[0], 2), (entries[0], 1)))
+                    continue
+                for a, b in product(v, repeat=2):
+                    yield Product(1.0, ((v[a], 1), (v[b], 1), (entries[triangle(max(a, b)) + min(a, b)], 1)))
+
+    def _multiples(self) -> Iterator[Product]:
+        """Of the equalities, and of the rows of each second-order cone, whose weights lie in that cone."""
+        built, x = self._built, self._blocks._x
+        equations, cones = built.linearization.equations, built.linearization.sdp.cones
+        multipliers, equalities = (
+            self._terms(of_monomials(equations.monomials)),
+            self._terms(equalities_of(built)),
+        )
+        for source in np.unique(equations.sources).tolist():
+            rows = np.flatnonzero(equations.sources == source)
+            yield Product(
+                1.0, ((_combined(x[rows], [multipliers[r] for r in rows]), 1), (equalities[source], 1))
+            )
+        for weight, row in zip(
+            x[cones.second_order_starts[0] :], self._terms(built.framed.reduced.cones), strict=False
+        ):
+            yield Product(float(weight), ((row, 1),))
+
+
+def _square_roots(gram: Floats) -> Floats:
+    """Rows r with gram = sum r r', by Cholesky's method with pivoting, which keeps the zeros that it can."""
+    sizes = np.sqrt(gram.diagonal().clip(1e-300))
+    factor, pivots, rank, _ = lapack.dpstrf(gram / np.outer(sizes, sizes), tol=1e-12)
+    return np.triu(factor)[:rank][:, np.argsort(pivots)] * sizes
+
+
+def _in_doubles(terms: Terms) -> Terms:
+    return {m: float(c) for m, c in terms.items() if c}
+
+
+def _add(total: Terms, terms: Terms, weight: float) -> None:
+    for m, c in terms.items():
+        total[m] = total.get(m, 0.0) + weight * c
+
+
+def _combined(weights: Floats, polynomials: list[Terms]) -> Terms:
+    total: Terms = {}
+    for weight, terms in zip(weights.tolist(), polynomials, strict=True):
+        _add(total, terms, weight)
+    return _in_doubles(total)
+
+
+def _times(a: Terms, b: Terms) -> Terms:
+    total: Terms = {}
+    for m, c in a.items():
+        _add(total, {tuple(sorted(m + n)): d for n, d in b.items()}, float(c))
+    return total
+
+
+def _rounded(own: Product, digits: int, least: float, symbols: list[Any]) -> Any:
+    """Each factor with 1 for its leading coefficient. A term goes if it moves no coefficient by `least`."""
+    import sympy
+
+    sizes = [max((abs(float(c)) for c in terms.values()), default=0.0) for terms, _ in own.factors]
+    whole = abs(own.weight) * math.prod(size**n for size, (_, n) in zip(sizes, own.factors, strict=True))
+    if whole < least:
+        return 0
+    weight, parts = own.weight, []
+    for size, (terms, power) in zip(sizes, own.factors, strict=True):
+        kept = {m: float(c) for m, c in terms.items() if abs(float(c)) * whole >= least * size}
+        lead = max((len(m), abs(c), c) for m, c in kept.items() if abs(c) >= LEADING * size)[2]
+        lead = lead if power == 2 or kept.keys() == {()} else abs(lead)  # a constraint keeps its sign
+        weight *= lead**power
+        parts.append(_polynomial({m: c / lead for m, c in kept.items()}, digits, symbols) ** power)
+    return sympy.Mul(*(part for part in (_number(weight, digits), *parts) if part != 1), evaluate=False)
+
+
+def _number(value: float, digits: int) -> Any:
+    import sympy
+
+    rounded = float(text := f"{value:.{digits}g}")
+    return (
+        sympy.Integer(int(rounded)) if rounded.is_integer() and abs(rounded) < 1e9 else sympy.Float(text, 15)
+    )
+
+
+def _polynomial(terms: Mapping[tuple[int, ...], Any], digits: int, symbols: list[Any]) -> Any:
+    import sympy
+
+    return sympy.Add(
+        *(sympy.Mul(_number(float(c), digits), *(symbols[v] for v in m)) for m, c in terms.items())
+    )
