@@ -24,7 +24,6 @@ from sparsepop_py.display import summary
 from sparsepop_py.display.plots import sheet
 from sparsepop_py.integrations import ampl
 from sparsepop_py.problem import Problem, read
-from sparsepop_py.relaxation.side_file import SUFFIX
 from sparsepop_py.support.errors import CertificateError, InputError, SparsePopError
 
 Command = Callable[..., Any]
@@ -227,18 +226,20 @@ def info(problem: str, as_json: bool, **shape: Any) -> None:
 @_shape
 @_json
 def export(problem: str, file: str, as_json: bool, **shape: Any) -> None:
-    """Write the relaxation as .dat-s or .cbf, with a side file.
+    """Write the relaxation as .dat-s or .cbf, and print the commands that solve it.
+
+    A side file for the way back, and SDPA's parameter file, are written beside it.
 
     \b
     Example:
       sparsepop export chained_wood:100 wood.dat-s
-      csdp wood.dat-s wood.sol
-      sparsepop solve chained_wood:100 --solution wood.sol
+      csdp wood.dat-s wood.dat-s.sol
+      sparsepop solve chained_wood:100 --solution wood.dat-s.sol
     """
-    header = functions.relax(_load(problem), **shape).write_sdpa(file)
-    fields = {"file": file, "side_file": file + SUFFIX, "scale": header.scale, "offset": header.offset}
-    formula = f"{header.scale!r} * (the file's optimal value) + {header.offset!r}"
-    _print(fields if as_json else [("file", file), ("side file", file + SUFFIX), ("bound", formula)])
+    written = functions.relax(_load(problem), **shape).write_sdpa(file)
+    names = "file", "side_file", "scale", "offset", "commands", "solution_file"
+    fields = {name: getattr(written, name) for name in names}
+    _print(fields if as_json else summary.export_rows(written, problem))
 
 
 @sparsepop.command()

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from sparsepop_py.api.graphs import own_extension
+from sparsepop_py.api.notes import other_cliques
 from sparsepop_py.api.relaxation import Relaxation, read_back
 from sparsepop_py.api.result import Result
-from sparsepop_py.api.supervision import supervised
+from sparsepop_py.api.supervision import supervised, uninterrupted
 from sparsepop_py.chordal.extension import Heuristic
 from sparsepop_py.conic import solve as conic
 from sparsepop_py.conic.ipm.cones.scaling import Direction
@@ -24,7 +25,6 @@ from sparsepop_py.relaxation.options import RelaxationOptions
 from sparsepop_py.search import loop
 from sparsepop_py.search.options import SolveOptions
 from sparsepop_py.single.exports import stored_export
-from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats
 from sparsepop_py.support.errors import CertificateError, InputError
 from sparsepop_py.support.files import PathLike
@@ -67,13 +67,15 @@ def solve(
     """
     chosen = _shape(problem, order, **shape)
     if solution is not None:
-        with _uninterrupted():
+        with uninterrupted():
             stored = stored_export(problem, solution, side_file) or Relaxation(problem, chosen)._stored
         return read_back(*stored, solution, SolveOptions(gap, prove=prove), time_limit, log)
     guess = None if start is None else _guess(problem, start)
     options = SolveOptions(gap, solver, solver_options or {}, prove, branch, all_minimizers, executor, guess)
     with supervised(time_limit, progress, log):
-        return Result._of(loop.solve(problem, chosen, options), prove)
+        result = Result._of(loop.solve(problem, chosen, options), prove)
+    result.notes += other_cliques(result, chosen)
+    return result
 
 
 def _guess(problem: Problem, start: Mapping[Any, Any] | Result) -> Floats:
@@ -104,19 +106,20 @@ def relax(
     plain: bool = False,
     term_sparsity: TermSparsity | None = None,
     term_steps: int = 1,
-    chordal: Heuristic = "auto",
+    chordal: Heuristic | Iterable[Any] = "auto",
     cliques: Iterable[Any] | None = None,
 ) -> Relaxation:
     """Build one relaxation, of the least order unless one is given.
 
     `dense` uses a single clique. `plain` gives the paper's relaxation, with no presolve, scaling,
     pruning or added constraints. `term_sparsity` splits the blocks further, and `term_steps` is the
-    step of that hierarchy. `chordal` picks the heuristic that extends the graph, unless `cliques`
-    lists your own, each as variables or names.
+    step of that hierarchy. `chordal` extends the sparsity graph: it is the name of a heuristic, an
+    elimination order as a list of variables or names, or a chordal `networkx.Graph` that holds the
+    sparsity graph. Or `cliques` lists your own, each as variables or names.
     """
     choices = {"dense": dense, "plain": plain, "term_sparsity": term_sparsity, "term_steps": term_steps}
     shape = _shape(problem, order, cliques, chordal=chordal, **choices)
-    with _uninterrupted():
+    with uninterrupted():
         return Relaxation(problem, shape)
 
 
@@ -129,7 +132,7 @@ def verify(problem: Problem, certificate: Certificate | PathLike) -> Certificate
     text = (
         certificate._spool if isinstance(certificate, Certificate) else _certificate_text(Path(certificate))
     )
-    with _uninterrupted(), without_collection():
+    with uninterrupted(), without_collection():
         return Certificate(problem, text)
 
 
@@ -143,16 +146,6 @@ def _certificate_text(path: Path) -> Iterator[str]:
         raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
     except UnicodeDecodeError:
         raise CertificateError("it is not text in UTF-8") from None
-
-
-@contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """For work that has no best so far to return."""
-    try:
-        with supervised(None, None):
-            yield
-    except run.Stopped:
-        raise KeyboardInterrupt from None
 
 
 def solve_conic(
@@ -190,4 +183,6 @@ def _shape(
     own = (
         None if cliques is None else tuple(tuple(problem.index(list(clique)).tolist()) for clique in cliques)
     )
+    if not isinstance(chordal := choices.get("chordal", ""), str):
+        choices["chordal"] = own_extension(problem, chordal)
     return RelaxationOptions(order, cliques=own, **choices)

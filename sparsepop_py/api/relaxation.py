@@ -5,24 +5,34 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping
 from functools import cached_property
+from itertools import pairwise
+from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sparsepop_py.api import graphs
+from sparsepop_py.api.notes import why_fill_in
 from sparsepop_py.api.result import Result
 from sparsepop_py.api.supervision import supervised
+from sparsepop_py.api.terms import listed
 from sparsepop_py.chordal.intersection import RunningIntersection
-from sparsepop_py.conic.files import Header
 from sparsepop_py.conic.ipm.plan import Plan
 from sparsepop_py.display import html, summary
+from sparsepop_py.display.stages import ShownIntersection, ShownSets
 from sparsepop_py.formulation import Formulation
+from sparsepop_py.modelling.supports import Monomials
 from sparsepop_py.polynomial import monomials as mono
+from sparsepop_py.presolve.symmetry import label
 from sparsepop_py.relaxation.build import clique_orders
-from sparsepop_py.relaxation.side_file import Exported, export
+from sparsepop_py.relaxation.side_file import Exported
 from sparsepop_py.search.formulations import described
 from sparsepop_py.search.options import SolveOptions
 from sparsepop_py.single.exports import rounding_doubt, stored_export
-from sparsepop_py.single.relaxation import SingleRelaxation, judge_solution, solve_alone
+from sparsepop_py.single.reading import judge_solution
+from sparsepop_py.single.relaxation import SingleRelaxation, solve_alone
+from sparsepop_py.single.writing import Written, export
+from sparsepop_py.support.arrays import Ints
 from sparsepop_py.support.errors import InputError, InputWarning
 from sparsepop_py.support.files import PathLike
 
@@ -39,29 +49,45 @@ class Relaxation(SingleRelaxation):
         return self._built.level.order
 
     @cached_property
-    def _names(self) -> list[str]:
-        return self._names_of(np.arange(self._built.framed.system.size))
-
-    @cached_property
     def graph(self) -> networkx.Graph:
         """The sparsity graph before its chordal extension, with the variables' names for nodes."""
-        import networkx
+        return graphs.variable_graph("Sparsity graph", self._built.cliques.supports, self._names_of)
 
-        graph, names = networkx.Graph(), self._names
-        graph.add_nodes_from(names)
-        edges = zip(*self._built.cliques.supports.graph().nonzero(), strict=True)
-        graph.add_edges_from((names[a], names[b]) for a, b in edges)
-        return graph
+    @cached_property
+    def chordal_graph(self) -> networkx.Graph:
+        """The chordal extension of `graph`."""
+        return graphs.variable_graph("Chordal extension", self._built.cliques.sets, self._names_of)
+
+    @cached_property
+    def fill_edges(self) -> list[tuple[str, str]]:
+        """The pairs of names that the extension has added to `graph`."""
+        lower, higher = map(self._names_of, self._built.cliques.fill_edges().T)
+        return ShownSets(zip(lower, higher, strict=True), "Fill edges")
 
     @cached_property
     def cliques(self) -> list[list[str]]:
         """The maximal cliques of the chordal extension, in running-intersection order."""
-        return [[self._names[v] for v in clique] for clique in self._built.cliques.sets.to_lists()]
+        sets = self._built.cliques.sets
+        names = np.array(self._names_of(np.arange(sets.universe)), dtype=object)[sets.members].tolist()
+        return ShownSets((names[a:b] for a, b in pairwise(sets.starts.tolist())), "Cliques")
+
+    @cached_property
+    def clique_tree(self) -> networkx.Graph:
+        """A graph on the numbers of the cliques. A node has its `clique`, and an edge its `separator`.
+
+        It is a forest if the problem falls into independent parts.
+        """
+        return graphs.clique_tree(self._built.cliques, self._names_of)
 
     @property
     def running_intersection(self) -> RunningIntersection:
         """The check of the cliques, with the witness r for each p."""
-        return self._built.verification.cliques
+        return ShownIntersection(**vars(self._built.verification.cliques))
+
+    @property
+    def moment_intersection(self) -> RunningIntersection:
+        """The same check on the sets `index_set(p)`, which is the paper's Lemma 6.1."""
+        return ShownIntersection(**vars(self._built.verification.moments), subject="F(I_{})")
 
     @property
     def blocks(self) -> list[int]:
@@ -74,15 +100,59 @@ class Relaxation(SingleRelaxation):
 
         from sparsepop_py.display.matrices import MomentMatrix
 
-        built = self._built
-        count = len(built.cliques.sets)
-        if not -count <= p < count:
-            raise InputError(f"there is no clique {p}: the relaxation has {count}")
-        variables = built.framed.reduction.kept[built.cliques.sets[p % count]]
+        built, p = self._built, self._clique(p)
+        variables = built.framed.reduction.kept[built.cliques.sets[p]]
         symbols = self._model.symbols(variables)
         template = mono.template(len(variables), int(clique_orders(built.cliques, built.level)[p]))
         u = sympy.Matrix([sympy.Mul(*(symbols[v] for v in row)) for row in mono.as_tuples(template)])
         return MomentMatrix(u * u.T)
+
+    def basis(self, p: int) -> Monomials:
+        """u(x; I_p, rho) for clique p, after any pruning. Like all monomials of a relaxation that is not
+        plain, they are in centred and scaled variables, whose `centres` and `scales` the list has."""
+        return listed(self._model, self._built.framed, self._basis(p))
+
+    def _basis(self, p: int) -> Ints:
+        bases = self._built.linearization.bases
+        blocks = np.flatnonzero((bases.cliques == self._clique(p)) & (bases.generators == 0))
+        return mono.number(bases.take(blocks).monomials)[1]
+
+    def linearized(self, p: int) -> sympy.Matrix:
+        """The matrix of `basis(p)` times its transpose, with each monomial x^alpha as a symbol y_alpha.
+
+        y_0 is 1. Reductions such as x^2 = 1 are applied, and a moment that sign symmetry cancels is 0.
+        """
+        from sparsepop_py.display.matrices import in_moments
+
+        basis, framed = self._basis(p), self._built.framed
+        products = mono.multiply(np.repeat(basis, len(basis), axis=0), np.tile(basis, (len(basis), 1)))
+        products, survives = framed.quotient.reduce(products)
+        present = (label(products, framed.quotient.labels) == 0) & (True if survives is None else survives)
+        alphas = mono.as_tuples(np.append(framed.reduction.kept, mono.ONE)[products])
+        return in_moments(
+            [own if kept else None for own, kept in zip(alphas, present, strict=True)],
+            self._model.system.size,
+        )
+
+    @cached_property
+    def monomials(self) -> Monomials:
+        """The monomial behind each variable of `sdp`."""
+        return listed(self._model, self._built.framed, self._built.linearization.moments)
+
+    def index_set(self, p: int) -> Monomials:
+        """The monomials of F(I_p, omega) that are used: 1, and those of `monomials` within clique p."""
+        built = self._built
+        inside = np.zeros(built.framed.system.size + 1, dtype=bool)
+        inside[np.append(built.cliques.sets[self._clique(p)], mono.ONE)] = True
+        moments = built.linearization.moments
+        own = mono.chosen(moments, mono.total(moments, ~inside) == 0)
+        return listed(self._model, built.framed, mono.stack([np.zeros((1, 0), dtype=np.int32), own]))
+
+    def _clique(self, p: int) -> int:
+        count = len(self._built.cliques.sets)
+        if not (isinstance(p, Integral) and -count <= p < count):
+            raise InputError(f"there is no clique {p!r}: the relaxation has {count}")
+        return p % count
 
     def _sizes(self) -> dict[str, Any]:
         """What is known without any further work."""
@@ -103,7 +173,8 @@ class Relaxation(SingleRelaxation):
     def _schur(self) -> dict[str, Any]:
         plan = Plan(self.sdp, "hkm")
         counts = {"schur_nonzeros": plan.analysis.nonzeros, "schur_fill_in": plan.analysis.fill_in}
-        return counts | {"dense_rank": plan.splitting.dense_rank}
+        notes = self._sizes()["notes"] + ([why_fill_in(self._built)] if plan.analysis.fill_in else [])
+        return counts | {"dense_rank": plan.splitting.dense_rank, "notes": notes}
 
     def _rows(self, schur: bool = False) -> summary.Rows:
         built, facts = self._built, self._sizes() | (self._schur() if schur else {})
@@ -111,7 +182,7 @@ class Relaxation(SingleRelaxation):
 
     def info(self) -> dict[str, Any]:
         """The structure and the sizes, as `sparsepop info --json` prints them."""
-        return self._sizes() | {"cliques": self.cliques, "blocks": self.blocks} | self._schur()
+        return self._sizes() | {"cliques": list(self.cliques), "blocks": self.blocks} | self._schur()
 
     def __repr__(self) -> str:
         sizes = f"{len(self._built.cliques.sets):,} cliques, {self.sdp.variables:,} moments"
@@ -123,10 +194,11 @@ class Relaxation(SingleRelaxation):
     def _repr_html_(self) -> str:
         return html.labelled(self._rows())
 
-    def write_sdpa(self, path: PathLike) -> Header:
-        """Write the SDP as .dat-s (or .cbf), and a side file beside it for the way back.
+    def write_sdpa(self, path: PathLike) -> Written:
+        """Write the SDP as .dat-s (or .cbf), with a side file for the way back and SDPA's parameters.
 
-        The bound is scale * (the file's optimal value) + offset, with the two numbers returned. An
+        The bound is `scale` * (the file's optimal value) + `offset`, with the two numbers returned. So are
+        the `commands` that solve the file with sdpa or csdp, and the `solution_file` that they write. An
         InputWarning says so if the file's doubles may state another problem.
         """
         if doubt := rounding_doubt(self._model, self._built.framed):

@@ -7,25 +7,34 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict
 from functools import cached_property
-from typing import Any
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sparsepop_py.api.blocks import Block, Blocks
-from sparsepop_py.api.supervision import supervised
+from sparsepop_py.api.squares import identity
+from sparsepop_py.api.supervision import supervised, uninterrupted
 from sparsepop_py.conic.packing import packing
 from sparsepop_py.display import html, summary
 from sparsepop_py.proof.certificate import Certificate, without_collection
 from sparsepop_py.recovery.multipliers import lagrange_multipliers
+from sparsepop_py.relaxation.functional import moments_of, presolved
 from sparsepop_py.search.outcome import Outcome
 from sparsepop_py.search.proving import Proofs
+from sparsepop_py.search.solved import SolvedRelaxation
 from sparsepop_py.search.verifier import proof_budget
 from sparsepop_py.single.error_bound import Ball, error_bound
+from sparsepop_py.single.reading import FURTHER_SOLVE
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats, triangle
 from sparsepop_py.support.errors import CertificateError, InputError
 from sparsepop_py.support.run import Stopped
 from sparsepop_py.support.steps import finish
+from sparsepop_py.syntax.printing import shorten
+
+if TYPE_CHECKING:
+    import sympy
 
 FORMAT_VERSION = 1
 
@@ -75,6 +84,8 @@ class Result(Outcome):
         self.notes = tuple(note for note in self.notes if note != self._unproved)
         try:
             self._adopt(self._best_proof())
+            if run.current().solves and self._solved is not None and self._solved.answer.objectives:
+                self.notes = tuple(dict.fromkeys([*self.notes, f"the proof {FURTHER_SOLVE}"]))
         except CertificateError as cause:
             self._unproved = f"no certificate: {cause}"
             self.notes += (self._unproved,) * (self.certificate is None)
@@ -136,6 +147,40 @@ class Result(Outcome):
         if self._solved is None or self._solved.moments is None:
             return ()
         return Blocks(self._model, self._solved, only_moment_matrices)
+
+    def moment(self, polynomial: Any) -> float:
+        """The moment of a monomial or a polynomial in your variables, in the relaxation of `moment_matrices`.
+
+        Raises InputError if that relaxation lacks it.
+        """
+        built, y = (solved := self._with_moments()).relaxation, solved.answer.y
+        assert y is not None
+        table = presolved(self._model.variables.table(polynomial), built.framed.reduction)
+        if np.isnan(value := moments_of(built, y, built.framed.frame.table(table)).item()):
+            cause = "its degree is too high, its variables lie in no one clique, or pruning has removed it"
+            raise InputError(f"the relaxation has no moment of {shorten(str(polynomial))}: {cause}")
+        return value
+
+    def squares(self, digits: int = 6) -> sympy.Eq:
+        """Why the bound holds: f - bound as squares, squares times constraints and multiples of equalities.
+
+        It is a SymPy equation in your variables, rounded to so many digits. For a maximization it is
+        bound - f. If a tree raised the bound further, this is the relaxation's own.
+        """
+        if not (isinstance(digits, Integral) and 1 <= digits <= 15):
+            raise InputError(f"digits must be a whole number from 1 to 15, not {digits!r}")
+        with uninterrupted():
+            return identity(self._model, self._with_moments(), digits)
+
+    def _with_moments(self) -> SolvedRelaxation:
+        if self._solved is None or self._solved.moments is None:
+            advice = (
+                "solve with branch=False or an order"
+                if self._solved is None and self.bound is not None
+                else ""
+            )
+            raise InputError(f"no relaxation gave moments: {advice or f'the status is {self.status}'}")
+        return self._solved
 
     @cached_property
     def multipliers(self) -> list[Any] | None:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import os
+import shlex
+import subprocess
 from collections.abc import Iterable
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from itertools import islice
@@ -12,6 +15,7 @@ import numpy as np
 from sparsepop_py.conic.solution import ConicSolution
 from sparsepop_py.proof.certificate import Certificate
 from sparsepop_py.search.outcome import INCOMPLETE, Outcome
+from sparsepop_py.single.writing import Written
 from sparsepop_py.support.arrays import Ints
 
 Rows = list[tuple[str, str]]
@@ -146,6 +150,18 @@ def relaxation_rows(info: dict[str, Any], cliques: Ints, blocks: Ints) -> Rows:
             ("dense rank", str(info.get("dense_rank") or "")),
         ]
     )
+
+
+def export_rows(written: Written, problem: str) -> Rows:
+    """`problem` is its name on the command line."""
+    back = (
+        ["sparsepop", "solve", problem, "--solution", written.solution_file] if written.solution_file else []
+    )
+    commands = [(f"solve with {name.upper()}", words) for name, words in written.commands.items()]
+    quoted = subprocess.list2cmdline if os.name == "nt" else shlex.join
+    bound = f"{written.scale!r} * (the file's optimal value) + {written.offset!r}"
+    files = [("file", written.file), ("side file", written.side_file), ("bound", bound)]
+    return _present([*files, *((label, quoted(words)) for label, words in [*commands, ("read back", back)])])
 
 
 def conic_rows(solution: ConicSolution) -> Rows:

@@ -1,8 +1,9 @@
-"""Export of a relaxation, and the side file that brings an outside solver's answer back.
+"""The side file of an export, which brings an outside solver's answer back.
 
-The side file holds the relaxation whole (see snapshot.py), so reading it back makes no choice that a
-later release could make otherwise. A file of version 1 held only the options, and goes through legacy/.
-Up to version 2, the fingerprint is of the doubles that its release made as the problem was typed.
+The side file holds the relaxation whole (see snapshot.py), so reading it back makes no choice that a later
+release could make otherwise. A file of version 1 held only the options, and goes through legacy/. Up to
+version 3, the SDP was written as it stands. Up to version 2, the fingerprint is of the doubles that its
+release made as the problem was typed.
 """
 
 from __future__ import annotations
@@ -16,21 +17,24 @@ from typing import Any
 
 import numpy as np
 
-from sparsepop_py.conic.files import Header, write_conic
+from sparsepop_py.conic.files import Header
 from sparsepop_py.conic.problem import ConicProblem
+from sparsepop_py.conic.reformulations.restatement import Restatement, size_of
 from sparsepop_py.formulation import Formulation
 from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.presolve.box import Box
-from sparsepop_py.presolve.frame import power_of_two
 from sparsepop_py.relaxation import snapshot
 from sparsepop_py.relaxation.build import MomentRelaxation
 from sparsepop_py.relaxation.options import RelaxationOptions
+from sparsepop_py.support.compression import extension
 from sparsepop_py.support.errors import InputError, InputWarning
 from sparsepop_py.support.files import PathLike, digest, write_text
 from sparsepop_py.support.text import read_source
 
-FORMAT, VERSION, SUFFIX = "sparsepop-export", 3, ".side.json"
+FORMAT, VERSION, SUFFIX = "sparsepop-export", 4, ".side.json"
+OF_THE_GRAPH = 3
+"""From this version on, the fingerprint is of the exact expansion."""
 _DAMAGE = ValueError, LookupError, TypeError, AttributeError, RecursionError
 
 
@@ -44,37 +48,41 @@ class Exported:
     flaw: str
     deviations: tuple[float, float] | None = None
     """how far its objective, and as a share its constraints, were seen to be from the typed ones"""
+    restatement: Restatement | None = None
+    """what was done to the SDP for the file, if its side file says"""
 
 
-def objective_scale(sdp: ConicProblem, choices: RelaxationOptions) -> float:
-    """Outside solvers' defaults suit an objective of size one; the plain relaxation is not scaled."""
-    return 1.0 if choices.plain else float(power_of_two(np.abs(sdp.objective).max(initial=0)))
+def restatement_for(sdp: ConicProblem, choices: RelaxationOptions, for_programs: bool) -> Restatement:
+    """The plain relaxation is left alone. A CBF file, and any up to version 3, has only its objective
+    scaled."""
+    if for_programs and not choices.plain:
+        return Restatement.for_programs(sdp)
+    return Restatement.as_stated(sdp, 1.0 if choices.plain else size_of(sdp.objective))
 
 
-def export(model: Formulation, exported: Exported, sdp: ConicProblem, path: PathLike, doubt: str) -> Header:
-    """Write `sdp`, which is the relaxation in the problem's own sense, and the side file beside it."""
-    built, identity, size = exported.built, fingerprint(model.system), model.system.size
-    comment = f"Relaxation of order {built.level.order} of a polynomial problem in {size} variables"
-    scale = objective_scale(sdp, exported.choices)
-    header = write_conic(sdp, path, scale=scale, comments=[comment, doubt] if doubt else [comment])
-    framed, moments = built.framed, built.linearization.moments
+def write_side_file(model: Formulation, exported: Exported, header: Header, path: PathLike) -> None:
+    """For the export at this path, which was written with that header."""
+    built, identity, restatement = exported.built, fingerprint(model.system), exported.restatement
+    assert restatement is not None
+    parts = snapshot.parts_of(exported.box, built) | {"problem": identity, "restatement": restatement}
+    framed, moments = built.framed, built.linearization.moments[restatement.elimination.kept]
     side = {
         "format": FORMAT,
         "version": VERSION,
         "problem": identity,
         "formulation": "recovered" if model.recovered else model.keep.name,
         "relaxation": asdict(exported.choices),
-        "structure": digest(moments, sdp.cones.starts, framed.reduction.kept),
+        "structure": digest(moments, built.linearization.sdp.cones.starts, framed.reduction.kept),
+        "file_format": extension(path),
         "scale": header.scale,
         "offset": header.offset,
         "variables": model.labels(framed.reduction.kept),
         "centres": framed.frame.centre.tolist(),
         "scales": framed.frame.scale.tolist(),
         "moments": mono.as_tuples(moments),
-        "snapshot": snapshot.packed(snapshot.parts_of(exported.box, built) | {"problem": identity}),
+        "snapshot": snapshot.packed(parts),
     }
     write_text(f"{path}{SUFFIX}", json.dumps(side, separators=(",", ":")) + "\n")
-    return header
 
 
 def fingerprint(system: System, exactly: bool = True) -> str:
@@ -86,16 +94,20 @@ def fingerprint(system: System, exactly: bool = True) -> str:
 def read_side_file(system: System, side: dict[str, Any], path: PathLike) -> Exported:
     """`side` has the file's fields, and `system` its fingerprint."""
     try:
-        cliques = side["relaxation"]["cliques"]
-        choices = RelaxationOptions(
-            **side["relaxation"] | {"cliques": cliques and tuple(map(tuple, cliques))}
-        )
+        choices = RelaxationOptions(**{name: _frozen(value) for name, value in side["relaxation"].items()})
         arrays = _migrated(system, side) if side["version"] == 1 else snapshot.unpacked(side["snapshot"])
         if str(arrays["problem"]) != side["problem"]:
             raise ValueError("its parts belong to different problems")
-        return Exported(choices, *snapshot.restored(arrays, system, choices), str(arrays.get("flaw", "")))
+        box, built = snapshot.restored(arrays, system, choices)
+        sdp = built.linearization.sdp
+        restatement = snapshot.restatement(arrays, sdp) or restatement_for(sdp, choices, for_programs=False)
+        return Exported(choices, box, built, str(arrays.get("flaw", "")), restatement=restatement)
     except _DAMAGE as error:
         raise InputError(f"{path}: the side file is damaged: {error}") from None
+
+
+def _frozen(value: Any) -> Any:
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value
 
 
 def _migrated(system: System, side: dict[str, Any]) -> snapshot.Arrays:
@@ -136,7 +148,7 @@ def find_side_file(
             side = fields(path)
         except InputError:
             continue
-        if options not in (None, side.get("relaxation")):
+        if options not in (None, side.get("relaxation")) or side.get("file_format") == ".cbf":
             continue
         if belongs(side):
             found[path] = str(side["structure"])

@@ -21,6 +21,8 @@ from scipy import sparse
 
 from sparsepop_py.chordal.sets import IndexSets
 from sparsepop_py.conic.problem import Cones, ConicProblem
+from sparsepop_py.conic.reformulations.elimination import Elimination
+from sparsepop_py.conic.reformulations.restatement import Restatement
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.polynomial.table import Table
 from sparsepop_py.presolve.box import Box
@@ -153,6 +155,18 @@ def restored(arrays: Arrays, problem: System, choices: RelaxationOptions) -> tup
         verify(cliques.sets, made),
     )
     return Box(stated, derived, None, tuple(read.derivations())), built
+
+
+def restatement(arrays: Arrays, sdp: ConicProblem) -> Restatement | None:
+    """None before version 4."""
+    if "restatement.weight" not in arrays:
+        return None
+    read, name = _Reader(arrays), "restatement.elimination"
+    origin, pivots, rows, left = read(name, "origin pivots rows left")
+    shape = sdp.variables, sdp.variables - len(pivots)
+    basis = sparse.csr_array(tuple(read(f"{name}.basis", "data indices indptr")), shape=shape)
+    basis.check_format()
+    return Restatement(Elimination(origin, basis, pivots, rows, left), *read("restatement", "weight scale"))
 
 
 class _Reader:

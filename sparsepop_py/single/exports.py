@@ -58,7 +58,7 @@ def stored_export(
     models = cache(partial(_by_fingerprint, problem))
 
     def owner(side: dict[str, Any]) -> Formulation | None:
-        kind = str(side.get("formulation")) if side["version"] == side_file.VERSION else None
+        kind = str(side.get("formulation")) if side["version"] >= side_file.OF_THE_GRAPH else None
         return models(kind).get(str(side["problem"]))
 
     if (path := named or side_file.find_side_file(solution, owner, choices)) is None:

@@ -6,28 +6,25 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
-from sparsepop_py.conic.files import read_solution
 from sparsepop_py.conic.ipm.settings import Settings
 from sparsepop_py.conic.problem import ConicProblem
 from sparsepop_py.formulation import Formulation
-from sparsepop_py.legacy.doubles.exports import less_deviations
 from sparsepop_py.presolve.box import Box
 from sparsepop_py.presolve.domains import Infeasible
 from sparsepop_py.problem import Problem
 from sparsepop_py.relaxation.options import RelaxationOptions
-from sparsepop_py.relaxation.side_file import Exported, objective_scale
+from sparsepop_py.relaxation.side_file import Exported
 from sparsepop_py.search.formulations import chosen
 from sparsepop_py.search.hierarchy import Hierarchy
 from sparsepop_py.search.options import SolveOptions
 from sparsepop_py.search.outcome import Outcome, conclude
 from sparsepop_py.search.presolved import Presolved
 from sparsepop_py.search.relaxing import SHARP, SHARP_SHARE
-from sparsepop_py.search.solved import SolvedRelaxation, judge_answer, solve_relaxation
+from sparsepop_py.search.solved import SolvedRelaxation, solve_relaxation
 from sparsepop_py.search.state import SearchState
 from sparsepop_py.search.verifier import Verifier
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Ints
-from sparsepop_py.support.files import PathLike
 from sparsepop_py.support.memory import require_memory
 from sparsepop_py.support.run import Stop
 from sparsepop_py.support.steps import finish
@@ -64,14 +61,14 @@ class SingleRelaxation:
     @cached_property
     def sdp(self) -> ConicProblem:
         """The SDP (16). Its optimal value is the relaxation's bound, in the problem's own sense."""
-        return _in_own_sense(self._model, self._built.linearization.sdp)
+        return in_own_sense(self._model, self._built.linearization.sdp)
 
     @property
     def _stored(self) -> tuple[Formulation, Exported]:
         return self._model, Exported(self._choices, self._box, self._built, "")
 
 
-def _in_own_sense(model: Formulation, sdp: ConicProblem) -> ConicProblem:
+def in_own_sense(model: Formulation, sdp: ConicProblem) -> ConicProblem:
     if not model.problem.maximize:
         return sdp
     return replace(sdp, objective=-sdp.objective, offset=-sdp.offset, maximize=True)
@@ -81,32 +78,11 @@ def solve_alone(model: Formulation, exported: Exported, options: SolveOptions) -
     """Solve just this relaxation, and recover points from it."""
     settings = Settings(tolerance=min(SHARP_SHARE * options.gap, SHARP))
     steps = solve_relaxation(exported.built, exported.box, options, settings)
-    return _conclude(model, exported, options, lambda _: finish(steps))
+    return concluded(model, exported, options, lambda _: finish(steps))
 
 
-def judge_solution(model: Formulation, exported: Exported, path: PathLike, options: SolveOptions) -> Outcome:
-    """The bound and the points in an outside solver's file. An unsound relaxation gives only points."""
-    sdp = _in_own_sense(model, exported.built.linearization.sdp)
-    answer = read_solution(sdp, path, objective_scale(sdp, exported.choices))
-
-    def judged(verifier: Verifier) -> SolvedRelaxation:
-        solved, flaw = judge_answer(exported.built, box := exported.box, answer), exported.flaw
-        if exported.deviations is not None:
-            solved, rounded = less_deviations(model, solved, exported.deviations)
-            flaw = flaw or rounded
-        if not flaw and box.derivations and verifier.proofs.prover.confirmed(box) is not box:
-            flaw = "a bound that it derived for a variable does not hold in exact arithmetic"
-        verifier.ceiling = solved.value  # the answer is the file's, though a proof might find a better one
-        reason = f"the export is unsound, since {flaw}: export it anew"
-        return solved.without_bound(reason) if flaw else solved
-
-    # A proof in an earlier release's hidden variables would be about that release's doubles.
-    unprovable = model.earlier and exported.deviations is not None
-    options = replace(options, prove=False) if unprovable else options
-    return _conclude(model, exported, options, judged)
-
-
-def _conclude(model: Formulation, exported: Exported, options: SolveOptions, solved: Solving) -> Outcome:
+def concluded(model: Formulation, exported: Exported, options: SolveOptions, solved: Solving) -> Outcome:
+    """The points and the proof of whatever answer `solved` gives."""
     verifier = Verifier(SearchState(model, options.gap), options.prove)
 
     def work() -> Stop:
