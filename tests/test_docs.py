@@ -46,6 +46,6 @@ def test_a_notebook_runs_and_is_stored_with_a_picture(path, tmp_path):
 
     notebook = nbformat.read(path, 4)
     assert has_picture(notebook)
-    if "csdp" in path.read_text() and not shutil.which("csdp"):
-        pytest.skip("csdp is not installed")
+    if "csdp" in path.read_text() and not (shutil.which("csdp") and shutil.which("sdpa")):
+        pytest.skip("csdp or sdpa is not installed")
     assert has_picture(NotebookClient(notebook, timeout=300).execute(cwd=tmp_path))

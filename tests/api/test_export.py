@@ -2,10 +2,17 @@ import json
 import re
 import shutil
 import subprocess
+from itertools import accumulate
+from pathlib import Path
+from unittest import mock
 
+import numpy as np
 import pytest
 
 import sparsepop_py as spop
+from sparsepop_py.conic.checks import violations
+from sparsepop_py.conic.reformulations.restatement import size_of
+from sparsepop_py.support import run
 
 PROBLEMS = {
     "wood": (lambda: spop.families.chained_wood(8), 1.0),
@@ -58,7 +65,7 @@ def test_a_solution_or_side_file_of_another_problem_is_refused(tmp_path):
         spop.solve(other, solution=tmp_path / "r.out")
     with pytest.raises(spop.InputError, match="another problem"):
         spop.solve(other, solution=tmp_path / "r.out", side_file=side)
-    side.write_text(json.dumps(json.loads(side.read_text()) | {"version": 4}))
+    side.write_text(json.dumps(json.loads(side.read_text()) | {"version": 5}))
     with pytest.raises(spop.InputError, match="newer"):
         spop.solve(other, solution=tmp_path / "r.out", side_file=side)
 
@@ -75,3 +82,101 @@ def test_an_edited_side_file_gives_the_same_bound_or_is_refused(tmp_path):
         side.write_text(json.dumps(fields | {"snapshot": damaged}))
         with pytest.raises(spop.InputError, match=r"side\.json: the side file is damaged"):
             spop.solve(problem, solution=tmp_path / "r.out")
+
+
+def printed(program, written):
+    if not shutil.which(program):
+        pytest.skip(f"{program} is not installed")
+    subprocess.run(
+        written.commands[program] + ["-numThreads", "1"] * (program == "sdpa"), capture_output=True
+    )
+    return written.solution_file
+
+
+def control_minimum(n):
+    """By SciPy, with the states simulated from the controls."""
+    from scipy.optimize import minimize
+
+    def cost(u):
+        states = list(accumulate(u, lambda y, control: y + (y**2 - control) / n, initial=1.0))[1:]
+        return (u @ u + np.square(states).sum()) / n
+
+    return minimize(cost, np.ones(n - 1), tol=1e-10).fun
+
+
+@pytest.mark.parametrize("program", ["sdpa", "csdp"])
+@pytest.mark.parametrize("family, n, minimum", [("chained_wood", 100, 1.0), ("optimal_control", 10, None)])
+def test_the_printed_commands_close_the_gap_with_no_solve_of_ours(family, n, minimum, program, tmp_path):
+    problem, minimum = getattr(spop.families, family)(n), minimum or control_minimum(n)
+    written = spop.relax(problem, 2).write_sdpa(tmp_path / "a name.dat-s")
+    result = spop.solve(problem, solution=printed(program, written), gap=1e-4)
+    assert result.status == "optimal" and minimum - 1e-4 * minimum <= result.bound <= minimum + 1e-7
+    (report,) = result.notes
+    values = re.fullmatch(rf"{program.upper()} .*objective values (\S+) and (\S+)", report).groups()
+    assert list(map(float, values)) == pytest.approx([minimum] * 2, abs=1e-3)
+
+
+def test_the_file_has_no_equalities_and_its_variables_are_monomials(tmp_path):
+    problem = spop.Problem(maximize="x*y*z + x", subject_to=["x^2 + y^2 + z^2 == 3", "x*y + z^2 == 2"])
+    relaxation = spop.relax(problem, 2)
+    written = relaxation.write_sdpa(tmp_path / "r.dat-s")
+    side, stated = json.loads(Path(written.side_file).read_text()), spop.read_conic(written.file)
+    assert relaxation.sdp.cones.zero and not stated.cones.zero
+    z = (np.ones(3) - side["centres"]) / side["scales"]  # (1, 1, 1) is feasible, with the value 2
+    y = np.array([z[factors].prod() for factors in side["moments"]])
+    assert written.scale * (stated.objective @ y) + written.offset == pytest.approx(2)
+    assert violations(stated.cones, stated.constant + stated.matrix @ y, dual=False).max() < 1e-9
+    plain = spop.relax(problem, 2, plain=True)
+    assert plain.write_sdpa(tmp_path / "p.dat-s").scale == -1
+    assert spop.read_conic(tmp_path / "p.dat-s").cones.zero == plain.sdp.cones.zero
+
+
+def test_no_parameter_file_is_overwritten(tmp_path):
+    relaxation = spop.relax(spop.families.chained_wood(4))
+    first = relaxation.write_sdpa(tmp_path / "r.dat-s").commands["sdpa"][-1]
+    assert relaxation.write_sdpa(tmp_path / "r.dat-s").commands["sdpa"][-1] == first
+    Path(first).write_text("mine")
+    assert relaxation.write_sdpa(tmp_path / "r.dat-s").commands["sdpa"][-1] != first
+    assert Path(first).read_text() == "mine" and not (tmp_path / "param.sdpa").exists()
+    assert relaxation.write_sdpa(tmp_path / "r.cbf").commands == {}
+    outside("csdp", tmp_path)
+    assert spop.solve(relaxation.problem, solution=tmp_path / "r.out").bound == pytest.approx(1, abs=1e-5)
+
+
+@pytest.mark.parametrize("prove", [None, True])
+def test_a_failed_run_does_not_read_back_as_optimal(prove, tmp_path):
+    problem = spop.families.optimal_control(10)
+    written = spop.relax(problem, 2).write_sdpa(tmp_path / "r.dat-s")
+    parameters = Path(written.commands["sdpa"][-1])
+    parameters.write_text(parameters.read_text().replace("200 maxIteration", "4 maxIteration"))
+    result = spop.solve(problem, solution=printed("sdpa", written), prove=prove)
+    assert result.status in ("unknown", "bounded") and re.search(
+        "SDPA ended in the phase (?!pdOPT)", result.reason
+    )
+
+
+def test_a_further_solve_of_ours_is_owned_up_to(tmp_path):
+    # Its sums of squares have no interior, so no Gram matrix in doubles gives a bound as it stands.
+    problem = spop.families.chained_singular(24)
+    written = spop.relax(problem).write_sdpa(tmp_path / "r.dat-s")
+    solution, solves = printed("csdp", written), []
+    with mock.patch.object(
+        run, "begin_solve", side_effect=lambda real=run.begin_solve: solves.append(real())
+    ):
+        result = spop.solve(problem, solution=solution, gap=1e-4, prove=True)
+    assert result.proved and solves and "further solve of ours" in result.notes[-1]
+
+
+def test_four_digits_still_give_a_close_bound(tmp_path):
+    problem = spop.families.chained_wood(100)
+    spop.relax(problem).write_sdpa(tmp_path / "r.dat-s")
+    outside("sdpa", tmp_path)
+    result = spop.solve(problem, solution=tmp_path / "r.out")
+    assert 0.98 < result.bound <= 1 and "only 4 digits" in result.reason
+
+
+def test_a_solution_of_the_sdp_as_it_stands_is_read_with_no_side_file(tmp_path):
+    relaxation = spop.relax(PROBLEMS["disc"][0](), 2)
+    spop.write_conic(relaxation.sdp, tmp_path / "r.dat-s", scale=size_of(relaxation.sdp.objective))
+    outside("csdp", tmp_path)
+    assert relaxation.read_solution(tmp_path / "r.out").bound == pytest.approx(10, abs=1e-4)

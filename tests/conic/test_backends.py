@@ -2,7 +2,9 @@
 
 import shutil
 import sys
+import time
 from dataclasses import replace
+from functools import partial
 
 import pytest
 from conic_cases import (
@@ -175,3 +177,21 @@ def test_csdp_takes_its_least_steps():
         spop.solve_conic(sdp, "csdp", solver_options={"minstepp": 1e-9, "minstepd": 1e-9}).status == "optimal"
     )
     assert spop.solve_conic(sdp, "csdp", solver_options={"minstepp": 2, "minstepd": 2}).status != "optimal"
+
+
+def test_a_solver_that_stops_at_the_time_limit_keeps_its_bound_and_its_words(monkeypatch):
+    clarabel = pytest.importorskip("sparsepop_py.conic.backends.clarabel")
+    pytest.importorskip("clarabel")
+    real = clarabel.solve
+
+    def late(problem, options):
+        answer = real(problem, {"max_iter": 4})
+        time.sleep(max(run.current().limit - time.monotonic(), 0) + 0.05)
+        return answer
+
+    monkeypatch.setattr(clarabel, "solve", late)
+    problem = spop.Problem("x^3*y - x*y + y^4 - x", bounds=(-1, 2))
+    for solve_it in (partial(spop.solve, problem, 2), spop.relax(problem, 2).solve):
+        result = solve_it(solver="clarabel", time_limit=2)
+        assert result.status == "bounded" and "MaxIterations" in result.reason
+        assert -20 < result.bound <= spop.solve(problem).value

@@ -1,0 +1,100 @@
+"""What a solved relaxation says in the user's own variables."""
+
+import numpy as np
+import pytest
+import sympy
+
+import sparsepop_py as spop
+
+x, y, z = spop.variables("x y z")
+X, Y, Z = sympy.symbols("x y z")
+
+
+def test_moments_are_those_of_the_only_minimizer_whatever_presolve_did():
+    # On the plane, the point nearest to (100, -3, 5) is that point less (1, 1, 1).
+    result = spop.solve(
+        spop.Problem((x - 100) ** 2 + (y + 3) ** 2 + (z - 5) ** 2, subject_to=x + y + z == 99), 1
+    )
+    for given, value in [(x, 99), (Y, -4), ("z^2", 16), (X * Y - 2, -398), ((x + z) ** 2, 103**2), (1, 1)]:
+        assert result.moment(given) == pytest.approx(value, rel=1e-4)
+    for lacking in (x**3, abs(x), "w"):
+        with pytest.raises(spop.InputError, match=r"no moment of|not a polynomial|no variable w"):
+            result.moment(lacking)
+
+
+def test_a_block_comes_in_plain_monomials():
+    result = spop.solve(spop.Problem(x**4 + y, subject_to=[y**2 == 2, x >= 3]), 2)
+    point = {X: 3, Y: -(2**0.5)}
+    for block in result.blocks:
+        monomials, matrix = block.in_variables()
+        u = np.array([float(monomial.subs(point)) for monomial in monomials])
+        weight = float(block.constraint.to_sympy().subs(point))
+        assert all(monomial.as_coeff_Mul()[0] == 1 for monomial in monomials)
+        assert matrix[0] == pytest.approx(weight * u[0] * u, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "problem, order, rank, flat",
+    [
+        (spop.families.chained_wood(4), 2, 1, True),
+        (spop.Problem(-(x**2), subject_to=x * (x - 1) * (x + 1) == 0, bounds=(-2, 3)), 2, 2, True),
+        (spop.Problem(x * y, subject_to=[x**2 == 1, y**2 == 1]), 2, 2, True),
+        # The whole circle is optimal, and on it five polynomials of degree up to 2 are independent.
+        (spop.Problem((x**2 + y**2 - 1) ** 2), 2, 5, False),
+    ],
+)
+def test_rank_and_flatness(problem, order, rank, flat):
+    blocks = [block for block in spop.solve(problem, order).moment_matrices if block.clique == 0]
+    assert sum(block.rank for block in blocks) == rank and {block.flat for block in blocks} == {flat}
+    assert f"rank {blocks[0].rank}" in blocks[0]._repr_html_()
+
+
+IDENTITIES = {
+    "wood": (spop.families.chained_wood(8), None),
+    "root": (spop.Problem(x, subject_to=x**2 == 2), None),
+    "far": (spop.Problem((x - 100) ** 2 + (y - x) ** 2 + (y - 100) ** 4), None),
+    "substituted": (spop.Problem(maximize=x * y + z, subject_to=[x + y + z == 1, x**2 + y**2 <= 2]), 2),
+    "binary": (spop.Problem(x * y - x - y + z * x, binary=[x, y], bounds={z: (-1, 2)}), 2),
+    "cones": (
+        spop.Problem(x + y + z, subject_to=[spop.psd([[1, x], [x, 1 - y**2]]), spop.soc(1, [x, z])]),
+        1,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", IDENTITIES)
+def test_the_identity_expands_to_the_objective_less_the_bound(name):
+    problem, order = IDENTITIES[name]
+    result = spop.solve(problem, order, branch=False)
+    identity, f = result.squares(10), problem.objective.to_sympy()
+    assert float(sympy.expand(identity.lhs - problem.sign * (f - result.bound))) == pytest.approx(0, abs=1e-5)
+    size = np.abs(problem.objective.coefficients).max()
+    assert (
+        max(map(abs, sympy.expand(identity.lhs - identity.rhs).as_coefficients_dict().values())) < 1e-6 * size
+    )
+    if not problem.places.kind.size and name != "binary":
+        for term in identity.rhs.args:
+            weight, square = term.as_coeff_Mul()
+            assert weight > 0 and (square == 1 or square.exp % 2 == 0)
+
+
+def test_the_squares_of_himmelblau_are_its_own():
+    identity = spop.solve(spop.Problem("(x^2 + y - 11)^2 + (x + y^2 - 7)^2"), 2).squares(4)
+    assert set(identity.rhs.args) == {(X**2 + Y - 11) ** 2, (X + Y**2 - 7) ** 2}
+
+
+def test_a_result_with_no_relaxation_says_so():
+    result = spop.solve(spop.Problem(x, subject_to=x**2 <= -1))
+    for ask in (result.squares, lambda: result.moment(x)):
+        with pytest.raises(spop.InputError, match="the status is infeasible"):
+            ask()
+
+
+def test_a_note_says_when_solve_had_other_cliques_than_relax():
+    problem = spop.families.chained_wood(8)
+    for choices in ({}, {"order": 2}, {"dense": True}):
+        result = spop.solve(problem, **choices)
+        same = len({block.clique for block in result.moment_matrices}) == len(
+            spop.relax(problem, **choices).cliques
+        )
+        assert same == bool(choices) != any("other cliques" in note for note in result.notes)
