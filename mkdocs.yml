@@ -44,6 +44,7 @@ nav:
       - certificates.md
       - exploring.md
   - Method:
+      - stages.md
       - search.md
       - hidden-sparsity.md
       - solvers.md
