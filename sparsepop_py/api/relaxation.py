@@ -14,7 +14,7 @@ import numpy as np
 from sparsepop_py.api import graphs
 from sparsepop_py.api.notes import why_fill_in
 from sparsepop_py.api.result import Result
-from sparsepop_py.api.supervision import supervised
+from sparsepop_py.api.supervision import supervised, uninterrupted
 from sparsepop_py.api.terms import listed
 from sparsepop_py.chordal.intersection import RunningIntersection
 from sparsepop_py.conic.ipm.plan import Plan
@@ -28,7 +28,7 @@ from sparsepop_py.relaxation.build import clique_orders
 from sparsepop_py.relaxation.side_file import Exported
 from sparsepop_py.search.formulations import described
 from sparsepop_py.search.options import SolveOptions
-from sparsepop_py.single.exports import rounding_doubt, stored_export
+from sparsepop_py.single.exports import rounding_doubt, searched, stored_export
 from sparsepop_py.single.reading import judge_solution
 from sparsepop_py.single.relaxation import SingleRelaxation, solve_alone
 from sparsepop_py.single.writing import Written, export
@@ -43,6 +43,8 @@ if TYPE_CHECKING:
 
 class Relaxation(SingleRelaxation):
     """One semidefinite relaxation of a problem, made by `relax`. Its variables are those left by presolve."""
+
+    _last_export: tuple[Formulation, Exported] | None = None
 
     @property
     def order(self) -> int:
@@ -201,16 +203,19 @@ class Relaxation(SingleRelaxation):
         the `commands` that solve the file with sdpa or csdp, and the `solution_file` that they write. An
         InputWarning says so if the file's doubles may state another problem.
         """
-        if doubt := rounding_doubt(self._model, self._built.framed):
+        with uninterrupted():
+            exported = self._for_export(state := searched(self._model, self._built.framed))
+        if doubt := rounding_doubt(exported.built.framed, state):
             warnings.warn(f"{path}: {doubt}", InputWarning, stacklevel=2)
-        return export(*self._stored, self.sdp, path, doubt)
+        self._last_export = self._model, exported
+        return export(self._model, exported, path, doubt)
 
     def read_solution(
         self, path: PathLike, *, gap: float = 1e-6, time_limit: float | None = None, prove: bool | None = None
     ) -> Result:
         """The checked bound and points from SDPA's or CSDP's solution of the exported file."""
         # A solution that was stored under an earlier release belongs to the relaxation in its side file.
-        stored = stored_export(self.problem, path, None, self._choices) or self._stored
+        stored = stored_export(self.problem, path, None, self._choices) or self._last_export or self._stored
         return read_back(*stored, path, SolveOptions(gap, prove=prove), time_limit)
 
     def solve(

@@ -174,12 +174,9 @@ class Result(Outcome):
 
     def _with_moments(self) -> SolvedRelaxation:
         if self._solved is None or self._solved.moments is None:
-            advice = (
-                "solve with branch=False or an order"
-                if self._solved is None and self.bound is not None
-                else ""
-            )
-            raise InputError(f"no relaxation gave moments: {advice or f'the status is {self.status}'}")
+            cause = f"the status is {self.status}" if self.bound is None else "the bound needed none"
+            cause = "a tree gave the bound; solve with branch=False" if self._from_tree else cause
+            raise InputError(f"no relaxation gave moments: {cause}")
         return self._solved
 
     @cached_property

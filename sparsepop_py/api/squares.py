@@ -21,10 +21,13 @@ from sparsepop_py.api.terms import of_monomials, unframed
 from sparsepop_py.conic.ipm.settings import Settings
 from sparsepop_py.formulation import Formulation
 from sparsepop_py.polynomial.table import Table, Terms
-from sparsepop_py.presolve.frame import Frame, overview
-from sparsepop_py.relaxation.build import Framed, build, equalities_of
+from sparsepop_py.presolve.box import Box
+from sparsepop_py.presolve.frame import Frame
+from sparsepop_py.relaxation.build import build, equalities_of
 from sparsepop_py.relaxation.functional import divided
+from sparsepop_py.relaxation.options import RelaxationOptions
 from sparsepop_py.search.options import SolveOptions
+from sparsepop_py.search.presolved import Presolved
 from sparsepop_py.search.solved import SolvedRelaxation, solve_relaxation
 from sparsepop_py.support.arrays import Floats, triangle
 from sparsepop_py.support.errors import InputError
@@ -38,6 +41,11 @@ again in the scale of the whole problem. One that is off by more than the second
 SHARP, BOUND_SLACK = 1e-10, 10.0
 """The tolerance of such a solve. An error in the bound may be so many times larger than one in a
 coefficient."""
+MORE_VARIABLES = 2
+"""It is not made if the wider box leaves a clique with so many more variables."""
+CANCELLING = 1e-9
+"""An identity counts as off by this share of its largest term, so that one whose terms cancel is not
+preferred."""
 LEADING = 1e-4
 """A smaller coefficient than this share of the largest is not made the 1 of its polynomial."""
 
@@ -47,6 +55,11 @@ class Product(NamedTuple):
 
     weight: float
     factors: tuple[tuple[Terms, int], ...]
+
+    @property
+    def size(self) -> float:
+        """About its largest coefficient."""
+        return abs(self.weight) * math.prod(_largest(terms) ** power for terms, power in self.factors)
 
     def expanded(self) -> Terms:
         total: Terms = {(): self.weight}
@@ -62,7 +75,7 @@ def identity(model: Formulation, solved: SolvedRelaxation, digits: int) -> Any:
 
     if (entries := int(triangle(solved.relaxation.linearization.bases.sides).sum())) > MOST_ENTRIES:
         raise InputError(f"{entries:,} Gram entries are too many to show; the limit is {MOST_ENTRIES:,}")
-    found, others = _Identity(model, solved, solved.bound.estimate), _solved_from_afar(solved)
+    found, others = _Identity(model, solved, solved.bound.estimate), _solved_from_afar(model, solved)
     while not found.flaw <= ACCURATE and (other := next(others, None)):
         found = min(
             found,
@@ -71,26 +84,35 @@ def identity(model: Formulation, solved: SolvedRelaxation, digits: int) -> Any:
         )
     if not found.error <= USELESS:
         raise InputError("the relaxation was not solved accurately enough for an identity: try another order")
-    symbols, least = model.variables.symbols(np.arange(model.system.size)), 10.0**-digits * found.size / 10
-    shown = (_rounded(own, digits, least, symbols) for own in found.products)
+    symbols = model.variables.symbols(np.arange(model.system.size))
+    shown = (_rounded(own, digits, found.size, symbols) for own in found.products)
     left = _polynomial(found.objective, 15, symbols) - _number(found.bound, max(digits, 10))
     return sympy.Eq(left, sympy.Add(*(own for own in shown if own != 0), evaluate=False), evaluate=False)
 
 
-def _solved_from_afar(solved: SolvedRelaxation) -> Iterator[SolvedRelaxation]:
-    """A solve that was centred closely on the best point is accurate only near that point."""
-    built, reduction = solved.relaxation, solved.relaxation.framed.reduction
-    near = Frame(
-        built.framed.frame.centre, np.where(built.framed.quotient.signs, built.framed.frame.scale, 1.0)
+def _solved_from_afar(model: Formulation, solved: SolvedRelaxation) -> Iterator[SolvedRelaxation]:
+    """A solve that was centred closely on the best point, or boxed in by its value, is accurate only near
+    that point. These are in the box that holds every feasible point: in its scale, and in the user's."""
+    built, box = solved.relaxation, Box.of(model.system, plain=False).tightened(None)
+    presolved, level = (
+        Presolved(model, RelaxationOptions(), box),
+        replace(built.level, first_order=False, raised=None),
     )
-    for frame in (near, overview(reduction.system, None)):
-        wide = build(
-            Framed.of(reduction, frame, solved.box.system),
-            built.cliques,
-            replace(built.level, first_order=False),
-        )
+    wide, cliques = presolved.framed, presolved.cliques(len(built.cliques.sets) == 1, None)
+    centre, signs = (
+        built.framed.to_original(np.zeros(built.framed.system.size))[wide.reduction.kept],
+        wide.quotient.signs,
+    )
+    near = Frame(np.where(signs, wide.frame.centre, centre), np.where(signs, wide.frame.scale, 1.0))
+    if (
+        level.term_sparsity
+        or cliques.sets.sizes.max(initial=0) > built.cliques.sets.sizes.max(initial=0) + MORE_VARIABLES
+    ):
+        return
+    for framed in (wide, presolved.framed_by(near)):
+        relaxation = build(framed, cliques, replace(level, order=max(level.order, wide.least_order)))
         if (
-            other := finish(solve_relaxation(wide, solved.box, SolveOptions(), Settings(tolerance=SHARP)))
+            other := finish(solve_relaxation(relaxation, box, SolveOptions(), Settings(tolerance=SHARP)))
         ).moments:
             yield other
 
@@ -113,7 +135,10 @@ class _Identity:
         self.bound = float(rest.pop((), 0.0))
         self.size = max((abs(float(c)) for m, c in self.objective.items() if m), default=1.0)
         self.error = max((abs(float(c)) / self.size for c in rest.values()), default=0.0)
-        self.flaw = max(self.error, abs(self.bound - wanted) / max(1.0, abs(wanted)) / BOUND_SLACK)
+        cancelling = CANCELLING * max((own.size for own in self.products), default=0.0) / self.size
+        self.flaw = max(
+            self.error, cancelling, abs(self.bound - wanted) / max(1.0, abs(wanted)) / BOUND_SLACK
+        )
 
     def _divide(self, terms: Terms, lead: tuple[int, ...], value: Terms) -> Terms:
         """Take out the multiples of an equality that was used to simplify the relaxation."""
@@ -180,6 +205,10 @@ def _square_roots(gram: Floats) -> Floats:
     return np.triu(factor)[:rank][:, np.argsort(pivots)] * sizes
 
 
+def _largest(terms: Terms) -> float:
+    return max((abs(float(c)) for c in terms.values()), default=0.0)
+
+
 def _in_doubles(terms: Terms) -> Terms:
     return {m: float(c) for m, c in terms.items() if c}
 
@@ -203,16 +232,17 @@ def _times(a: Terms, b: Terms) -> Terms:
     return total
 
 
-def _rounded(own: Product, digits: int, least: float, symbols: list[Any]) -> Any:
-    """Each factor with 1 for its leading coefficient. A term goes if it moves no coefficient by `least`."""
+def _rounded(own: Product, digits: int, scale: float, symbols: list[Any]) -> Any:
+    """Each factor with 1 for its leading coefficient. The digits count from `scale`, which is that of the
+    objective: smaller terms go, and a product that is far larger gets more of them."""
     import sympy
 
-    sizes = [max((abs(float(c)) for c in terms.values()), default=0.0) for terms, _ in own.factors]
-    whole = abs(own.weight) * math.prod(size**n for size, (_, n) in zip(sizes, own.factors, strict=True))
+    whole, least = own.size, 10.0 ** (-digits - 1) * scale
     if whole < least:
         return 0
-    weight, parts = own.weight, []
-    for size, (terms, power) in zip(sizes, own.factors, strict=True):
+    weight, parts, digits = own.weight, [], min(digits + max(0, int(math.log10(whole / scale))), 15)
+    for terms, power in own.factors:
+        size = _largest(terms)
         kept = {m: float(c) for m, c in terms.items() if abs(float(c)) * whole >= least * size}
         lead = max((len(m), abs(c), c) for m, c in kept.items() if abs(c) >= LEADING * size)[2]
         lead = lead if power == 2 or kept.keys() == {()} else abs(lead)  # a constraint keeps its sign

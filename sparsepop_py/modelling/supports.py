@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -112,14 +113,24 @@ class Monomials(Sequence[Any]):
     def _places(self, value: Any) -> list[int]:
         try:
             table = self._variables.table(value)
-        except InputError:  # it may hold a node, which only SymPy can name
-            hidden = np.flatnonzero((self._rows >= len(self._variables.names)).any(axis=1))
-            found = zip(hidden.tolist(), self._in_sympy(self._rows[hidden]), strict=True)
-            return [k for k, monomial in found if type(monomial) is type(value) and monomial == value]
+        except InputError:
+            return self._places_with_nodes(value)
         if table.coefficients.tolist() != [1]:
             return []
         rows = mono.stack([table.monomials, self._rows])
         return np.flatnonzero((rows[1:] == rows[0]).all(axis=1)).tolist()
+
+    def _places_with_nodes(self, value: Any) -> list[int]:
+        """Those are compared as SymPy writes them."""
+        hidden = np.flatnonzero((self._rows >= len(self._variables.names)).any(axis=1))
+        texts = {str(value)}
+        with suppress(InputError):
+            texts.add(str(as_polynomial(value, SympyReader()).to_sympy()) if len(hidden) else "")
+        return [
+            int(k)
+            for k, own in zip(hidden, self._in_sympy(self._rows[hidden]), strict=True)
+            if str(own) in texts
+        ]
 
     def __eq__(self, other: object) -> bool:
         is_like = isinstance(other, Monomials | list | tuple) and len(other) == len(self)

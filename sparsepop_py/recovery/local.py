@@ -234,4 +234,4 @@ class _Constraints:
         size, taken = len(answer.x), answer.get("nit", 0)
         costs.SLSQP_RUN.spend(steps=taken, flops=taken * size**2 * (self.table.size + 2 * size))
         found[free] = answer.x if np.isfinite(answer.x).all() else start[free]
-        return found, answer.status in (0, 8)
+        return found, answer.get("status", 0) in (0, 8)  # it has none if every variable is fixed

@@ -50,6 +50,7 @@ class Exported:
     """how far its objective, and as a share its constraints, were seen to be from the typed ones"""
     restatement: Restatement | None = None
     """what was done to the SDP for the file, if its side file says"""
+    version: int = VERSION
 
 
 def restatement_for(sdp: ConicProblem, choices: RelaxationOptions, for_programs: bool) -> Restatement:
@@ -101,7 +102,7 @@ def read_side_file(system: System, side: dict[str, Any], path: PathLike) -> Expo
         box, built = snapshot.restored(arrays, system, choices)
         sdp = built.linearization.sdp
         restatement = snapshot.restatement(arrays, sdp) or restatement_for(sdp, choices, for_programs=False)
-        return Exported(choices, box, built, str(arrays.get("flaw", "")), restatement=restatement)
+        return Exported(choices, box, built, str(arrays.get("flaw", "")), None, restatement, side["version"])
     except _DAMAGE as error:
         raise InputError(f"{path}: the side file is damaged: {error}") from None
 

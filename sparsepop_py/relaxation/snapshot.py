@@ -166,7 +166,9 @@ def restatement(arrays: Arrays, sdp: ConicProblem) -> Restatement | None:
     shape = sdp.variables, sdp.variables - len(pivots)
     basis = sparse.csr_array(tuple(read(f"{name}.basis", "data indices indptr")), shape=shape)
     basis.check_format()
-    return Restatement(Elimination(origin, basis, pivots, rows, left), *read("restatement", "weight scale"))
+    return Restatement(
+        Elimination(origin, basis, pivots, rows, left), *read("restatement", "weight scale spare")
+    )
 
 
 class _Reader:

@@ -20,7 +20,7 @@ from sparsepop_py.relaxation.options import RelaxationOptions
 from sparsepop_py.relaxation.side_file import Exported, fingerprint
 from sparsepop_py.search import formulations
 from sparsepop_py.search.state import SearchState
-from sparsepop_py.support.arrays import EPS, Floats, sum_by
+from sparsepop_py.support.arrays import EPS, sum_by
 from sparsepop_py.support.errors import InputError, TooLargeError
 from sparsepop_py.support.files import PathLike
 
@@ -30,16 +30,21 @@ SEARCHED_TERMS = 100_000
 """The rounding of a larger export is weighed at its centre, with no local search for a better place."""
 
 
-def rounding_doubt(model: Formulation, framed: Framed) -> str:
-    """A warning, if the file's doubles state another problem near the best point that is quickly found."""
+def searched(model: Formulation, framed: Framed) -> SearchState:
+    """After a quick local search, unless the problem is large."""
+    state = SearchState(model, MATTERS)
+    if framed.system.term_count <= SEARCHED_TERMS:
+        state.local.guess(framed)
+    return state
+
+
+def rounding_doubt(framed: Framed, state: SearchState) -> str:
+    """A warning, if the file's doubles state another problem near the point that the search has found."""
     system, frame = framed.system, framed.frame
     if not frame.centre.any() and all(table.exact is None for table in framed.reduction.system.tables):
         return ""
-    state = SearchState(model, MATTERS)
-    z: Floats = np.zeros(system.size)
-    if system.term_count <= SEARCHED_TERMS:
-        state.local.guess(framed)
-        z = framed.from_original(state.local.ends[-1] if state.point is None else state.point)
+    x = state.point if state.point is not None else next(reversed(state.local.ends), None)
+    z = np.zeros(system.size) if x is None else framed.from_original(x)
     rows = Table.stack(system.tables)
     errors = EPS / 2 * sum_by(rows.rows, np.abs(rows.term_values(z)), rows.size)
     values = np.abs(rows.evaluate(z))

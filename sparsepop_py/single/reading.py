@@ -13,7 +13,7 @@ from sparsepop_py.conic.problem import ConicProblem
 from sparsepop_py.conic.solution import Answer
 from sparsepop_py.formulation import Formulation
 from sparsepop_py.legacy.doubles.exports import less_deviations
-from sparsepop_py.relaxation.side_file import Exported, restatement_for
+from sparsepop_py.relaxation.side_file import VERSION, Exported, restatement_for
 from sparsepop_py.search.options import SolveOptions
 from sparsepop_py.search.outcome import Outcome
 from sparsepop_py.search.solved import SolvedRelaxation, judge_answer
@@ -50,12 +50,12 @@ def judge_solution(model: Formulation, exported: Exported, path: PathLike, optio
         run.current().may_solve = not failed and (bool(options.prove) or solved.value is None)
         if flaw:
             return solved.without_bound(f"the export is unsound, since {flaw}: export it anew")
-        return solved.without_bound("its run failed") if failed and solved.value is None else solved
+        return solved
 
     # A proof in an earlier release's hidden variables would be about that release's doubles.
     unprovable = model.earlier and exported.deviations is not None
     outcome = concluded(model, exported, replace(options, prove=False) if unprovable else options, judged)
-    return _credited(outcome, answer)
+    return _credited(outcome, answer, failed)
 
 
 def _answer(sdp: ConicProblem, exported: Exported, path: PathLike) -> Answer:
@@ -74,9 +74,13 @@ def _answer(sdp: ConicProblem, exported: Exported, path: PathLike) -> Answer:
 
 
 def _best_reading(exported: Exported, answer: Answer) -> SolvedRelaxation:
-    """If the numbers are coarse, or give no bound as they are, their Gram matrices are rid of noise."""
+    """If the numbers are coarse, or give no bound as they are, their Gram matrices are rid of noise.
+
+    The solution of an earlier export keeps the very bound that it had.
+    """
     readings, sdp = [judge_answer(exported.built, exported.box, answer)], exported.built.linearization.sdp
-    if answer.x is not None and readings[0].moments and (answer.few_digits or readings[0].value is None):
+    is_coarse = answer.few_digits and exported.version == VERSION
+    if answer.x is not None and readings[0].moments and (is_coarse or readings[0].value is None):
         with suppress(run.Stopped, TooLargeError):
             for noise in NOISES:
                 cleaned = replace(answer, x=polished(sdp, answer.x, noise))
@@ -89,12 +93,18 @@ def _has_failed(answer: Answer) -> bool:
     return answer.diverged or not abs(primal - dual) <= FAILED * max(1.0, abs(primal), abs(dual))
 
 
-def _credited(outcome: Outcome, answer: Answer) -> Outcome:
+def _credited(outcome: Outcome, answer: Answer, failed: bool) -> Outcome:
     """With the solver's own status and values, and with whatever rests on a solve of ours."""
     assert answer.objectives is not None
     primal, dual = answer.objectives
     report = f"{answer.message}, with the objective values {primal:.9g} and {dual:.9g}"
     outcome.notes = (report, *outcome.notes)
+    if (
+        failed
+        and outcome.status in ("bounded", "unknown")
+        and not (outcome._solved and outcome._solved.withheld)
+    ):
+        outcome.reason = f"the outside solver failed: {report}. Try other parameters, or another solver"
     if run.current().solves and outcome.certificate is not None:
         had_bound = outcome.status != "infeasible" and outcome._solved and outcome._solved.value is not None
         outcome.notes += (f"{'the proof' if had_bound else 'the bound, with its proof,'} {FURTHER_SOLVE}",)

@@ -10,9 +10,9 @@ from pathlib import Path
 
 from sparsepop_py.conic.backends.sdpa import parameter_text
 from sparsepop_py.conic.files import Header, write_conic
-from sparsepop_py.conic.problem import ConicProblem
 from sparsepop_py.formulation import Formulation
 from sparsepop_py.relaxation.side_file import SUFFIX, Exported, restatement_for, write_side_file
+from sparsepop_py.single.relaxation import in_own_sense
 from sparsepop_py.support.compression import extension
 from sparsepop_py.support.files import PathLike, write_text
 
@@ -31,8 +31,9 @@ class Written(Header):
     commands: dict[str, list[str]] = field(default_factory=dict, compare=False)
 
 
-def export(model: Formulation, exported: Exported, sdp: ConicProblem, path: PathLike, doubt: str) -> Written:
-    """`sdp` is the relaxation in the problem's own sense, and `doubt` a warning for the file's comments."""
+def export(model: Formulation, exported: Exported, path: PathLike, doubt: str) -> Written:
+    """`doubt` is a warning for the file's comments."""
+    sdp = in_own_sense(model, exported.built.linearization.sdp)
     order, size, name = exported.built.level.order, model.system.size, os.fspath(path)
     comment = f"Relaxation of order {order} of a polynomial problem in {size} variables"
     restatement = restatement_for(sdp, exported.choices, for_programs=extension(path) == ".dat-s")

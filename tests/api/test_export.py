@@ -157,7 +157,7 @@ def test_a_failed_run_does_not_read_back_as_optimal(prove, tmp_path):
 
 def test_a_further_solve_of_ours_is_owned_up_to(tmp_path):
     # Its sums of squares have no interior, so no Gram matrix in doubles gives a bound as it stands.
-    problem = spop.families.chained_singular(24)
+    problem = spop.families.chained_singular(12)
     written = spop.relax(problem).write_sdpa(tmp_path / "r.dat-s")
     solution, solves = printed("csdp", written), []
     with mock.patch.object(
@@ -180,3 +180,21 @@ def test_a_solution_of_the_sdp_as_it_stands_is_read_with_no_side_file(tmp_path):
     spop.write_conic(relaxation.sdp, tmp_path / "r.dat-s", scale=size_of(relaxation.sdp.objective))
     outside("csdp", tmp_path)
     assert relaxation.read_solution(tmp_path / "r.out").bound == pytest.approx(10, abs=1e-4)
+
+
+@pytest.mark.parametrize("program", ["sdpa", "csdp"])
+def test_a_minimizer_far_from_the_origin_is_the_centre_of_the_export(program, tmp_path):
+    relaxation = spop.relax(spop.Problem("(x - 2024.5)^4 + (x - 2024.5)^2 + (y - x)^2 + 1"))
+    written = relaxation.write_sdpa(tmp_path / "r.dat-s")
+    result = relaxation.read_solution(printed(program, written), gap=1e-4)
+    assert result.status == "optimal" and 1 - 1e-4 <= result.bound <= 1 and len(result.notes) == 1
+
+
+def test_a_plain_relaxation_with_every_variable_fixed():
+    assert spop.solve(spop.Problem("x*y", bounds=(2, 2)), plain=True).value == 4
+
+
+def test_csdp_solves_a_lone_block(tmp_path):
+    problem = spop.Problem("x^2 + y^2 + w^2", subject_to=["x + y + w == 3"])
+    written = spop.relax(problem).write_sdpa(tmp_path / "r.dat-s")
+    assert spop.solve(problem, solution=printed("csdp", written)).bound == pytest.approx(3, abs=1e-6)

@@ -54,6 +54,7 @@ IDENTITIES = {
     "root": (spop.Problem(x, subject_to=x**2 == 2), None),
     "far": (spop.Problem((x - 100) ** 2 + (y - x) ** 2 + (y - 100) ** 4), None),
     "substituted": (spop.Problem(maximize=x * y + z, subject_to=[x + y + z == 1, x**2 + y**2 <= 2]), 2),
+    "boxed in": (spop.Problem(x * y - x, bounds={x: (10, 20), y: (-3, 5)}), None),
     "binary": (spop.Problem(x * y - x - y + z * x, binary=[x, y], bounds={z: (-1, 2)}), 2),
     "cones": (
         spop.Problem(x + y + z, subject_to=[spop.psd([[1, x], [x, 1 - y**2]]), spop.soc(1, [x, z])]),
@@ -72,7 +73,7 @@ def test_the_identity_expands_to_the_objective_less_the_bound(name):
     assert (
         max(map(abs, sympy.expand(identity.lhs - identity.rhs).as_coefficients_dict().values())) < 1e-6 * size
     )
-    if not problem.places.kind.size and name != "binary":
+    if not problem.places.kind.size and name not in ("binary", "boxed in"):
         for term in identity.rhs.args:
             weight, square = term.as_coeff_Mul()
             assert weight > 0 and (square == 1 or square.exp % 2 == 0)

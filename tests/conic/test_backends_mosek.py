@@ -70,7 +70,7 @@ def tasks(monkeypatch, tmp_path):
         w = np.zeros(counts[-1]) if found.x is None else found.x[: counts[-1]]
         parts = zip(pairwise(starts), problem.cones.semidefinite, strict=True)
         blocks = [symmetric(x[a:b], side)[np.triu_indices(side)].tolist() for (a, b), side in parts]
-        solution = {"xx": x[: starts[0]].tolist(), "y": w.tolist()}
+        solution = {"prosta": "unknown", "solsta": status, "xx": x[: starts[0]].tolist(), "y": w.tolist()}
         (path := tmp_path / "task.jsol").write_text(
             json.dumps({"Task/solutions": {"interior": solution | {"barx": blocks}}})
         )

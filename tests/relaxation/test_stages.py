@@ -67,7 +67,7 @@ def test_a_support_has_functions_as_variables_and_constants_as_numbers():
     f, (a, b) = abs(x) * (y + 1) ** 2 + sympy.sqrt(2) * y, sympy.symbols("x y")
     expected = {b: 2**0.5, abs(a): 1, abs(a) * b: 2, abs(a) * b**2: 1}
     assert dict(zip(f.support, f.coefficients, strict=True)) == pytest.approx(expected)
-    assert abs(a) * b in f.support and len((x - x).support) == 0
+    assert abs(a) * b in f.support and "y*abs(x)" in f.support and len((x - x).support) == 0
 
 
 def test_the_graphs_and_the_clique_tree(model):

@@ -18,17 +18,24 @@ so larger data gain digits; but SDPA starts from 100 times the identity, which m
 @dataclass(frozen=True, eq=False)
 class Restatement:
     """The equalities are eliminated, and the constraints that are left are multiplied by `weight`. The file
-    has the objective divided by `scale`. Both numbers are powers of two."""
+    has the objective divided by `scale`. Both numbers are powers of two.
+
+    A `spare` inequality says that the last diagonal entry is at least -1. It changes nothing, but on a lone
+    block CSDP's line search is often stuck without it.
+    """
 
     elimination: Elimination
     weight: float
     scale: float
+    spare: bool = False
 
     @staticmethod
     def for_programs(problem: ConicProblem) -> Restatement:
         """Their format could state an equality only as two inequalities, which leave no interior."""
         elimination = eliminate(problem) if problem.cones.zero else no_elimination(problem)
-        return Restatement(elimination, SIZE, size_of(elimination.basis.T @ problem.objective) / SIZE)
+        is_lone = problem.cones.count - problem.cones.zero == len(problem.cones.semidefinite) == 1
+        scale = size_of(elimination.basis.T @ problem.objective) / SIZE
+        return Restatement(elimination, SIZE, scale, is_lone and not len(elimination.left))
 
     @staticmethod
     def as_stated(problem: ConicProblem, scale: float) -> Restatement:
@@ -36,10 +43,16 @@ class Restatement:
 
     def applied_to(self, stated: ConicProblem) -> ConicProblem:
         problem = self.elimination.applied_to(stated)
+        if self.spare:
+            rows, cones = np.arange(-1, problem.cones.rows), replace(problem.cones, linear=1)
+            constant = problem.constant[rows] + (rows < 0)
+            problem = replace(problem, matrix=problem.matrix[rows], constant=constant, cones=cones)
         return replace(problem, matrix=self.weight * problem.matrix, constant=self.weight * problem.constant)
 
     def invert(self, stated: ConicProblem, answer: Answer) -> Answer:
         x = None if answer.x is None else self.weight * answer.x
+        if self.spare and x is not None:
+            x = np.append(x[1:-1], x[-1] + x[0])
         return self.elimination.invert(stated, replace(answer, x=x))
 
 
