@@ -18,13 +18,13 @@ from sparsepop_py.conic import solve as conic
 from sparsepop_py.conic.ipm.cones.scaling import Direction
 from sparsepop_py.conic.problem import ConicProblem
 from sparsepop_py.conic.solution import ConicSolution
+from sparsepop_py.exports.stored import stored_export
 from sparsepop_py.problem import Problem
 from sparsepop_py.proof.certificate import Certificate, without_collection
 from sparsepop_py.relaxation.level import TermSparsity
 from sparsepop_py.relaxation.options import RelaxationOptions
 from sparsepop_py.search import loop
 from sparsepop_py.search.options import SolveOptions
-from sparsepop_py.single.exports import stored_export
 from sparsepop_py.support.arrays import Floats
 from sparsepop_py.support.errors import CertificateError, InputError
 from sparsepop_py.support.files import PathLike

@@ -20,6 +20,10 @@ from sparsepop_py.chordal.intersection import RunningIntersection
 from sparsepop_py.conic.ipm.plan import Plan
 from sparsepop_py.display import html, summary
 from sparsepop_py.display.stages import ShownIntersection, ShownSets
+from sparsepop_py.exports.centring import centred, rounding_doubt, searched
+from sparsepop_py.exports.reading import judge_solution
+from sparsepop_py.exports.stored import stored_export
+from sparsepop_py.exports.writing import Written, export
 from sparsepop_py.formulation import Formulation
 from sparsepop_py.modelling.supports import Monomials
 from sparsepop_py.polynomial import monomials as mono
@@ -28,10 +32,7 @@ from sparsepop_py.relaxation.build import clique_orders
 from sparsepop_py.relaxation.side_file import Exported
 from sparsepop_py.search.formulations import described
 from sparsepop_py.search.options import SolveOptions
-from sparsepop_py.single.exports import rounding_doubt, searched, stored_export
-from sparsepop_py.single.reading import judge_solution
 from sparsepop_py.single.relaxation import SingleRelaxation, solve_alone
-from sparsepop_py.single.writing import Written, export
 from sparsepop_py.support.arrays import Ints
 from sparsepop_py.support.errors import InputError, InputWarning
 from sparsepop_py.support.files import PathLike
@@ -204,7 +205,8 @@ class Relaxation(SingleRelaxation):
         InputWarning says so if the file's doubles may state another problem.
         """
         with uninterrupted():
-            exported = self._for_export(state := searched(self._model, self._built.framed))
+            state = searched(self._model, self._built.framed)
+            exported = centred(self._stored[1], self._presolved, state)
         if doubt := rounding_doubt(exported.built.framed, state):
             warnings.warn(f"{path}: {doubt}", InputWarning, stacklevel=2)
         self._last_export = self._model, exported

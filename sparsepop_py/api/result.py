@@ -17,6 +17,7 @@ from sparsepop_py.api.squares import identity
 from sparsepop_py.api.supervision import supervised, uninterrupted
 from sparsepop_py.conic.packing import packing
 from sparsepop_py.display import html, summary
+from sparsepop_py.exports.reading import FURTHER_SOLVE
 from sparsepop_py.proof.certificate import Certificate, without_collection
 from sparsepop_py.recovery.multipliers import lagrange_multipliers
 from sparsepop_py.relaxation.functional import moments_of, presolved
@@ -25,7 +26,6 @@ from sparsepop_py.search.proving import Proofs
 from sparsepop_py.search.solved import SolvedRelaxation
 from sparsepop_py.search.verifier import proof_budget
 from sparsepop_py.single.error_bound import Ball, error_bound
-from sparsepop_py.single.reading import FURTHER_SOLVE
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats, triangle
 from sparsepop_py.support.errors import CertificateError, InputError

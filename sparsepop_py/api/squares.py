@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -25,6 +24,7 @@ from sparsepop_py.presolve.box import Box
 from sparsepop_py.presolve.frame import Frame
 from sparsepop_py.relaxation.build import build, equalities_of
 from sparsepop_py.relaxation.functional import divided
+from sparsepop_py.relaxation.level import Level
 from sparsepop_py.relaxation.options import RelaxationOptions
 from sparsepop_py.search.options import SolveOptions
 from sparsepop_py.search.presolved import Presolved
@@ -75,13 +75,10 @@ def identity(model: Formulation, solved: SolvedRelaxation, digits: int) -> Any:
 
     if (entries := int(triangle(solved.relaxation.linearization.bases.sides).sum())) > MOST_ENTRIES:
         raise InputError(f"{entries:,} Gram entries are too many to show; the limit is {MOST_ENTRIES:,}")
-    found, others = _Identity(model, solved, solved.bound.estimate), _solved_from_afar(model, solved)
+    wanted, others = solved.bound.estimate, _solved_from_afar(model, solved)
+    found = _Identity(model, solved, wanted)
     while not found.flaw <= ACCURATE and (other := next(others, None)):
-        found = min(
-            found,
-            _Identity(model, other, solved.bound.estimate),
-            key=lambda own: (own.error > USELESS, own.flaw),
-        )
+        found = min(found, _Identity(model, other, wanted), key=lambda own: (own.error > USELESS, own.flaw))
     if not found.error <= USELESS:
         raise InputError("the relaxation was not solved accurately enough for an identity: try another order")
     symbols = model.variables.symbols(np.arange(model.system.size))
@@ -94,26 +91,19 @@ def _solved_from_afar(model: Formulation, solved: SolvedRelaxation) -> Iterator[
     """A solve that was centred closely on the best point, or boxed in by its value, is accurate only near
     that point. These are in the box that holds every feasible point: in its scale, and in the user's."""
     built, box = solved.relaxation, Box.of(model.system, plain=False).tightened(None)
-    presolved, level = (
-        Presolved(model, RelaxationOptions(), box),
-        replace(built.level, first_order=False, raised=None),
-    )
+    presolved = Presolved(model, RelaxationOptions(), box)
     wide, cliques = presolved.framed, presolved.cliques(len(built.cliques.sets) == 1, None)
-    centre, signs = (
-        built.framed.to_original(np.zeros(built.framed.system.size))[wide.reduction.kept],
-        wide.quotient.signs,
-    )
-    near = Frame(np.where(signs, wide.frame.centre, centre), np.where(signs, wide.frame.scale, 1.0))
-    if (
-        level.term_sparsity
-        or cliques.sets.sizes.max(initial=0) > built.cliques.sets.sizes.max(initial=0) + MORE_VARIABLES
-    ):
+    growth = cliques.sets.sizes.max(initial=0) - built.cliques.sets.sizes.max(initial=0)
+    if built.level.term_sparsity or growth > MORE_VARIABLES:
         return
+    centre = built.framed.to_original(np.zeros(built.framed.system.size))[wide.reduction.kept]
+    signs, level = wide.quotient.signs, Level(max(built.level.order, wide.least_order), built.level.strength)
+    near = Frame(np.where(signs, wide.frame.centre, centre), np.where(signs, wide.frame.scale, 1.0))
     for framed in (wide, presolved.framed_by(near)):
-        relaxation = build(framed, cliques, replace(level, order=max(level.order, wide.least_order)))
-        if (
-            other := finish(solve_relaxation(relaxation, box, SolveOptions(), Settings(tolerance=SHARP)))
-        ).moments:
+        steps = solve_relaxation(
+            build(framed, cliques, level), box, SolveOptions(), Settings(tolerance=SHARP)
+        )
+        if (other := finish(steps)).moments:
             yield other
 
 
@@ -136,9 +126,8 @@ class _Identity:
         self.size = max((abs(float(c)) for m, c in self.objective.items() if m), default=1.0)
         self.error = max((abs(float(c)) / self.size for c in rest.values()), default=0.0)
         cancelling = CANCELLING * max((own.size for own in self.products), default=0.0) / self.size
-        self.flaw = max(
-            self.error, cancelling, abs(self.bound - wanted) / max(1.0, abs(wanted)) / BOUND_SLACK
-        )
+        shortfall = abs(self.bound - wanted) / max(1.0, abs(wanted)) / BOUND_SLACK
+        self.flaw = max(self.error, cancelling, shortfall)
 
     def _divide(self, terms: Terms, lead: tuple[int, ...], value: Terms) -> Terms:
         """Take out the multiples of an equality that was used to simplify the relaxation."""

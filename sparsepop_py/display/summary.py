@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from sparsepop_py.conic.solution import ConicSolution
+from sparsepop_py.exports.writing import Written
 from sparsepop_py.proof.certificate import Certificate
 from sparsepop_py.search.outcome import INCOMPLETE, Outcome
-from sparsepop_py.single.writing import Written
 from sparsepop_py.support.arrays import Ints
 
 Rows = list[tuple[str, str]]

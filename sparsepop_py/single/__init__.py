@@ -1,2 +1,1 @@
-"""One relaxation with no search around it: as `relax` builds it, as it is exported, and for an error
-bound."""
+"""One relaxation with no search around it: as `relax` builds it, and for an error bound."""

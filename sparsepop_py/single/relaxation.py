@@ -11,9 +11,7 @@ from sparsepop_py.conic.problem import ConicProblem
 from sparsepop_py.formulation import Formulation
 from sparsepop_py.presolve.box import Box
 from sparsepop_py.presolve.domains import Infeasible
-from sparsepop_py.presolve.frame import close_up
 from sparsepop_py.problem import Problem
-from sparsepop_py.relaxation.build import build
 from sparsepop_py.relaxation.options import RelaxationOptions
 from sparsepop_py.relaxation.side_file import Exported
 from sparsepop_py.search.formulations import chosen
@@ -33,9 +31,6 @@ from sparsepop_py.support.steps import finish
 
 SECONDS = 60.0
 """Wide constraints stay in the graph unless the solve is then predicted to take longer than this."""
-CANCELLING, CLOSE_UP = 1e4, 1e2
-"""An export is centred anew if the objective at the centre exceeds the best value by the first factor. Its
-coefficients are then brought down to the second times that value."""
 Solving = Callable[[Verifier], SolvedRelaxation]
 
 
@@ -60,24 +55,6 @@ class SingleRelaxation:
         first = hierarchy.first(SECONDS)
         require_memory(first.cost.building, first.advice)
         self._built = hierarchy.built(first, None)
-
-    def _for_export(self, state: SearchState) -> Exported:
-        """Centred on the best point that is known, if the objective's terms cancel there: an outside solver's
-        digits count from the size of those terms."""
-        exported, built = self._stored[1], self._built
-        terms = built.framed.system.objective
-        if self._choices.plain or built.level.term_sparsity or state.point is None:
-            return exported
-        if abs(terms.constant_terms()[0] - state.value) <= CANCELLING * state.size:
-            return exported
-        reduction = built.framed.reduction
-        frame = close_up(
-            reduction.system, state.point[reduction.kept], built.framed.frame, CLOSE_UP * state.size
-        )
-        framed = self._presolved.framed_by(frame)
-        return replace(
-            exported, built=build(framed, built.cliques, built.level, framed.from_original(state.point))
-        )
 
     def _names_of(self, variables: Ints) -> list[str]:
         return self._model.labels(self._built.framed.reduction.kept[variables])

@@ -60,14 +60,11 @@ def judge_solution(model: Formulation, exported: Exported, path: PathLike, optio
 
 def _answer(sdp: ConicProblem, exported: Exported, path: PathLike) -> Answer:
     """With no side file, the export may be of this release or of one that wrote the SDP as it stands."""
-    errors, known = list[InputError](), exported.restatement
-    for restatement in (
-        [known] if known else (restatement_for(sdp, exported.choices, r) for r in (True, False))
-    ):
+    made = (restatement_for(sdp, exported.choices, for_programs) for for_programs in (True, False))
+    errors = list[InputError]()
+    for own in [exported.restatement] if exported.restatement else made:
         try:
-            return restatement.invert(
-                sdp, read_solution(restatement.applied_to(sdp), path, restatement.scale)
-            )
+            return own.invert(sdp, read_solution(own.applied_to(sdp), path, own.scale))
         except InputError as error:
             errors.append(error)
     raise errors[0]
@@ -98,15 +95,11 @@ def _credited(outcome: Outcome, answer: Answer, failed: bool) -> Outcome:
     assert answer.objectives is not None
     primal, dual = answer.objectives
     report = f"{answer.message}, with the objective values {primal:.9g} and {dual:.9g}"
-    outcome.notes = (report, *outcome.notes)
-    if (
-        failed
-        and outcome.status in ("bounded", "unknown")
-        and not (outcome._solved and outcome._solved.withheld)
-    ):
+    solved, outcome.notes = outcome._solved, (report, *outcome.notes)
+    if failed and outcome.status in ("bounded", "unknown") and not (solved and solved.withheld):
         outcome.reason = f"the outside solver failed: {report}. Try other parameters, or another solver"
     if run.current().solves and outcome.certificate is not None:
-        had_bound = outcome.status != "infeasible" and outcome._solved and outcome._solved.value is not None
-        outcome.notes += (f"{'the proof' if had_bound else 'the bound, with its proof,'} {FURTHER_SOLVE}",)
-        outcome.reason += "" if had_bound else f"; the bound {FURTHER_SOLVE}"
+        gave_bound = solved is not None and solved.value is None
+        outcome.notes += (f"{'the bound, with its proof,' if gave_bound else 'the proof'} {FURTHER_SOLVE}",)
+        outcome.reason += f"; the bound {FURTHER_SOLVE}" * gave_bound
     return outcome

@@ -1,0 +1,1 @@
+"""Writing one relaxation for an outside solver, and reading its solution back."""

@@ -1,0 +1,65 @@
+"""Where an export is centred, and whether rounding to doubles has spoiled it there."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from sparsepop_py.formulation import Formulation
+from sparsepop_py.polynomial.derivatives import Derivatives
+from sparsepop_py.polynomial.table import Table
+from sparsepop_py.presolve.frame import close_up
+from sparsepop_py.relaxation.build import Framed, build
+from sparsepop_py.relaxation.side_file import Exported
+from sparsepop_py.search.presolved import Presolved
+from sparsepop_py.search.state import SearchState
+from sparsepop_py.support.arrays import EPS, sum_by
+
+MATTERS = 1e-6
+"""Rounding matters if it can move a value by this share of max(1, its size), or a constraint by this much."""
+SEARCHED_TERMS = 100_000
+"""The rounding of a larger export is weighed at its centre, with no local search for a better place."""
+CANCELLING, CLOSE_UP = 1e4, 1e2
+"""An export is centred anew if the objective at the centre exceeds the best value by the first factor. Its
+coefficients are then brought down to the second times that value."""
+
+
+def centred(exported: Exported, presolved: Presolved, state: SearchState) -> Exported:
+    """On the best point that is known, if the objective's terms cancel there: an outside solver's digits
+    count from the size of those terms."""
+    built, point = exported.built, state.point
+    if exported.choices.plain or built.level.term_sparsity or point is None:
+        return exported
+    if abs(built.framed.system.objective.constant_terms()[0] - state.value) <= CANCELLING * state.size:
+        return exported
+    reduction = built.framed.reduction
+    frame = close_up(reduction.system, point[reduction.kept], built.framed.frame, CLOSE_UP * state.size)
+    framed = presolved.framed_by(frame)
+    return replace(exported, built=build(framed, built.cliques, built.level, framed.from_original(point)))
+
+
+def searched(model: Formulation, framed: Framed) -> SearchState:
+    """After a quick local search, unless the problem is large."""
+    state = SearchState(model, MATTERS)
+    if framed.system.term_count <= SEARCHED_TERMS:
+        state.local.guess(framed)
+    return state
+
+
+def rounding_doubt(framed: Framed, state: SearchState) -> str:
+    """A warning, if the file's doubles state another problem near the point that the search has found."""
+    system, frame = framed.system, framed.frame
+    if not frame.centre.any() and all(table.exact is None for table in framed.reduction.system.tables):
+        return ""
+    x = state.point if state.point is not None else next(reversed(state.local.ends), None)
+    z = np.zeros(system.size) if x is None else framed.from_original(x)
+    rows = Table.stack(system.tables)
+    errors = EPS / 2 * sum_by(rows.rows, np.abs(rows.term_values(z)), rows.size)
+    values = np.abs(rows.evaluate(z))
+    sizes = np.maximum(abs(Derivatives(rows, system.size).jacobian(z)) @ (1 / frame.scale), values)
+    sizes[0] = max(1.0, values[0]) if state.point is None else state.size
+    if not len(spoiled := np.flatnonzero(errors > MATTERS * sizes + EPS)):
+        return ""
+    what = f"the objective by as much as {errors[0]:.1e}" if spoiled[0] == 0 else "a constraint"
+    return f"rounding the expansion to doubles may move {what}: state the problem about a nearer origin"
