@@ -6,15 +6,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from sparsepop_py.conic.ipm.settings import Settings
 from sparsepop_py.formulation import Formulation
 from sparsepop_py.polynomial.derivatives import Derivatives
 from sparsepop_py.polynomial.table import Table
 from sparsepop_py.presolve.frame import close_up
 from sparsepop_py.relaxation.build import Framed, build
+from sparsepop_py.relaxation.cost import CostModel
 from sparsepop_py.relaxation.side_file import Exported
+from sparsepop_py.search.options import SolveOptions
 from sparsepop_py.search.presolved import Presolved
+from sparsepop_py.search.solved import solve_relaxation
 from sparsepop_py.search.state import SearchState
 from sparsepop_py.support.arrays import EPS, sum_by
+from sparsepop_py.support.steps import finish
 
 MATTERS = 1e-6
 """Rounding matters if it can move a value by this share of max(1, its size), or a constraint by this much."""
@@ -23,20 +28,42 @@ SEARCHED_TERMS = 100_000
 CANCELLING, CLOSE_UP = 1e4, 1e2
 """An export is centred anew if the objective at the centre exceeds the best value by the first factor. Its
 coefficients are then brought down to the second times that value."""
+TRIAL_SECONDS, AGREED = 2.0, 1e-3
+"""A relaxation that is predicted to take no longer is tried before it is written. Its value agrees with the
+best one if they differ by the second share."""
 
 
 def centred(exported: Exported, presolved: Presolved, state: SearchState) -> Exported:
-    """On the best point that is known, if the objective's terms cancel there: an outside solver's digits
-    count from the size of those terms."""
+    """On the best point that is known, where an outside solver would else lose its digits: they count from
+    the size of the objective's terms."""
     built, point = exported.built, state.point
     if exported.choices.plain or built.level.term_sparsity or point is None:
         return exported
-    if abs(built.framed.system.objective.constant_terms()[0] - state.value) <= CANCELLING * state.size:
+    if abs(built.framed.system.objective.constant_terms()[0] - state.value) > CANCELLING * state.size:
+        largest = CLOSE_UP * state.size
+    elif _is_degenerate(exported, state):
+        largest = state.size
+    else:
         return exported
     reduction = built.framed.reduction
-    frame = close_up(reduction.system, point[reduction.kept], built.framed.frame, CLOSE_UP * state.size)
-    framed = presolved.framed_by(frame)
+    framed = presolved.framed_by(
+        close_up(reduction.system, point[reduction.kept], built.framed.frame, largest)
+    )
     return replace(exported, built=build(framed, built.cliques, built.level, framed.from_original(point)))
+
+
+def _is_degenerate(exported: Exported, state: SearchState) -> bool:
+    """Whether the best point is the one minimizer, and the sums of squares have no interior. With no
+    constraint, the moments then drift, and only a small scale keeps that from spoiling the bound."""
+    built = exported.built
+    is_costly = CostModel(built.framed, built.cliques).predict(built.level).seconds > TRIAL_SECONDS
+    if is_costly or not built.framed.reduction.system.is_free:
+        return False
+    trial = finish(solve_relaxation(built, exported.box, SolveOptions(), Settings()))
+    is_unique = trial.moments is not None and not trial.moments.unsettled.any()
+    return (
+        is_unique and not trial.bound.clean and abs(trial.bound.estimate - state.value) <= AGREED * state.size
+    )
 
 
 def searched(model: Formulation, framed: Framed) -> SearchState:

@@ -156,7 +156,7 @@ def test_a_failed_run_does_not_read_back_as_optimal(prove, tmp_path):
 
 
 def test_a_further_solve_of_ours_is_owned_up_to(tmp_path):
-    # Its sums of squares have no interior, so no Gram matrix in doubles gives a bound as it stands.
+    # Its sums of squares have no interior, so no Gram matrix in doubles gives a proof as it stands.
     problem = spop.families.chained_singular(12)
     written = spop.relax(problem).write_sdpa(tmp_path / "r.dat-s")
     solution, solves = printed("csdp", written), []
