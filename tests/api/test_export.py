@@ -4,7 +4,6 @@ import shutil
 import subprocess
 from itertools import accumulate
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
 import pytest
@@ -12,7 +11,6 @@ import pytest
 import sparsepop_py as spop
 from sparsepop_py.conic.checks import violations
 from sparsepop_py.conic.reformulations.restatement import size_of
-from sparsepop_py.support import run
 
 PROBLEMS = {
     "wood": (lambda: spop.families.chained_wood(8), 1.0),
@@ -159,12 +157,10 @@ def test_a_further_solve_of_ours_is_owned_up_to(tmp_path):
     # Its sums of squares have no interior, so no Gram matrix in doubles gives a proof as it stands.
     problem = spop.families.chained_singular(12)
     written = spop.relax(problem).write_sdpa(tmp_path / "r.dat-s")
-    solution, solves = printed("csdp", written), []
-    with mock.patch.object(
-        run, "begin_solve", side_effect=lambda real=run.begin_solve: solves.append(real())
-    ):
-        result = spop.solve(problem, solution=solution, gap=1e-4, prove=True)
-    assert result.proved and solves and "further solve of ours" in result.notes[-1]
+    result = spop.solve(problem, solution=printed("csdp", written), gap=1e-4, prove=False)
+    assert result.status == "optimal" and -1e-4 < result.bound <= 0 and len(result.notes) == 1
+    result = spop.solve(problem, solution=written.solution_file, gap=1e-4, prove=True)
+    assert result.proved and "further solve of ours" in result.notes[-1]
 
 
 def test_four_digits_still_give_a_close_bound(tmp_path):
