@@ -28,6 +28,7 @@ from sparsepop_py.formulation import Formulation
 from sparsepop_py.modelling.supports import Monomials
 from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.presolve.symmetry import label
+from sparsepop_py.proof.certificate import without_collection
 from sparsepop_py.relaxation.build import clique_orders
 from sparsepop_py.relaxation.side_file import Exported
 from sparsepop_py.search.formulations import described
@@ -72,7 +73,8 @@ class Relaxation(SingleRelaxation):
         """The maximal cliques of the chordal extension, in running-intersection order."""
         sets = self._built.cliques.sets
         names = np.array(self._names_of(np.arange(sets.universe)), dtype=object)[sets.members].tolist()
-        return ShownSets((names[a:b] for a, b in pairwise(sets.starts.tolist())), "Cliques")
+        with without_collection():
+            return ShownSets((names[a:b] for a, b in pairwise(sets.starts.tolist())), "Cliques")
 
     @cached_property
     def clique_tree(self) -> networkx.Graph:

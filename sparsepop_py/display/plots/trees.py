@@ -14,6 +14,9 @@ variables and its separator, of which up to the last number are named."""
 LINE, MOST_COLUMNS = 100, 12
 """About so many small letters fit across the page. The tree turns where they run out, or after so many
 levels."""
+MARGIN, TRACK = 0.8, 0.1
+"""At a turn, an edge runs so many levels aside, and each further parent has a track of its own so much
+further."""
 
 
 def clique_tree(relaxation: SingleRelaxation, ax: Axes = None) -> Axes:
@@ -67,7 +70,8 @@ def _edge(ax: Axes, start: Floats, end: Floats, turn: float, text: str, size: in
     path = np.array([start, start + aside, end + aside, end])
     ax.add_collection(matplotlib("collections").LineCollection([path], colors="0.45", linewidths=1))
     box = {"boxstyle": "square,pad=0.1", "facecolor": "white", "edgecolor": "none"}
-    ax.text(*path.mean(axis=0) + aside / 2, text, ha="center", va="center", size=size, color="C3", bbox=box)
+    place = end + np.sign(aside) / 2 if turn else path.mean(axis=0)
+    ax.text(*place, text, ha="center", va="center", size=size, color="C3", bbox=box)
 
 
 def _layout(parent: Ints, columns: int) -> tuple[Floats, Floats]:
@@ -80,7 +84,8 @@ def _layout(parent: Ints, columns: int) -> tuple[Floats, Floats]:
     points = np.column_stack(
         [np.where(is_back, columns - 1 - column, column), -offsets(heights)[band] - lane]
     )
-    return points.astype(float), np.where((column == 0) & (band > 0), np.where(is_back, 0.45, -0.45), 0.0)
+    aside = np.where(is_back, 1, -1) * (MARGIN + TRACK * (heights[band - 1] - 1 - lane[parent]))
+    return points.astype(float), np.where((column == 0) & (band > 0), aside, 0.0)
 
 
 def _lanes(parent: Ints) -> tuple[Ints, Ints]:
