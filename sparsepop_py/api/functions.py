@@ -74,7 +74,7 @@ def solve(
     options = SolveOptions(gap, solver, solver_options or {}, prove, branch, all_minimizers, executor, guess)
     with supervised(time_limit, progress, log):
         result = Result._of(loop.solve(problem, chosen, options), prove)
-    result.notes += other_cliques(result, chosen)
+    result.notes = (*other_cliques(result, chosen), *result.notes)
     return result
 
 
