@@ -122,7 +122,7 @@ def test_a_stored_certificate_of_a_problem_in_floats_still_holds():
 @pytest.fixture
 def no_presolve(monkeypatch):
     """Whatever a later release builds, a stored export must not need it."""
-    for name in ("single.relaxation.build", "search.presolved.reduce", "presolve.box.propagate"):
+    for name in ("search.hierarchy.build", "search.presolved.reduce", "presolve.box.propagate"):
         monkeypatch.setattr(f"sparsepop_py.{name}", None)
 
 
