@@ -118,6 +118,30 @@ def test_the_plots_of_a_result_show_its_numbers():
         spop.plots.contours(spop.solve(spop.Problem("x^2")))
 
 
+def test_rounding_is_not_drawn_as_a_gap():
+    problem = spop.Problem("3*x + 4*y", subject_to="x^2 + y^2 <= 1")
+    results = [spop.relax(problem, order, plain=True).solve() for order in (1, 2)]
+    low, high = spop.plots.bounds(results, axes()).get_ylim()
+    assert low < -5.001 and high > -4.999
+
+
+def test_no_contour_runs_along_a_pole():
+    result = spop.solve(spop.Problem("1/x + x + y^2", bounds={"x": (0.1, 5)}))
+    ax = spop.plots.contours(result, axes(), window=((-1, 3), (-2, 2)))
+    x, y = np.vstack([path.vertices for path in ax.collections[0].get_paths()]).T
+    levels = ax.collections[0].levels
+    assert np.abs((1 / x + x + y**2)[:, None] - levels).min(axis=1).max() < 0.05 * np.ptp(levels)
+
+
+def test_the_variables_of_a_long_chain_are_drawn_apart():
+    ax = spop.plots.graph(spop.relax(spop.families.chained_singular(100)), axes())
+    points = np.array(ax.collections[-1].get_offsets())
+    lengths = np.linalg.norm(
+        np.diff(np.array(ax.collections[1].get_segments()), axis=1) / np.ptp(points, 0), axis=2
+    )
+    assert len(points) == 100 and lengths.max() < 0.15
+
+
 def test_the_command_writes_a_page_or_says_how_to_get_matplotlib(tmp_path, capsys, monkeypatch):
     arguments = ["plot", "chained_wood:8", str(tmp_path / "wood.png")]
     with pytest.raises(SystemExit, match="0"):

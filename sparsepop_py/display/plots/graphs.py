@@ -14,6 +14,8 @@ from sparsepop_py.single.relaxation import SingleRelaxation
 from sparsepop_py.support.arrays import Floats
 
 MOST_NODES, LABELLED_NODES = 120, 30
+THIN, ARC = 5.0, 1.8 * np.pi
+"""A layout that is so many times as long as it is wide is bent into an arc of this angle."""
 
 
 def graph(relaxation: SingleRelaxation, ax: Axes = None, expanded: bool = False) -> Axes:
@@ -75,7 +77,7 @@ def _first_cliques(sets: IndexSets) -> tuple[list[list[int]], list[int]]:
 
 
 def _layout(count: int, pairs: list[tuple[int, int]]) -> Floats:
-    """Kamada and Kawai's layout, turned so that it lies along the page."""
+    """Kamada and Kawai's layout, turned so that it lies along the page, or bent if it is a long chain."""
     import networkx
 
     if count < 2:
@@ -88,7 +90,14 @@ def _layout(count: int, pairs: list[tuple[int, int]]) -> Floats:
         drawn, dist={a: dict(enumerate(row)) for a, row in enumerate(distances)}
     )
     points = np.array([places[node] for node in range(count)])
-    return points @ np.linalg.svd(points - points.mean(axis=0), full_matrices=False)[2].T
+    points -= points.mean(axis=0)
+    points = points @ np.linalg.svd(points, full_matrices=False)[2].T
+    length, width = np.ptp(points, axis=0)
+    if count <= LABELLED_NODES or length < THIN * width:
+        return points
+    # Stretched to fill the page, its edges would lie on one another.
+    angle, radius = ARC * points[:, 0] / length, length / ARC + points[:, 1]
+    return np.column_stack([radius * np.sin(angle), radius * np.cos(angle)])
 
 
 def _outline(points: Floats) -> Floats:

@@ -13,10 +13,12 @@ from sparsepop_py.polynomial.supports import cone_inequalities
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.polynomial.table import Table
 from sparsepop_py.search.outcome import Outcome
-from sparsepop_py.support.arrays import Floats, offsets
+from sparsepop_py.support.arrays import Bools, Floats, offsets
 from sparsepop_py.support.errors import InputError
 
 GRID = 240
+LEAST_RANGE = 1e-3
+"""The axis spans at least this share of the bounds' size, so that rounding does not look like a gap."""
 Window = tuple[tuple[float, float], tuple[float, float]]
 
 
@@ -51,6 +53,10 @@ def bounds(results: Outcome | list[Outcome], ax: Axes = None) -> Axes:
     ax.plot(*zip(*sorted(best.items()), strict=True), "o-", label="bound")
     if values := [sign * result.value for result in results if result.value is not None]:
         ax.axhline(sign * min(values), color="C1", linestyle="--", label="best feasible value")
+    low, high = ax.dataLim.intervaly
+    if high - low < (least := LEAST_RANGE * max(1.0, abs(low))):
+        ax.set_ylim(low - least, high + least)
+    ax.ticklabel_format(axis="y", useOffset=False)
     ax.set(xlabel="order", ylabel="objective", title="Bound against order", xticks=sorted(best))
     ax.legend()
     return ax
@@ -64,7 +70,9 @@ def gap(result: Outcome, ax: Axes = None) -> Axes:
     ax.semilogy(
         [line.seconds for line in lines], [line.gap or np.nan for line in lines], ".-", drawstyle="steps-post"
     )
-    ax.set(xlabel="seconds", ylabel="relative gap", title=f"Gap over {result.nodes:,} nodes")
+    nodes = f"{result.nodes:,} node{'s' * (result.nodes != 1)}"
+    ax.set(xlabel="seconds", ylabel="relative gap", title=f"Gap over {nodes}")
+    ax.set_xlim(0, 1.05 * lines[-1].seconds)
     return ax
 
 
@@ -119,10 +127,22 @@ def _window(system: System, points: Floats) -> Floats:
 def _with_nodes(graph: Graph, grid: Floats) -> Floats:
     grid = np.pad(grid, ((0, graph.size - 2), (0, 0), (0, 0)))
     for layer in graph.layers:
-        by_point = _on_grid(layer.arguments, grid).T.ravel()
-        found = layer.function.values(by_point, offsets(np.tile(layer.counts, GRID**2)))
+        arguments = _on_grid(layer.arguments, grid)
+        if layer.function.has_pole:  # or every contour would seem to run along the pole
+            arguments[_beside_a_zero(arguments)] = np.nan
+        found = layer.function.values(arguments.T.ravel(), offsets(np.tile(layer.counts, GRID**2)))
         grid[layer.nodes] = np.where(np.isfinite(found), found, np.nan).reshape(GRID, GRID, -1).T
     return grid
+
+
+def _beside_a_zero(values: Floats) -> Bools:
+    """The points of each grid whose sign differs from that of the point before, along either axis."""
+    signs = np.sign(values)
+    down, across = (
+        np.diff(signs, axis=1, prepend=signs[:, :1]),
+        np.diff(signs, axis=2, prepend=signs[:, :, :1]),
+    )
+    return (down != 0) | (across != 0)
 
 
 def _on_grid(table: Table, grid: Floats) -> Floats:
