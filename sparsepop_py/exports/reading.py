@@ -13,7 +13,7 @@ from sparsepop_py.conic.problem import ConicProblem
 from sparsepop_py.conic.solution import Answer
 from sparsepop_py.formulation import Formulation
 from sparsepop_py.legacy.doubles.exports import less_deviations
-from sparsepop_py.relaxation.side_file import VERSION, Exported, restatement_for
+from sparsepop_py.relaxation.side_file import RESTATED, Exported, restatement_for
 from sparsepop_py.search.options import SolveOptions
 from sparsepop_py.search.outcome import Outcome
 from sparsepop_py.search.solved import SolvedRelaxation, judge_answer
@@ -76,7 +76,7 @@ def _best_reading(exported: Exported, answer: Answer) -> SolvedRelaxation:
     The solution of an earlier export keeps the very bound that it had.
     """
     readings, sdp = [judge_answer(exported.built, exported.box, answer)], exported.built.linearization.sdp
-    is_coarse = answer.few_digits and exported.version == VERSION
+    is_coarse = answer.few_digits and exported.version >= RESTATED
     if answer.x is not None and readings[0].moments and (is_coarse or readings[0].value is None):
         with suppress(run.Stopped, TooLargeError):
             for noise in NOISES:

@@ -35,6 +35,8 @@ from sparsepop_py.support.text import read_source
 FORMAT, VERSION, SUFFIX = "sparsepop-export", 4, ".side.json"
 OF_THE_GRAPH = 3
 """From this version on, the fingerprint is of the exact expansion."""
+RESTATED = 4
+"""From this version on, the SDP is restated for outside solvers, and their coarse numbers are cleaned."""
 _DAMAGE = ValueError, LookupError, TypeError, AttributeError, RecursionError
 
 
