@@ -72,11 +72,10 @@ class Formulation:
 
     @cached_property
     def variables(self) -> Variables:
-        graph = self.system.definitions or Graph(self.system.size)
-        return Variables(self.names, graph, self.system.size, self.problem._symbols)
+        return self.problem._variables_of(self.system)
 
     def symbols(self, indices: Ints) -> list[Any]:
-        return self.problem._symbols_in(self.system, indices)
+        return self.variables.symbols(indices)
 
     def labels(self, indices: Ints) -> list[str]:
         """The name of each variable, or its formula, with its index where formulas look alike."""

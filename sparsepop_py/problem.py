@@ -18,8 +18,8 @@ from sparsepop_py.modelling.layers import Expressions, Numbering, gathered
 from sparsepop_py.modelling.numbering import variable_indices
 from sparsepop_py.modelling.polynomials import Polynomial
 from sparsepop_py.modelling.statement import Statement, extended, state
-from sparsepop_py.modelling.supports import Monomials, support
-from sparsepop_py.modelling.sympy_bridge import SympyReader, graph_to_sympy, symbols_for
+from sparsepop_py.modelling.supports import Monomials, Variables, support
+from sparsepop_py.modelling.sympy_bridge import SympyReader, symbols_for
 from sparsepop_py.polynomial import evaluation
 from sparsepop_py.polynomial.cancellation import without_cancelled
 from sparsepop_py.polynomial.expansion import MAX_PRODUCTS, at_a_glance
@@ -128,14 +128,12 @@ class Problem(Statement):
         """A SymPy symbol for each variable, or for those given: the user's own where there is one."""
         if indices is None:
             return symbols_for(self.names, self._symbols)
-        return self._symbols_in(self.system if np.any(indices >= len(self.names)) else self._stated, indices)
+        system = self.system if np.any(indices >= len(self.names)) else self._stated
+        return self._variables_of(system).symbols(indices)
 
-    def _symbols_in(self, system: System, indices: Ints) -> list[Any]:
-        """A hidden variable of the system is given as its formula."""
-        if system.definitions is None or np.all(indices < len(self.names)):
-            return symbols_for(self.names[indices], self._symbols)
-        every = graph_to_sympy(system.definitions, self.symbols())
-        return [every[v] for v in indices.tolist()]
+    def _variables_of(self, system: System) -> Variables:
+        """Those of one formulation, with its hidden ones."""
+        return Variables(self.names, system.definitions or Graph(system.size), system.size, self._symbols)
 
     def with_constraints(self, *constraints: Any) -> Problem:
         """This problem with more constraints. Variables keep their indices, and new ones come last."""

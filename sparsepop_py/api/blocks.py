@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sparsepop_py.api.terms import listed, of_monomials, unframed
+from sparsepop_py.api.terms import listed, unframed
 from sparsepop_py.conic.packing import packing
 from sparsepop_py.display import html
 from sparsepop_py.formulation import Formulation
@@ -118,7 +118,7 @@ class Blocks(Sequence[Block]):
         return Block(
             int(bases.cliques[k]) if bases.cliques[k] >= 0 else None,
             constraint[0] if len(constraint) == 1 else constraint,
-            self._in_users_terms(of_monomials(self._monomials(k))),
+            self._in_users_terms(Table.of_monomials(self._monomials(k))),
             tuple(self._components(k).tolist()),
             self._moments(k),
             self._gram(k),
@@ -168,7 +168,7 @@ class Blocks(Sequence[Block]):
         entries = triangle(np.maximum(components[i], components[j])) + np.minimum(
             components[i], components[j]
         )
-        products = framed.frame.table(of_monomials(mono.multiply(rows[i], rows[j])))
+        products = framed.frame.table(Table.of_monomials(mono.multiply(rows[i], rows[j])))
         values = moments_of(self._built, self._y, products * self._generator(k).take(entries))
         return listed(self._model, framed, rows, in_frame=False), packing(len(rows)).slack(values)
 

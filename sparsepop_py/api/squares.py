@@ -16,7 +16,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from sparsepop_py.api.blocks import Blocks
-from sparsepop_py.api.terms import of_monomials, unframed
+from sparsepop_py.api.terms import unframed
 from sparsepop_py.conic.ipm.settings import Settings
 from sparsepop_py.formulation import Formulation
 from sparsepop_py.polynomial.table import Table, Terms
@@ -156,7 +156,7 @@ class _Identity:
         blocks = self._blocks
         for k in blocks._chosen.tolist():
             basis, entries = (
-                self._terms(of_monomials(blocks._monomials(k))),
+                self._terms(Table.of_monomials(blocks._monomials(k))),
                 self._terms(blocks._generator(k)),
             )
             components = blocks._components(k)
@@ -173,7 +173,7 @@ class _Identity:
         built, x = self._built, self._blocks._x
         equations, cones = built.linearization.equations, built.linearization.sdp.cones
         multipliers, equalities = (
-            self._terms(of_monomials(equations.monomials)),
+            self._terms(Table.of_monomials(equations.monomials)),
             self._terms(equalities_of(built)),
         )
         for source in np.unique(equations.sources).tolist():

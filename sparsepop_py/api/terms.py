@@ -20,10 +20,6 @@ def listed(model: Formulation, framed: Framed, rows: Ints, in_frame: bool = True
     return Monomials(np.append(kept, mono.ONE)[rows], model.variables, frame if in_frame else None)
 
 
-def of_monomials(rows: Ints) -> Table:
-    return Table(len(rows), np.arange(len(rows)), rows, np.ones(len(rows)))
-
-
 def unframed(framed: Framed, table: Table) -> Table:
     """Polynomials in the frame's variables, in the problem's."""
     table = Frame(-framed.frame.centre / framed.frame.scale, 1 / framed.frame.scale).table(table)

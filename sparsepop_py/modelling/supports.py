@@ -160,9 +160,7 @@ class Monomials(Sequence[Any]):
 
     def _shown(self, spell: Callable[[Keyed, int], str], dots: str) -> list[str]:
         rows = self._rows if len(self) <= SHOWN else np.vstack([self._rows[: SHOWN - 4], self._rows[-2:]])
-        keyed = self._variables.expressions.of(
-            Table(len(rows), np.arange(len(rows)), rows, np.ones(len(rows)))
-        )
+        keyed = self._variables.expressions.of(Table.of_monomials(rows))
         parts = [spell(keyed, k) for k in range(len(rows))]
         return parts if len(self) <= SHOWN else [*parts[:-2], dots, *parts[-2:]]
 

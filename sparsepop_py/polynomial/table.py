@@ -68,7 +68,11 @@ class Table:
 
     @staticmethod
     def variables(indices: Ints) -> Table:
-        return Table(len(indices), np.arange(len(indices)), indices[:, None], np.ones(len(indices)))
+        return Table.of_monomials(indices[:, None])
+
+    @staticmethod
+    def of_monomials(rows: Ints) -> Table:
+        return Table(len(rows), np.arange(len(rows)), rows, np.ones(len(rows)))
 
     @staticmethod
     def from_terms(polynomials: Iterable[Mapping[tuple[int, ...], Number]]) -> Table:

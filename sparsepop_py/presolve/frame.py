@@ -15,7 +15,7 @@ from sparsepop_py.polynomial.system import System
 from sparsepop_py.polynomial.table import Table
 from sparsepop_py.presolve.domains import complementary_pairs, two_valued
 from sparsepop_py.presolve.symmetry import sign_labels
-from sparsepop_py.support.arrays import Bools, Floats, Ints, owners, rank_rows, triangle
+from sparsepop_py.support.arrays import Bools, Floats, Ints, owners, power_of_two, rank_rows, triangle
 
 FARTHEST = 1e6
 CENTRE_BITS = 26
@@ -61,12 +61,6 @@ class Frame:
             lower=self.to_z(system.lower),
             upper=self.to_z(system.upper),
         )
-
-
-def power_of_two(values: Floats) -> Floats:
-    """The least power of two that is at least the value; one for zero."""
-    fraction, exponent = np.frexp(values * (1 - 1e-9))
-    return np.where(fraction > 0, np.ldexp(1.0, exponent), 1.0)
 
 
 def overview(system: System, point: Floats | None, shift: bool = True, spread: Floats | None = None) -> Frame:

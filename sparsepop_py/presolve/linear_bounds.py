@@ -13,10 +13,9 @@ from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.presolve.domains import Infeasible
 from sparsepop_py.presolve.extremes import push_ends
-from sparsepop_py.presolve.frame import power_of_two
 from sparsepop_py.presolve.propagation import HUGE, facts
 from sparsepop_py.support import costs
-from sparsepop_py.support.arrays import Floats, Ints
+from sparsepop_py.support.arrays import Floats, Ints, power_of_two
 from sparsepop_py.support.highs import Highs, RefusedError, as_lower
 from sparsepop_py.support.steps import Steps, finish
 

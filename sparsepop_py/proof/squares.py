@@ -58,7 +58,7 @@ def as_equation(problem: Problem, earlier: Lifted | None, text: str) -> sympy.Eq
             z.append(_FUNCTIONS[name](order).sympy(sympy, [_polynomial(p, z) for p in arguments]))
     else:
         facts = Facts(algebra, earlier.system, bound)
-        z = problem._symbols_in(earlier.system, np.arange(facts.size))
+        z = problem._variables_of(earlier.system).symbols(np.arange(facts.size))
     proof = Proof(facts)
     for own in document["steps"][:-1]:
         proof.take(own)

@@ -15,12 +15,12 @@ from sparsepop_py.checker.document import Record
 from sparsepop_py.checker.facts import Facts
 from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.polynomial.table import Table
-from sparsepop_py.presolve.frame import Frame, power_of_two
+from sparsepop_py.presolve.frame import Frame
 from sparsepop_py.presolve.reduction import Reduction
 from sparsepop_py.proof.numbers import nearest
 from sparsepop_py.relaxation.build import MomentRelaxation
 from sparsepop_py.relaxation.generators import Atom
-from sparsepop_py.support.arrays import Ints
+from sparsepop_py.support.arrays import Ints, power_of_two
 from sparsepop_py.support.errors import CertificateError
 
 Fact = list[Any]

@@ -11,7 +11,7 @@ import numpy as np
 
 from sparsepop_py.polynomial.evaluation import filled
 from sparsepop_py.presolve.box import Box
-from sparsepop_py.presolve.frame import Frame, power_of_two
+from sparsepop_py.presolve.frame import Frame
 from sparsepop_py.recovery.barrier import TOTAL_STEPS
 from sparsepop_py.recovery.extraction import RANK_TOLERANCES, flat_points, sampled_points
 from sparsepop_py.recovery.incumbents import Incumbents
@@ -21,7 +21,7 @@ from sparsepop_py.recovery.moments import Moments
 from sparsepop_py.relaxation.build import Framed
 from sparsepop_py.search.rations import Rations
 from sparsepop_py.support import run
-from sparsepop_py.support.arrays import Floats
+from sparsepop_py.support.arrays import Floats, power_of_two
 
 EFFORTS = (300, 12), (3000, 6), (math.inf, 2)
 """A round of searches has so many starts, for a problem with fewer terms than this. A third as many random

@@ -14,12 +14,12 @@ from sparsepop_py.polynomial.system import System
 from sparsepop_py.polynomial.table import Table
 from sparsepop_py.presolve.box import Box
 from sparsepop_py.presolve.domains import Infeasible
-from sparsepop_py.presolve.frame import Frame, overview, power_of_two
+from sparsepop_py.presolve.frame import Frame, overview
 from sparsepop_py.presolve.reduction import Reduction
 from sparsepop_py.recovery.local import LocalSolver
 from sparsepop_py.relaxation.build import Framed
 from sparsepop_py.sos.requirements import Requirement
-from sparsepop_py.support.arrays import Floats
+from sparsepop_py.support.arrays import Floats, power_of_two
 
 LARGE, FAR = 50, 8.0
 """A lower bound is centred on a local minimizer if it has so many variables, or that lies so far out."""

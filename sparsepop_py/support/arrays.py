@@ -153,3 +153,9 @@ def inverse(permutation: Ints) -> Ints:
     places = np.empty(len(permutation), dtype=np.int64)
     places[permutation] = np.arange(len(permutation))
     return places
+
+
+def power_of_two(values: Floats) -> Floats:
+    """The least power of two that the value exceeds by no more than rounding; one for zero."""
+    fraction, exponent = np.frexp(values * (1 - 1e-9))
+    return np.where(fraction > 0, np.ldexp(1.0, exponent), 1.0)

@@ -9,6 +9,7 @@ import numpy as np
 from sparsepop_py.conic.problem import ConicProblem
 from sparsepop_py.conic.reformulations.elimination import Elimination, eliminate, no_elimination
 from sparsepop_py.conic.solution import Answer
+from sparsepop_py.support.arrays import power_of_two
 
 SIZE = 16.0
 """The constraints and the objective are brought from size one to this. The programs' tolerances are absolute,
@@ -58,5 +59,4 @@ class Restatement:
 
 def size_of(objective: np.ndarray) -> float:
     """The least power of two that no coefficient exceeds by more than rounding; one if all are zero."""
-    fraction, exponent = np.frexp(np.abs(objective).max(initial=0) * (1 - 1e-9))
-    return float(np.ldexp(1.0, exponent)) if fraction else 1.0
+    return float(power_of_two(np.abs(objective).max(initial=0)))
