@@ -52,14 +52,16 @@ class Block:
 
     @cached_property
     def rank(self) -> int:
-        """How many eigenvalues of `moments` exceed 1e-5 of the largest, or of 1 if that is more."""
-        return _rank(self.moments)
+        """How many eigenvalues of `moments` exceed 1e-5 of the largest, or of 1 if that is more, once any
+        magnification of the variables is undone."""
+        return _rank(self._source._unmagnified(self._number))
 
     @cached_property
     def flat(self) -> bool | None:
         """Whether the clique's moment matrix has the same rank without its monomials of the highest degree.
 
-        Its rank is then the number of points that the moments stand for. None for a localizing matrix.
+        Its rank is then the number of points that the moments stand for. None for a localizing matrix, and
+        False under term sparsity, which leaves most of the matrix unknown.
         """
         return self._source._is_flat(self._number)
 
@@ -144,6 +146,16 @@ class Blocks(Sequence[Block]):
         (layout, rows), sdp = self._rows(k), self._built.linearization.sdp
         return layout.slack(sdp.constant[rows] + sdp.matrix[rows] @ self._y)
 
+    def _unmagnified(self, k: int) -> Floats:
+        """The block with no variable in a finer scale than 1, or than its stated range. In a close-up, the
+        points within the solver's tolerance of one minimizer would count as several."""
+        framed, stated = self._built.framed, self._model.system
+        lengths = np.minimum((stated.upper - stated.lower)[framed.reduction.kept] / 2, 1.0)
+        factors = mono.evaluate(
+            self._monomials(k), framed.frame.scale / np.maximum(framed.frame.scale, lengths)
+        )
+        return self._moments(k) * np.outer(factors, factors)
+
     def _gram(self, k: int) -> Floats:
         layout, rows = self._rows(k)
         return layout.dual(self._x[rows])
@@ -153,12 +165,14 @@ class Blocks(Sequence[Block]):
         bases, built, p = self._bases, self._built, self._bases.cliques[k]
         if bases.generators[k]:
             return None
+        if built.level.term_sparsity:
+            return False
         blocks = np.flatnonzero((bases.cliques == p) & (bases.generators == 0)).tolist()
         degrees = [mono.degrees(self._monomials(own)) for own in blocks]
         # Where every variable is -1 or 1, the basis ends by itself and not at the order.
         is_finite = built.framed.quotient.signs[built.cliques.sets[p]].all()
         top = clique_orders(built.cliques, built.level)[p] if is_finite else max(map(max, degrees))
-        pairs = zip(map(self._moments, blocks), degrees, strict=True)
+        pairs = zip(map(self._unmagnified, blocks), degrees, strict=True)
         return all(_rank(matrix) == _rank(matrix[np.ix_(own < top, own < top)]) for matrix, own in pairs)
 
     def _in_variables(self, k: int, most: int) -> tuple[Monomials, Floats]:

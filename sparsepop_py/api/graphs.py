@@ -77,6 +77,9 @@ def own_extension(problem: Problem, given: Any) -> Any:
         raise InputError(
             f"chordal must be a heuristic, a list of variables or a networkx.Graph, not {given!r:.60}"
         )
+    given = list(given)
+    if any(isinstance(own, list | tuple | set | frozenset) for own in given):
+        raise InputError("an elimination order is one list of variables; give lists of them as cliques=")
     return tuple(_names(problem, given))
 
 

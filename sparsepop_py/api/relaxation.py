@@ -156,7 +156,7 @@ class Relaxation(SingleRelaxation):
     def _clique(self, p: int) -> int:
         count = len(self._built.cliques.sets)
         if not (isinstance(p, Integral) and -count <= p < count):
-            raise InputError(f"there is no clique {p!r}: the relaxation has {count}")
+            raise InputError(f"there is no clique {p!r}: the relaxation has {count}, numbered from 0")
         return p % count
 
     def _sizes(self) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -169,8 +170,11 @@ class Result(Outcome):
         """
         if not (isinstance(digits, Integral) and 1 <= digits <= 15):
             raise InputError(f"digits must be a whole number from 1 to 15, not {digits!r}")
+        solved, point = self._with_moments(), self._points[0] if self._points else None
+        known = self.value if self.bound is None else self.bound
+        most = math.inf if known is None else self.problem.sign * known
         with uninterrupted():
-            return identity(self._model, self._with_moments(), digits)
+            return identity(self._model, solved, point, most, digits)
 
     def _with_moments(self) -> SolvedRelaxation:
         if self._solved is None or self._solved.moments is None:

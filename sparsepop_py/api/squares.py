@@ -2,13 +2,15 @@
 
     f - bound = squares + squares * constraints + polynomials * equalities
 
-It is rounded, so it holds only to its digits. The exact one is `Certificate.to_sympy`.
+It is rounded, so it holds only to its digits. The exact one is `Certificate.to_sympy`. Where rounding would
+spoil it at the best point, it is written in powers of x - c, for whole numbers c beside that point.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
+from functools import partial
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -19,9 +21,12 @@ from sparsepop_py.api.blocks import Blocks
 from sparsepop_py.api.terms import unframed
 from sparsepop_py.conic.ipm.settings import Settings
 from sparsepop_py.formulation import Formulation
+from sparsepop_py.polynomial import monomials as mono
+from sparsepop_py.polynomial.system import System
 from sparsepop_py.polynomial.table import Table, Terms
+from sparsepop_py.polynomial.terms import subtract
 from sparsepop_py.presolve.box import Box
-from sparsepop_py.presolve.frame import Frame
+from sparsepop_py.presolve.frame import Frame, close_up
 from sparsepop_py.relaxation.build import build, equalities_of
 from sparsepop_py.relaxation.functional import divided
 from sparsepop_py.relaxation.level import Level
@@ -48,6 +53,10 @@ CANCELLING = 1e-9
 preferred."""
 LEADING = 1e-4
 """A smaller coefficient than this share of the largest is not made the 1 of its polynomial."""
+FAR = 1e3
+"""The origin is moved if a row's terms at the best point are so many times its coefficients there."""
+ABOVE = 1e-8
+"""The identity's bound may exceed the result's by this share of max(1, its size), which rounding explains."""
 
 
 class Product(NamedTuple):
@@ -69,25 +78,47 @@ class Product(NamedTuple):
         return total
 
 
-def identity(model: Formulation, solved: SolvedRelaxation, digits: int) -> Any:
-    """As a SymPy equation."""
+def identity(
+    model: Formulation, solved: SolvedRelaxation, point: Floats | None, most: float, digits: int
+) -> Any:
+    """As a SymPy equation. `point` is the best one, and `most` is the highest bound that is known to hold."""
     import sympy
+
+    from sparsepop_py.display.matrices import Equation
 
     if (entries := int(triangle(solved.relaxation.linearization.bases.sides).sum())) > MOST_ENTRIES:
         raise InputError(f"{entries:,} Gram entries are too many to show; the limit is {MOST_ENTRIES:,}")
-    wanted, others = solved.bound.estimate, _solved_from_afar(model, solved)
-    found = _Identity(model, solved, wanted)
+    origin, others = _origin(model.system, point), _solved_from_afar(model, solved, point)
+    read = partial(_Identity, model, origin, min(solved.bound.estimate, most), most)
+    found = read(solved)
     while not found.flaw <= ACCURATE and (other := next(others, None)):
-        found = min(found, _Identity(model, other, wanted), key=lambda own: (own.error > USELESS, own.flaw))
+        found = min(found, read(other), key=lambda own: (own.error > USELESS, own.flaw))
     if not found.error <= USELESS:
         raise InputError("the relaxation was not solved accurately enough for an identity: try another order")
-    symbols = model.variables.symbols(np.arange(model.system.size))
+    plain = model.variables.symbols(np.arange(model.system.size))
+    symbols = [sympy.Dummy() if c else x for x, c in zip(plain, origin, strict=True)]
     shown = (_rounded(own, digits, found.size, symbols) for own in found.products)
     left = _polynomial(found.objective, 15, symbols) - _number(found.bound, max(digits, 10))
-    return sympy.Eq(left, sympy.Add(*(own for own in shown if own != 0), evaluate=False), evaluate=False)
+    right = sympy.Add(*(own for own in shown if own != 0), evaluate=False)
+    moved = {u: x - _number(c, 17) for u, x, c in zip(symbols, plain, origin, strict=True) if c}
+    with sympy.evaluate(False):  # or the brackets would be opened again
+        return Equation(left.xreplace(moved), right.xreplace(moved))
 
 
-def _solved_from_afar(model: Formulation, solved: SolvedRelaxation) -> Iterator[SolvedRelaxation]:
+def _origin(system: System, point: Floats | None) -> Floats:
+    """Zero, unless the terms of some nonlinear row cancel at the point."""
+    origin, rows = np.zeros(system.size), Table.stack(system.tables)
+    if point is not None:
+        about = Frame(point, np.ones(system.size)).table(rows)
+        far = rows.largest(rows.term_values(point)) > FAR * about.largest(about.coefficients)
+        moved = mono.variables(rows.monomials[(far & (rows.degrees > 1))[rows.rows]])
+        origin[moved] = np.round(point[moved])
+    return origin
+
+
+def _solved_from_afar(
+    model: Formulation, solved: SolvedRelaxation, point: Floats | None
+) -> Iterator[SolvedRelaxation]:
     """A solve that was centred closely on the best point, or boxed in by its value, is accurate only near
     that point. These are in the box that holds every feasible point: in its scale, and in the user's."""
     built, box = solved.relaxation, Box.of(model.system, plain=False).tightened(None)
@@ -96,9 +127,9 @@ def _solved_from_afar(model: Formulation, solved: SolvedRelaxation) -> Iterator[
     growth = cliques.sets.sizes.max(initial=0) - built.cliques.sets.sizes.max(initial=0)
     if built.level.term_sparsity or growth > MORE_VARIABLES:
         return
-    centre = built.framed.to_original(np.zeros(built.framed.system.size))[wide.reduction.kept]
-    signs, level = wide.quotient.signs, Level(max(built.level.order, wide.least_order), built.level.strength)
-    near = Frame(np.where(signs, wide.frame.centre, centre), np.where(signs, wide.frame.scale, 1.0))
+    centre = built.framed.to_original(np.zeros(built.framed.system.size)) if point is None else point
+    reduction, level = wide.reduction, Level(max(built.level.order, wide.least_order), built.level.strength)
+    near = close_up(reduction.system, centre[reduction.kept], Frame.identity(len(reduction.kept)), math.inf)
     for framed in (wide, presolved.framed_by(near)):
         steps = solve_relaxation(
             build(framed, cliques, level), box, SolveOptions(), Settings(tolerance=SHARP)
@@ -108,31 +139,38 @@ def _solved_from_afar(model: Formulation, solved: SolvedRelaxation) -> Iterator[
 
 
 class _Identity:
-    """`objective` - `bound` is the sum of the `products`, but for `error` times its largest coefficient.
-    `flaw` counts too how far the bound is from the `wanted` one."""
+    """`objective` - `bound` is the sum of the `products`, but for `error` times its largest coefficient. All
+    are in the variables x - origin. `flaw` counts too how far the bound is from the `wanted` one."""
 
-    def __init__(self, model: Formulation, solved: SolvedRelaxation, wanted: float) -> None:
-        self._blocks, self._built = Blocks(model, solved), solved.relaxation
-        self.objective = _in_doubles(model.system.objective.to_terms()[0])
+    def __init__(
+        self, model: Formulation, origin: Floats, wanted: float, most: float, solved: SolvedRelaxation
+    ) -> None:
+        self._blocks, self._built, self._origin = Blocks(model, solved), solved.relaxation, origin
+        self.objective = self._moved(model.system.objective)
         solved_products, rest = [*self._squares(), *self._multiples()], dict(self.objective)
         self.products = list(solved_products)
         for step in self._built.framed.reduction.steps:
-            rest = self._divide(rest, (step.variable,), _in_doubles(step.value))
+            rest = self._divide(rest, (step.variable,), step.value)
         for own in solved_products:
             _add(rest, own.expanded(), -1.0)
         for lead, value in self._reductions():
             rest = self._divide(rest, lead, value)
-        self.bound = float(rest.pop((), 0.0))
+        found = float(rest.get((), 0.0))
+        self.bound = found if found <= most + ABOVE * max(1.0, abs(most)) else most
+        rest[()] = found - self.bound
         self.size = max((abs(float(c)) for m, c in self.objective.items() if m), default=1.0)
-        self.error = max((abs(float(c)) / self.size for c in rest.values()), default=0.0)
+        self.error = _largest(rest) / self.size
         cancelling = CANCELLING * max((own.size for own in self.products), default=0.0) / self.size
-        shortfall = abs(self.bound - wanted) / max(1.0, abs(wanted)) / BOUND_SLACK
+        shortfall = abs(found - wanted) / max(1.0, abs(wanted)) / BOUND_SLACK
         self.flaw = max(self.error, cancelling, shortfall)
 
+    def _moved(self, row: Table) -> Terms:
+        return _in_doubles(Frame(self._origin, np.ones(len(self._origin))).table(row).to_terms()[0])
+
     def _divide(self, terms: Terms, lead: tuple[int, ...], value: Terms) -> Terms:
-        """Take out the multiples of an equality that was used to simplify the relaxation."""
-        quotient, rest = divided(terms, lead, value)
-        equality = _combined(np.array([1.0, -1.0]), [{lead: 1.0}, value])
+        """Take out the multiples of the equality lead = value in x, which has simplified the relaxation."""
+        equality = self._moved(Table.from_terms([subtract({lead: 1}, value)]))
+        quotient, rest = divided(terms, lead, {m: -c for m, c in equality.items() if m != lead})
         self.products += [Product(1.0, ((_in_doubles(quotient), 1), (equality, 1)))] if quotient else []
         return _in_doubles(rest)
 
@@ -149,7 +187,7 @@ class _Identity:
             yield tuple(pair), {}
 
     def _terms(self, table: Table) -> list[Terms]:
-        return list(map(_in_doubles, unframed(self._built.framed, table).to_terms()))
+        return list(map(_in_doubles, unframed(self._built.framed, table, self._origin).to_terms()))
 
     def _squares(self) -> Iterator[Product]:
         """For a matrix inequality G, the place of a square is taken by v' G v."""

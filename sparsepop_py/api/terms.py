@@ -10,7 +10,7 @@ from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.polynomial.table import Table
 from sparsepop_py.presolve.frame import Frame
 from sparsepop_py.relaxation.build import Framed
-from sparsepop_py.support.arrays import Ints
+from sparsepop_py.support.arrays import Floats, Ints
 
 
 def listed(model: Formulation, framed: Framed, rows: Ints, in_frame: bool = True) -> Monomials:
@@ -20,7 +20,9 @@ def listed(model: Formulation, framed: Framed, rows: Ints, in_frame: bool = True
     return Monomials(np.append(kept, mono.ONE)[rows], model.variables, frame if in_frame else None)
 
 
-def unframed(framed: Framed, table: Table) -> Table:
-    """Polynomials in the frame's variables, in the problem's."""
-    table = Frame(-framed.frame.centre / framed.frame.scale, 1 / framed.frame.scale).table(table)
-    return table.with_monomials(mono.rename(table.monomials, framed.reduction.kept))
+def unframed(framed: Framed, table: Table, origin: Floats | None = None) -> Table:
+    """Polynomials in the frame's variables, in the problem's; or in those less an `origin`."""
+    kept = framed.reduction.kept
+    at = np.zeros(len(kept)) if origin is None else origin[kept]
+    table = Frame(framed.frame.to_z(at), 1 / framed.frame.scale).table(table)
+    return table.with_monomials(mono.rename(table.monomials, kept))

@@ -1,4 +1,4 @@
-"""A SymPy matrix that a notebook shows shortened, and with its names escaped."""
+"""SymPy's matrices and equations for a notebook: with their names escaped, and a matrix shortened."""
 
 from __future__ import annotations
 
@@ -35,10 +35,19 @@ def _moment(factors: tuple[int, ...], size: int) -> Moment:
     return Moment(f"y_{{{'+'.join(units)}}}")
 
 
+def _escaped(symbols: set[sympy.Symbol]) -> dict[sympy.Symbol, str]:
+    return {s: str(s) if isinstance(s, Moment) else latex.name(str(s)) for s in symbols}
+
+
+class Equation(sympy.Eq):
+    def _repr_latex_(self) -> str:
+        return latex.displayed(sympy.latex(self, symbol_names=_escaped(self.free_symbols)))
+
+
 class MomentMatrix(sympy.Matrix):
     def _repr_latex_(self) -> str:
         corner = self[:SHOWN_SIDE, :SHOWN_SIDE]
-        names = {s: str(s) if isinstance(s, Moment) else latex.name(str(s)) for s in corner.free_symbols}
+        names = _escaped(corner.free_symbols)
         rows = [[sympy.latex(entry, symbol_names=names) for entry in row] for row in corner.tolist()]
         size = ""
         if max(self.shape) > SHOWN_SIDE:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -23,7 +24,7 @@ from sparsepop_py.polynomial.table import Table
 from sparsepop_py.support.arrays import Floats, Ints, inverse
 from sparsepop_py.support.errors import InputError
 from sparsepop_py.syntax import constants, latex
-from sparsepop_py.syntax.names import Names
+from sparsepop_py.syntax.names import Names, key_of
 from sparsepop_py.syntax.printing import format_terms, shorten
 
 SHOWN, BATCH = 16, 4096
@@ -54,6 +55,9 @@ class Variables:
 
     def table(self, formula: Any) -> Table:
         """A polynomial in the names, multiplied out. Raises InputError for any other formula."""
+        # A file may have names, such as x(1), that cannot stand in a formula.
+        if isinstance(formula, str) and (own := self._numbering.find(np.array([key_of(formula)]))) >= 0:
+            return Table.variables(own.astype(np.int32))
         graph, keys = _expansion(as_polynomial(formula, SympyReader())._keyed)
         indices = self._numbering.find(keys)
         if graph.layers:
@@ -99,7 +103,15 @@ class Monomials(Sequence[Any]):
 
         used = mono.variables(rows)
         symbols = dict(zip(used.tolist(), self._variables.symbols(used), strict=True))
-        return [sympy.Mul(*(symbols[v] for v in row)) for row in mono.as_tuples(rows)]
+
+        def product(row: tuple[int, ...]) -> Any:
+            if max(row, default=-1) < len(self._variables.names):
+                return sympy.Mul(*(symbols[v] for v in row))
+            # SymPy would take x times the variable for 1 / x to be 1.
+            powers = (sympy.Pow(symbols[v], k, evaluate=k == 1) for v, k in Counter(row).items())
+            return sympy.Mul(*powers, evaluate=False)
+
+        return list(map(product, mono.as_tuples(rows)))
 
     def index(self, value: Any, start: int = 0, stop: int | None = None) -> int:
         places = range(len(self))[start:stop]
@@ -129,7 +141,7 @@ class Monomials(Sequence[Any]):
         return [
             int(k)
             for k, own in zip(hidden, self._in_sympy(self._rows[hidden]), strict=True)
-            if str(own) in texts
+            if texts & {str(own), str(own.doit())}
         ]
 
     def __eq__(self, other: object) -> bool:

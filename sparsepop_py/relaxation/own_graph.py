@@ -14,6 +14,9 @@ from sparsepop_py.support.arrays import Ints
 from sparsepop_py.support.errors import InputError
 from sparsepop_py.syntax.printing import shorten
 
+NAMED = 5
+"""An error names so many of the variables at fault."""
+
 
 def named_variables(model: Formulation, choices: RelaxationOptions) -> Ints:
     """Those of the user's order or graph, in turn. A hidden variable goes by the formula that labels it."""
@@ -60,5 +63,6 @@ def _whole_order(listed: Ints, is_hidden: np.ndarray) -> Ints:
     counts = np.bincount(listed := listed[listed >= 0], minlength=len(is_hidden))
     for wrong, words in ((counts > 1, "lists twice"), ((counts == 0) & ~is_hidden, "leaves out")):
         if wrong.any():
-            raise CliquesError(f"the elimination order {words}", np.flatnonzero(wrong)[:5].tolist())
+            more = f" {wrong.sum():,} variables, such as" * bool(wrong.sum() > NAMED)
+            raise CliquesError(f"the elimination order {words}{more}", np.flatnonzero(wrong)[:NAMED].tolist())
     return np.append(listed, np.flatnonzero(counts == 0))

@@ -93,7 +93,7 @@ def concluded(model: Formulation, exported: Exported, options: SolveOptions, sol
         if new.answer.claim == "infeasible":
             verifier.try_infeasibility(new)
         with run.phase("proof of the bound"):
-            doubtful = not verifier.settle() or (new.value is None and not new.withheld)
+            doubtful = not verifier.settle() or (verifier.state.best is None and not new.withheld)
             if doubtful and verifier.may_rescue(new):
                 finish(verifier.rescue(new))
         run.checkpoint()

@@ -99,3 +99,60 @@ def test_a_note_says_when_solve_had_other_cliques_than_relax():
             spop.relax(problem, **choices).cliques
         )
         assert same == bool(choices) != any("other cliques" in note for note in result.notes)
+
+
+def exactly(side):
+    return side.xreplace({number: sympy.Rational(number) for number in side.atoms(sympy.Float)})
+
+
+@pytest.mark.parametrize("plain", [False, True])
+@pytest.mark.parametrize("centre", [100, -300, 1000])
+def test_far_from_the_origin_the_identity_holds_at_the_minimizer(centre, plain):
+    """With u = x - centre, the objective is (u^2 - 1/8)^2 + (y + u/2)^2 - 1/64."""
+    result = spop.solve(spop.Problem((x - centre) ** 4 + y**2 + (x - centre) * y), 2, plain=plain)
+    identity = result.squares()
+    left, right = exactly(identity.lhs), exactly(identity.rhs)
+    assert float(left.subs({X: centre, Y: 0})) == pytest.approx(1 / 64, abs=1e-6)
+    for u, v in ((8**-0.5, -(32**-0.5)), (1, 2), (-2, 0.5)):
+        at = {X: centre + sympy.Rational(u), Y: sympy.Rational(v)}
+        assert float(right.subs(at)) == pytest.approx((u**2 - 1 / 8) ** 2 + (v + u / 2) ** 2, abs=2e-4)
+
+
+def test_equalities_and_binaries_keep_their_place_in_an_identity_that_is_moved():
+    rows = [x + y == 1001, (x - 500) ** 2 <= 4]
+    result = spop.solve(spop.Problem((x - 500) * (y - 500) * z + (z - 1) ** 2, subject_to=rows, binary=z), 2)
+    identity = result.squares(10)
+    difference = exactly(identity.lhs) - exactly(identity.rhs)
+    assert result.value == pytest.approx(-6) and "x - " in str(identity)
+    for at in ((498, 503, 1), (500, 499, 0.5), (501, 502, -1)):
+        assert abs(difference.subs(dict(zip((X, Y, Z), map(sympy.Rational, at), strict=True)))) < 1e-3
+
+
+def test_one_minimizer_has_rank_one_in_a_box_that_the_best_value_has_shrunk():
+    problem = spop.Problem(maximize=3 * x + 2 * y, subject_to=[x + y <= 4, x + 3 * y <= 6], bounds=(0, 3))
+    assert [(block.rank, block.flat) for block in spop.solve(problem, 2).moment_matrices] == [(1, True)]
+
+
+def test_no_block_is_flat_under_term_sparsity():
+    result = spop.solve(spop.Problem("x^4 + y^4 + z^4 - x*y - y*z + x*y*z"), 2, term_sparsity="chordal")
+    assert {block.flat for block in result.moment_matrices} == {False}
+
+
+def test_a_name_that_no_formula_can_hold_is_still_a_monomial(tmp_path):
+    objective = "- 2 w#1 - 4 x(1) + [ 2 w#1 ^ 2 + 2 x(1) ^ 2 ] / 2"
+    (tmp_path / "m.lp").write_text(f"Minimize\n obj: {objective}\nSubject To\n c: w#1 + x(1) <= 9\nEnd\n")
+    result = spop.solve(problem := spop.read(tmp_path / "m.lp"), 1)
+    assert [result.moment(name) for name in ("w#1", "x(1)")] == pytest.approx([1, 2], abs=1e-4)
+    assert "x(1)" in problem.support and "#" not in result.squares()._repr_latex_().replace(r"\#", "")
+
+
+def test_the_plain_relaxation_of_a_quotient_has_a_bound_and_monomials_that_differ():
+    relaxation = spop.relax(spop.Problem(x + 1 / x, bounds=(0.1, 5)), 2, plain=True)
+    result, monomials = relaxation.solve(), relaxation.monomials
+    assert result.proved and result.bound == pytest.approx(2, abs=1e-6)
+    assert len(set(monomials)) == len(monomials) == 14 and 1 not in list(monomials)
+
+
+def test_cliques_are_not_taken_for_an_elimination_order():
+    with pytest.raises(spop.InputError, match="cliques="):
+        spop.relax(spop.Problem(x * y + y * z, bounds=(0, 1)), chordal=[[x, y], [z]])
