@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sparsepop_py.api.graphs import own_extension
-from sparsepop_py.api.notes import other_cliques
+from sparsepop_py.api.notes import other_cliques, other_export
 from sparsepop_py.api.relaxation import Relaxation, read_back
 from sparsepop_py.api.result import Result
 from sparsepop_py.api.supervision import supervised, uninterrupted
@@ -69,7 +69,9 @@ def solve(
     if solution is not None:
         with uninterrupted():
             stored = stored_export(problem, solution, side_file) or Relaxation(problem, chosen)._stored
-        return read_back(*stored, solution, SolveOptions(gap, prove=prove), time_limit, log)
+        result = read_back(*stored, solution, SolveOptions(gap, prove=prove), time_limit, log)
+        result.notes += other_export(stored[1], chosen)
+        return result
     guess = None if start is None else _guess(problem, start)
     options = SolveOptions(gap, solver, solver_options or {}, prove, branch, all_minimizers, executor, guess)
     with supervised(time_limit, progress, log):

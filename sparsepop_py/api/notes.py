@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import asdict, replace
 from math import comb
 
 import numpy as np
@@ -12,6 +13,7 @@ from sparsepop_py.conic.pattern import SparsityPattern
 from sparsepop_py.polynomial.lifting import Keep
 from sparsepop_py.relaxation.build import MomentRelaxation, clique_orders
 from sparsepop_py.relaxation.options import RelaxationOptions
+from sparsepop_py.relaxation.side_file import Exported
 from sparsepop_py.search.hierarchy import DENSE_VARIABLES
 from sparsepop_py.search.outcome import Outcome
 
@@ -41,6 +43,14 @@ def other_cliques(outcome: Outcome, choices: RelaxationOptions) -> tuple[str, ..
     }
     found = " and ".join(cause for cause, holds in causes.items() if holds)
     return (f"`solve` may have used other cliques than `relax` shows, since {found}",) if found else ()
+
+
+def other_export(exported: Exported, choices: RelaxationOptions) -> tuple[str, ...]:
+    """A note, if the user has named options that the side file of the solution does not have."""
+    used = asdict(replace(exported.choices, order=exported.built.level.order))
+    usual = asdict(RelaxationOptions())
+    ignored = ", ".join(name for name, own in asdict(choices).items() if own not in (usual[name], used[name]))
+    return (f"the side file says what was exported, so these were ignored: {ignored}",) * bool(ignored)
 
 
 def why_fill_in(built: MomentRelaxation) -> str:

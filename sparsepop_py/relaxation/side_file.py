@@ -149,7 +149,9 @@ def find_side_file(
     for path in sorted(Path(solution).parent.glob(f"*{SUFFIX}")):
         try:
             side = fields(path)
-        except InputError:
+        except InputError as error:
+            if path.name.split(".")[0] == stem:
+                warnings.warn(f"{error}; it is passed over", InputWarning, stacklevel=4)
             continue
         if options not in (None, side.get("relaxation")) or side.get("file_format") == ".cbf":
             continue

@@ -194,3 +194,22 @@ def test_csdp_solves_a_lone_block(tmp_path):
     problem = spop.Problem("x^2 + y^2 + w^2", subject_to=["x + y + w == 3"])
     written = spop.relax(problem).write_sdpa(tmp_path / "r.dat-s")
     assert spop.solve(problem, solution=printed("csdp", written)).bound == pytest.approx(3, abs=1e-6)
+
+
+def test_a_run_that_breaks_down_at_once_is_a_failure_and_not_another_problem(tmp_path):
+    problem = spop.Problem("(a - 1000)^4 + (b + 500)^2 + (a - 1000)*(b + 500)")
+    spop.relax(problem, plain=True).write_sdpa(tmp_path / "r.dat-s")
+    outside("sdpa", tmp_path)
+    result = spop.solve(problem, solution=tmp_path / "r.out")
+    assert result.bound is None and "the outside solver failed" in result.reason and "noINFO" in result.reason
+
+
+def test_the_user_hears_of_ignored_options_and_of_a_damaged_side_file(tmp_path):
+    problem = PROBLEMS["disc"][0]()
+    written = spop.relax(problem, 2).write_sdpa(tmp_path / "r.dat-s")
+    outside("csdp", tmp_path)
+    for order, ending in ((2, "ignored: dense"), (3, "ignored: order, dense")):
+        assert spop.solve(problem, order, dense=True, solution=tmp_path / "r.out").notes[-1].endswith(ending)
+    Path(written.side_file).write_text("{")
+    with pytest.warns(spop.InputWarning, match="not the side file of an export"):
+        assert spop.solve(problem, 2, solution=tmp_path / "r.out").bound == pytest.approx(10, abs=1e-4)

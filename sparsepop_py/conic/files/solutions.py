@@ -47,11 +47,12 @@ def sdpa_answer(problem: ConicProblem, form: SdpaForm, source: Source, scale: fl
     widths = np.maximum(form.block_sizes, 0)
     starts = offsets(np.where(widths > 0, widths**2, linear))
     x = matrices[starts[block] + row * widths[block] + column] * np.where(row == column, 1, 2)
-    values = [
-        _sdpa_value(source, *pair)
-        for pair in (("objValPrimal", form.cost * y), ("objValDual", -form.constant * x))
-    ]
     phase = _sdpa_field(source, "phase.value") or "unknown"
+    # A run that broke down states the values of another iterate than the one that it prints.
+    values = [
+        _sdpa_value(source, name, terms, verify=phase != "noINFO")
+        for name, terms in (("objValPrimal", form.cost * y), ("objValDual", -form.constant * x))
+    ]
     message = f"SDPA ended in the phase {phase}"
     few, digits = False, re.search(r"^xVec *=\s*\{\s*[+-]?[0-9]\.([0-9]*)", source.text, re.MULTILINE)
     if digits and (few := len(digits[1]) < 10):
@@ -62,11 +63,11 @@ def sdpa_answer(problem: ConicProblem, form: SdpaForm, source: Source, scale: fl
     return replace(answer, few_digits=few, diverged=phase in _DIVERGED)
 
 
-def _sdpa_value(source: Source, name: str, terms: Floats) -> float:
+def _sdpa_value(source: Source, name: str, terms: Floats, verify: bool) -> float:
     """The objective value that the file states, which must be the sum of these terms."""
     if not NUMBER.fullmatch(stated := _sdpa_field(source, name)):
         return float(terms.sum())
-    if abs(terms.sum() - float(stated)) > _MISFIT * np.abs(terms).sum() + 1e-9:
+    if verify and abs(terms.sum() - float(stated)) > _MISFIT * np.abs(terms).sum() + 1e-9:
         raise _foreign(source, f"its {name} is {float(stated):.6g}, where ours is {terms.sum():.6g}")
     return float(stated)
 
