@@ -18,8 +18,10 @@ from sparsepop_py.search import loop
 from sparsepop_py.search.rations import SHARES, Rations
 from sparsepop_py.search.scheduler import (
     LEAST_SHARE,
+    SET_ASIDE,
     SHORTEST_SLICE,
     SLICE_GROWTH,
+    SLIGHT,
     Offer,
     Scheduler,
     Strategy,
@@ -87,6 +89,31 @@ def test_equal_forecasts_get_equal_work_in_slices_that_grow():
 def test_a_costly_step_waits_until_the_others_have_had_as_much():
     costly, cheap = Runner(50, 10, price=50), Runner(20, 10)
     assert race(costly, cheap)[0] == pytest.approx(20) and costly.work == 0
+
+
+class Stepper(Runner):
+    """It does one step in a turn, and the steps have these prices. The first comes before all else."""
+
+    def __init__(self, prices, forecast):
+        super().__init__(sum(prices), forecast)
+        self.prices = prices
+
+    def offer(self):
+        return Offer("a step", self.prices[self.turns], self.forecast if self.turns else 0)
+
+    def advance(self, work):
+        super().advance(self.prices[self.turns])
+
+
+def test_a_cheap_step_does_not_wait_for_the_costly_one_before_it():
+    work, reasons = race(Stepper([8, 1], 50), Runner(1e6, 1))
+    assert reasons[-1] == SLIGHT and 1 / SET_ASIDE < work < (1 + SLICE_GROWTH) / SET_ASIDE + 1
+
+
+def test_endless_cheap_steps_take_only_what_is_set_aside():
+    stepper, leader = Stepper([0.125] * 10_000, 50), Runner(100, 1)
+    work, _ = race(stepper, leader)
+    assert leader.work == 100 and LEAST_SHARE * 100 < stepper.work < SET_ASIDE * work + LEAST_SHARE * 100
 
 
 def test_a_step_that_must_come_first_does():
