@@ -98,7 +98,7 @@ def identity(
     plain = model.variables.symbols(np.arange(model.system.size))
     symbols = [sympy.Dummy() if c else x for x, c in zip(plain, origin, strict=True)]
     shown = (_rounded(own, digits, found.size, symbols) for own in found.products)
-    left = _polynomial(found.objective, 15, symbols) - _number(found.bound, max(digits, 10))
+    left = _polynomial(found.objective, 15, symbols) - _number(found.bound, max(digits, 9))
     right = sympy.Add(*(own for own in shown if own != 0), evaluate=False)
     moved = {u: x - _number(c, 17) for u, x, c in zip(symbols, plain, origin, strict=True) if c}
     with sympy.evaluate(False):  # or the brackets would be opened again

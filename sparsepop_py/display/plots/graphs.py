@@ -14,8 +14,8 @@ from sparsepop_py.single.relaxation import SingleRelaxation
 from sparsepop_py.support.arrays import Floats
 
 MOST_NODES, LABELLED_NODES = 120, 30
-THIN, ARC = 5.0, 1.8 * np.pi
-"""A layout that is so many times as long as it is wide is bent into an arc of this angle."""
+IN_A_ROW, THIN, ARC = 12, 5.0, 1.8 * np.pi
+"""A layout of more nodes, which is so many times as long as it is wide, is bent into an arc of this angle."""
 
 
 def graph(relaxation: SingleRelaxation, ax: Axes = None, expanded: bool = False) -> Axes:
@@ -85,7 +85,9 @@ def _layout(count: int, pairs: list[tuple[int, int]]) -> Floats:
     drawn = networkx.empty_graph(count)
     drawn.add_edges_from(pairs)
     distances = networkx.floyd_warshall_numpy(drawn)
-    distances[np.isinf(distances)] = distances[np.isfinite(distances)].max() + 1.5
+    # The others curl round a lone node, which from afar would squeeze them into a corner.
+    apart, lone = np.isinf(distances), np.isfinite(distances).sum(axis=0) == 1
+    distances[apart] = (1.5 + distances[~apart].max() * np.where(lone | lone[:, None], 0.2, 1))[apart]
     places = networkx.kamada_kawai_layout(
         drawn, dist={a: dict(enumerate(row)) for a, row in enumerate(distances)}
     )
@@ -93,7 +95,7 @@ def _layout(count: int, pairs: list[tuple[int, int]]) -> Floats:
     points -= points.mean(axis=0)
     points = points @ np.linalg.svd(points, full_matrices=False)[2].T
     length, width = np.ptp(points, axis=0)
-    if count <= LABELLED_NODES or length < THIN * width:
+    if count <= IN_A_ROW or length < THIN * width:
         return points
     # Stretched to fill the page, its edges would lie on one another.
     angle, radius = ARC * points[:, 0] / length, length / ARC + points[:, 1]
