@@ -86,6 +86,12 @@ def stack(tables: Sequence[Table]) -> Table:
     return Table.stack(tables)
 
 
+def in_whole_numbers(table: Table) -> tuple[Table, Numbers]:
+    """Each row of an unrounded table in rationals divided by its unit, and those units."""
+    units = reduce_runs(np.frompyfunc(fmpq.gcd, 2, 1), table.coefficients, table.starts, fmpq(1))
+    return replace(table, coefficients=table.coefficients / units[table.rows]), units
+
+
 def times(left: Table, right: Table) -> Table:
     """The row-by-row product. One that rounds in doubles is given as two like terms."""
     counts = right.lengths[left.rows]

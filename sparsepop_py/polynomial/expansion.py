@@ -31,6 +31,9 @@ AFFORDABLE = 1_000_000
 """The products of terms that a mere look at an expansion may take."""
 BATCH = 8192
 """So many terms are multiplied out at a time, so that the temporaries stay in the cache."""
+LONG_PRODUCT = 10
+"""Products of so many brackets are made in whole numbers, since cancelling long fractions would take most of
+the time."""
 
 Imaging = Callable[[Layer], Table]
 """Gives the images of a layer's nodes, from the layer with its arguments multiplied out and unrounded."""
@@ -123,8 +126,14 @@ class _Expansion:
         self._foresee(factors, images)
         plain = replace(table, monomials=mono.trim(mono.sort(np.where(is_node, mono.ONE, table.monomials))))
 
+        units = None
+        if factors.shape[1] >= LONG_PRODUCT and images.coefficients.dtype == object:
+            images, units = exact.in_whole_numbers(images)
+
         def of_batch(own: slice) -> Table:
-            return _total(list(_multiplied(plain.select(own), factors[own], images)))
+            if units is None:
+                return _total(list(_multiplied(plain.select(own), factors[own], images)))
+            return _in_units(plain.select(own), factors[own], images, units)
 
         parts = in_batches(of_batch, len(factors), BATCH)
         return parts[0] if len(parts) == 1 else _total(parts)
@@ -143,6 +152,16 @@ def _total(parts: list[Table]) -> Table:
     """The row-by-row sum."""
     rows = np.concatenate([part.rows for part in parts])
     return exact.collected(replace(exact.stack(parts), size=parts[0].size, rows=rows))
+
+
+def _in_units(plain: Table, factors: Ints, images: Table, units: exact.Numbers) -> Table:
+    """For images in whole numbers, each of which stands for itself times its unit."""
+    count = len(factors)
+    weights = exact.rationals(plain.coefficients) * np.append(units, exact.rational(1))[factors].prod(axis=1)
+    apart = Table(count, np.arange(count), plain.monomials, np.ones(count))
+    whole = _total(list(_multiplied(apart, factors, images)))
+    scaled = replace(whole, coefficients=exact.rationals(whole.coefficients) * weights[whole.rows])
+    return exact.collected(scaled, plain.rows, plain.size)
 
 
 def _multiplied(plain: Table, factors: Ints, images: Table) -> Iterator[Table]:

@@ -68,3 +68,21 @@ def test_values_do_not_cancel_and_are_nan_outside_a_domain():
     graph = spop.Problem(subject_to=[row == 0 for row in rows]).graph
     found = evaluation.values(graph, np.array([1e9, -1, 3]))[1]
     assert found == pytest.approx([0.5, 2e8 + 0.01, np.nan, np.nan, 5], rel=1e-15, nan_ok=True)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_long_products_of_fractions_are_multiplied_out_exactly(seed):
+    rng, (x, y) = np.random.default_rng(seed), sympy.symbols("x y")
+
+    def bracket():
+        a, b, c = (
+            sympy.Rational(int(rng.integers(-99, 99)) or 1, int(rng.integers(1, 50))) for _ in range(3)
+        )
+        return a * x + b * y + c
+
+    shared = bracket()
+    products = [sympy.prod(bracket() for _ in range(count)) for count in (2, 10, 11)]
+    formula = x * products[0] / 3 - products[1] * shared**2 + y * products[2] + shared + x**3 + 7
+    (found,) = spop.Problem(formula).system.objective.to_terms()
+    wanted = sympy.Poly(formula, x, y).terms()
+    assert found == {(0,) * i + (1,) * j: Fraction(int(c.p), int(c.q)) for (i, j), c in wanted}
