@@ -19,6 +19,8 @@ heuristics, so at twice this they would take all of it."""
 ON_SUCCESS, LOAN = 0.3, 1.0
 """A search that improves the best point pays only this share of its work. Where a local search takes more
 work than the loan, the rest must be earned before any try."""
+DEPOSIT = 0.03
+"""Once there is a point, a tree's heuristic must earn this first, since the root may well close the gap."""
 
 
 class Rations:
@@ -31,7 +33,8 @@ class Rations:
     def allowed(self, name: str, work: float, tries: Iterable[T]) -> Iterator[T]:
         """Credit a heuristic for so much new work on bounds, and give it these tries until it is in debt."""
         self._credit[name] += SHARES[name] * work * (1 if self.incumbents.best else WITHOUT_POINT)
-        for attempt in takewhile(lambda _: self._credit[name] >= max(0, self.start_work - LOAN), tries):
+        least = max(DEPOSIT * bool(self.incumbents.best and name != "sampling"), self.start_work - LOAN)
+        for attempt in takewhile(lambda _: self._credit[name] >= least, tries):
             best, before = self.incumbents.best, run.current().work
             yield attempt
             rate = 1 if self.incumbents.best is best else ON_SUCCESS
