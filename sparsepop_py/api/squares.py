@@ -53,7 +53,7 @@ CANCELLING = 1e-9
 preferred."""
 LEADING = 1e-4
 """A smaller coefficient than this share of the largest is not made the 1 of its polynomial."""
-FAR = 1e3
+FAR = 1e2
 """The origin is moved if a row's terms at the best point are so many times its coefficients there."""
 ABOVE = 1e-8
 """The identity's bound may exceed the result's by this share of max(1, its size), which rounding explains."""
@@ -98,7 +98,9 @@ def identity(
     plain = model.variables.symbols(np.arange(model.system.size))
     symbols = [sympy.Dummy() if c else x for x, c in zip(plain, origin, strict=True)]
     shown = (_rounded(own, digits, found.size, symbols) for own in found.products)
-    left = _polynomial(found.objective, 15, symbols) - _number(found.bound, max(digits, 9))
+    constant = found.objective.pop((), 0.0) - found.bound
+    more = max(0, int(math.log10(max(abs(constant), found.size) / found.size)))
+    left = _polynomial(found.objective, 15, symbols) + _number(constant, min(max(digits, 9) + more, 15))
     right = sympy.Add(*(own for own in shown if own != 0), evaluate=False)
     moved = {u: x - _number(c, 17) for u, x, c in zip(symbols, plain, origin, strict=True) if c}
     with sympy.evaluate(False):  # or the brackets would be opened again
@@ -106,14 +108,19 @@ def identity(
 
 
 def _origin(system: System, point: Floats | None) -> Floats:
-    """Zero, unless the terms of some nonlinear row cancel at the point."""
+    """Zero, but for the variables of the rows whose terms at the point far exceed their change around it."""
     origin, rows = np.zeros(system.size), Table.stack(system.tables)
     if point is not None:
-        about = Frame(point, np.ones(system.size)).table(rows)
+        rows = _varying(rows)
+        about = _varying(Frame(point, np.ones(system.size)).table(rows))
         far = rows.largest(rows.term_values(point)) > FAR * about.largest(about.coefficients)
-        moved = mono.variables(rows.monomials[(far & (rows.degrees > 1))[rows.rows]])
+        moved = mono.variables(rows.monomials[far[rows.rows]])
         origin[moved] = np.round(point[moved])
     return origin
+
+
+def _varying(rows: Table) -> Table:
+    return rows.select(mono.degrees(rows.monomials) > 0)
 
 
 def _solved_from_afar(

@@ -128,6 +128,14 @@ def test_equalities_and_binaries_keep_their_place_in_an_identity_that_is_moved()
         assert abs(difference.subs(dict(zip((X, Y, Z), map(sympy.Rational, at), strict=True)))) < 1e-3
 
 
+@pytest.mark.parametrize("centre", [1000, 10**6])
+def test_the_identity_of_a_far_cone_holds_at_the_minimizer(centre):
+    identity = spop.solve(spop.Problem(x + y, subject_to=spop.soc(1, [x - centre, y - centre]))).squares()
+    at = dict.fromkeys((X, Y), centre - sympy.Rational(0.5**0.5))
+    left, right = (float(exactly(side).subs(at)) for side in (identity.lhs, identity.rhs))
+    assert left == pytest.approx(right, abs=1e-4) and -1e-6 < left < 2e-6 * centre
+
+
 def test_one_minimizer_has_rank_one_in_a_box_that_the_best_value_has_shrunk():
     problem = spop.Problem(maximize=3 * x + 2 * y, subject_to=[x + y <= 4, x + 3 * y <= 6], bounds=(0, 3))
     assert [(block.rank, block.flat) for block in spop.solve(problem, 2).moment_matrices] == [(1, True)]
