@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from sparsepop_py.checker.algebra import Algebra
+from sparsepop_py.support import run
 from sparsepop_py.support.arrays import reduce_runs
 
 ENTRY_BITS = 52
@@ -51,6 +52,7 @@ def _least_disc(matrix: sparse.csr_array, factor: sparse.csr_array) -> int:
     rows, columns = np.repeat(np.arange(pattern.shape[0]), np.diff(pattern.indptr)), pattern.indices
     total = np.zeros(len(rows), dtype=object)
     for (i, left), (j, right) in product(enumerate(_limbs(both)), enumerate(_limbs(signed))):
+        run.checkpoint()
         total += (left @ right.T).sorted_indices()[rows, columns].astype(object) << _LIMB * (i + j)
     return min(reduce_runs(np.add, np.where(rows == columns, total, -abs(total)), pattern.indptr, 0))
 

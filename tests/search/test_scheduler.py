@@ -14,6 +14,9 @@ from sparsepop_py.conic.ipm.settings import Settings
 from sparsepop_py.conic.strategy import Solver
 from sparsepop_py.formulation import Formulation
 from sparsepop_py.recovery.incumbents import Incumbents
+from sparsepop_py.relaxation.lifted.lifting import Lifting
+from sparsepop_py.relaxation.lifted.linear import LinearRelaxer
+from sparsepop_py.relaxation.lifted.separators.rlt import Rlt
 from sparsepop_py.search import loop
 from sparsepop_py.search.rations import SHARES, Rations
 from sparsepop_py.search.scheduler import (
@@ -247,6 +250,14 @@ def test_a_block_is_stopped_when_it_has_taken_its_work():
                 run.checkpoint()
         run.checkpoint()
         assert run.current().work == pytest.approx(1.2)
+
+
+def test_the_rows_of_a_tree_are_not_built_once_the_time_is_up():
+    system = spop.Problem("x*y*z", subject_to="x + y <= 1", bounds=(0, 1)).system
+    lifting = Lifting(system)
+    for build in (lambda: Lifting(system), lambda: LinearRelaxer(lifting), lambda: Rlt(lifting)):
+        with run.running(None, run.Progress()), run.deadline_in(-1), pytest.raises(run.Stopped):
+            build()
 
 
 def test_a_heuristic_runs_on_its_share_of_the_work():

@@ -21,7 +21,7 @@ from sparsepop_py.presolve.propagation import term_ranges
 from sparsepop_py.relaxation.lifted.kinks import kinks
 from sparsepop_py.relaxation.lifted.objective import Objective
 from sparsepop_py.relaxation.lifted.rows import Fact, Row, Rows
-from sparsepop_py.support import costs
+from sparsepop_py.support import costs, run
 from sparsepop_py.support.arrays import EPS, Bools, Floats, Ints
 
 Monomial = tuple[int, ...]
@@ -43,6 +43,7 @@ class Lifting:
         self.nonlinear = np.array(sorted({v for m in products for v in m}), dtype=np.int64)
         products.update(combinations_with_replacement(self.nonlinear.tolist() if all_pairs else [], 2))
         for monomial in sorted(products, key=lambda m: (len(m), m)):
+            run.checkpoint()
             self._column(monomial)
         self.width, self.factors = len(self.monomials), np.array(self._factors, np.int64).reshape(-1, 3).T
         table = Table.from_terms({m: 1.0} for m in self.monomials[self.level + 1 :])

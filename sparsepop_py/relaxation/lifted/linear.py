@@ -60,6 +60,7 @@ class LinearRelaxer(Relaxer):
 
     def __init__(self, lifting: Lifting, cuts: Rows | None = None) -> None:
         self.lifting, self._envelopes, self._highs = lifting, Envelopes(lifting, False), Highs(OPTIONS)
+        run.checkpoint()
         self.rows = lifting.rows + cuts if cuts else lifting.rows
         self._ranges, self._all = lifting.ranges(lifting.root), np.arange(lifting.width, dtype=np.int32)
         self._highs.addVars(lifting.width, as_lower(self._ranges[0]), -as_lower(self._ranges[1]))

@@ -10,7 +10,7 @@ import numpy as np
 
 from sparsepop_py.relaxation.lifted.lifting import Lifting
 from sparsepop_py.relaxation.lifted.rows import Row, Rows
-from sparsepop_py.support import costs
+from sparsepop_py.support import costs, run
 from sparsepop_py.support.arrays import EPS, Floats
 
 MOST_ENTRIES = 300_000
@@ -21,6 +21,7 @@ MOST_ROWS, VIOLATED = 200, 1e-6
 
 class Rlt:
     def __init__(self, lifting: Lifting) -> None:
+        run.checkpoint()
         self._lifting, self._pool, entries = lifting, list[Row](), 0
         for row in self._products():
             self._pool.append(row)
@@ -37,6 +38,7 @@ class Rlt:
             times[a][b] = times[b][a] = z
         times[lifting.one] = {k: k for k in times}
         for k in range(1, len(rows)):
+            run.checkpoint()
             span = slice(*rows.matrix.indptr[k : k + 2])
             columns, values = rows.matrix.indices[span].tolist(), rows.matrix.data[span]
             if len(columns) and np.isfinite(lifting.reach[columns]).all():
