@@ -22,7 +22,7 @@ from sparsepop_py.search.strategies.local_search import LocalSearch
 from sparsepop_py.search.strategies.relaxations import Relaxations
 from sparsepop_py.search.strategies.tightening import Tightening
 from sparsepop_py.search.strategies.trees import LinearTree, MomentTree, SemidefiniteTree
-from sparsepop_py.support.parallel import single_threaded
+from sparsepop_py.support.parallel import on_one_thread
 
 GAP = 1e-4
 FACTOR, SLACK = 3, 1.0
@@ -62,12 +62,12 @@ ALONE = {
 
 @contextmanager
 def alone(name: str) -> Iterator[None]:
-    before, loop.STRATEGIES, token = loop.STRATEGIES, ALONE[name], single_threaded.set(True)
+    before, loop.STRATEGIES = loop.STRATEGIES, ALONE[name]
     try:
-        yield
+        with on_one_thread():
+            yield
     finally:
         loop.STRATEGIES = before
-        single_threaded.reset(token)
 
 
 def warm_up() -> None:

@@ -6,7 +6,7 @@ import numpy as np
 import psutil
 
 import sparsepop_py as spop
-from sparsepop_py.support.parallel import single_threaded
+from sparsepop_py.support.parallel import on_one_thread
 
 SECONDS = 30
 
@@ -29,9 +29,8 @@ def table() -> list[str]:
             memory.append(psutil.Process().memory_info().rss / 1e6)
 
     threading.Thread(target=watch, daemon=True).start()
-    token = single_threaded.set(True)
-    log = spop.solve(market_split(), 1, branch=True, prove=False, time_limit=SECONDS, progress=False)._log
-    single_threaded.reset(token)
+    with on_one_thread():
+        log = spop.solve(market_split(), 1, branch=True, prove=False, time_limit=SECONDS, progress=False)._log
     done.set()
     lines = ["| Nodes | Open | Seconds in the tree | Memory (MB) |", "|--:|--:|--:|--:|"]
     for share in (0.1, 1.0):

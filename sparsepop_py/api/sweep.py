@@ -13,7 +13,7 @@ from sparsepop_py.conic.ipm.threads import blas_threads
 from sparsepop_py.display.progress import progress_for
 from sparsepop_py.problem import Problem
 from sparsepop_py.support.errors import InputError
-from sparsepop_py.support.parallel import single_threaded
+from sparsepop_py.support.parallel import on_one_thread
 from sparsepop_py.support.pools import Pool, pool_for
 from sparsepop_py.support.run import Progress, Stop
 
@@ -109,13 +109,11 @@ def _outcome(problem: Problem, future: Future[Result], pool: Pool) -> Result:
 
 
 def _solve(problem: Problem, options: dict[str, Any], alone: bool = False) -> Result:
-    token = single_threaded.set(not alone)
     try:
-        return functions.solve(problem, progress=False, **options)
+        with on_one_thread(not alone):
+            return functions.solve(problem, progress=False, **options)
     except Exception as error:
         return _failure(problem, error)
-    finally:
-        single_threaded.reset(token)
 
 
 def _failure(problem: Problem, error: Exception, loss: str | None = None) -> Result:

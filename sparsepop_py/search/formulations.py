@@ -104,9 +104,7 @@ def seconds(model: Formulation) -> float:
 
 def _moments(sets: IndexSets, order: int) -> Floats:
     """Of each clique."""
-    if not len(sets):
-        return np.zeros(0)
-    sizes = Elimination(sets, extend(sets).order).clique_tree().cliques.sizes
+    sizes = Elimination(sets, extend(sets).order).clique_tree().cliques.sizes if len(sets) else np.zeros(0)
     return special.comb(sizes + 2.0 * order, 2.0 * order).clip(max=1e30)
 
 

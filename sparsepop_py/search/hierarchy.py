@@ -17,7 +17,7 @@ from sparsepop_py.relaxation.build import Framed, MomentRelaxation, build
 from sparsepop_py.relaxation.cost import Cost, CostModel
 from sparsepop_py.relaxation.level import Level, Strength
 from sparsepop_py.search.presolved import Presolved
-from sparsepop_py.support.arrays import Bools, Floats, reduce_runs
+from sparsepop_py.support.arrays import Floats, Ints, reduce_runs
 from sparsepop_py.support.errors import InputError
 from sparsepop_py.support.memory import fits
 
@@ -134,13 +134,13 @@ class Hierarchy:
         return self._choose(affordable or [_cheapest(candidates)], COSTLY)
 
     def next(
-        self, tried: list[Candidate], fruitless: list[Candidate], budget: float, unsettled: Bools | None
+        self, tried: list[Candidate], fruitless: list[Candidate], budget: float, unsettled: Ints | None
     ) -> Candidate | None:
         """The next relaxation to solve within `budget` predicted seconds, or None. The first is given
         whatever it costs.
 
         `fruitless` lists the tried ones that did not raise the bound: their kind of weakening is not tried
-        again at a higher order. `unsettled` marks the variables whose moments still have a variance.
+        again at a higher order. `unsettled` lists the variables whose moments still have a variance.
         """
         candidates: list[Candidate] = []
         if len({old.level.order for old in fruitless if not old.is_weakened}) > FRUITLESS_ORDERS:
@@ -193,7 +193,7 @@ class Hierarchy:
         return Candidate(level, dense, width, graph_width, model.predict(level))
 
     def _candidates(
-        self, order: int, budget: float, unsettled: Bools | None, automatic: bool = True
+        self, order: int, budget: float, unsettled: Ints | None, automatic: bool = True
     ) -> Iterator[Candidate]:
         """Every variant of one order that the options allow. `automatic` adds those that only a search
         uses.
@@ -251,13 +251,13 @@ class Hierarchy:
     def _variant(self, base: Candidate, **changes: Any) -> Candidate:
         return self._candidate(replace(base.level, **changes), base.dense, base.width)
 
-    def _partial(self, base: Candidate, unsettled: Bools | None) -> Iterator[Candidate]:
+    def _partial(self, base: Candidate, unsettled: Ints | None) -> Iterator[Candidate]:
         """The higher order only where the last relaxation was not yet a single point."""
         if unsettled is None or base.level.order == self.orders[0] or base.cost.seconds < QUICK:
             return
         sets = self._model(base.dense, base.width).cliques.sets
         members = self.presolved.reduction.kept[sets.members]
-        raised = reduce_runs(np.logical_or, unsettled[members], sets.starts, False)
+        raised = reduce_runs(np.logical_or, np.isin(members, unsettled), sets.starts, False)
         candidate = self._variant(base, strength=Strength.PRODUCTS, raised=raised)
         if raised.any() and candidate.cost.seconds < base.cost.seconds / 2:
             yield candidate

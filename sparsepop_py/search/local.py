@@ -150,9 +150,7 @@ class LocalSearches:
         run.checkpoint()
         if not self.is_large or not closed() or moments.unsettled.any():
             self.refine(framed, [moments.mean])
-        if not moments.unsettled.any():
-            return True
-        if len(moments.open_sets) > ENUMERATED_CLIQUES and closed():
+        if not moments.unsettled.any() or (len(moments.open_sets) > ENUMERATED_CLIQUES and closed()):
             return True
         found = [flat_points(moments, share) for share in RANK_TOLERANCES[: 1 + self.is_small]]
         for points in {len(points): points for points in found[::-1] if points is not None}.values():

@@ -132,9 +132,7 @@ class Minimizers:
         system = within_horizon(system, level(), float(np.abs(self._best.x).max()))
         mesh = Mesh(self._measured, lambda x: FINE * self._lengths(x), np.full(system.size, np.inf))
         tree = self._grow(system, level, mesh, seeking=True)
-        self._named = tree.points.context.named
-        if (defined := tree.relaxer.lifting.objective.defined) is not None:
-            self._measured[defined[0]] = False
+        self._named, self._measured = tree.points.context.named, tree.measured
         if tree.is_crowded or len(tree.clusters) > MOST_LISTED:
             self._cause = FLAT if tree.is_crowded else TOO_MANY
         elif tree.far or tree.is_open:

@@ -7,7 +7,8 @@ from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from contextvars import Context, ContextVar, copy_context
 from queue import SimpleQueue
 from typing import Any, TypeVar
@@ -21,13 +22,22 @@ IN_CACHE = 32_768
 """The temporaries of so many items stay in the cache."""
 BATCHES_PER_THREAD = 4
 """Fewer are not worth a thread."""
-single_threaded: ContextVar[bool] = ContextVar("single_threaded", default=False)
+_single_threaded: ContextVar[bool] = ContextVar("_single_threaded", default=False)
 """Set by whoever already keeps every core busy."""
+
+
+@contextmanager
+def on_one_thread(wanted: bool = True) -> Iterator[None]:
+    token = _single_threaded.set(wanted)
+    try:
+        yield
+    finally:
+        _single_threaded.reset(token)
 
 
 def cores() -> int:
     """How many cores this process may use; OMP_NUM_THREADS caps it."""
-    if single_threaded.get():
+    if _single_threaded.get():
         return 1
     count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     cap = os.environ.get("OMP_NUM_THREADS", "")

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from sparsepop_py.search import relaxing
 from sparsepop_py.search.context import Context
 from sparsepop_py.search.hierarchy import Candidate
 from sparsepop_py.search.scheduler import Offer
 from sparsepop_py.search.strategies.jobs import Jobs
+from sparsepop_py.support.arrays import Ints
 from sparsepop_py.support.memory import fits
 from sparsepop_py.support.steps import Steps
 
@@ -58,12 +57,10 @@ class Relaxations(Jobs):
         cost, last_resort = candidate.cost, not (self._tried or self.context.may_branch)
         return last_resort or (cost.seconds <= self.context.budget and fits(cost.memory))
 
-    def _unsettled(self) -> np.ndarray | None:
+    def _unsettled(self) -> Ints | None:
         if (last := self.state.last) is None or last.moments is None:
             return None
-        unsettled = np.zeros(self.state.model.system.size, dtype=bool)
-        unsettled[last.relaxation.framed.reduction.kept] = last.moments.unsettled
-        return unsettled
+        return last.relaxation.framed.reduction.kept[last.moments.unsettled]
 
     def _climb(self, candidate: Candidate) -> Steps[None]:
         context, state, before = self.context, self.state, self.state.relaxed_bound

@@ -57,9 +57,9 @@ class Enumeration(Tree):
 
     def __init__(self, system: System, goal: Ceiling, mesh: Mesh, seeking: bool) -> None:
         super().__init__(LinearRelaxer(lifting := Lifting(system)), FOR_LP, goal, 0.0)
-        self._measured, self._seeking, self._integer = mesh.measured.copy(), seeking, system.integer
+        self.measured, self._seeking, self._integer = mesh.measured.copy(), seeking, system.integer
         if lifting.objective.defined is not None:
-            self._measured[lifting.objective.defined[0]] = False  # it is the same at every minimizer
+            self.measured[lifting.objective.defined[0]] = False  # it is the same at every minimizer
         self.clusters, self._counts = np.zeros((0, 2, system.size)), np.zeros(0, dtype=np.int64)
         self._mesh, self.far, self.is_crowded = mesh, 0, False
 
@@ -75,12 +75,12 @@ class Enumeration(Tree):
         low, high = node.box[0], -node.box[1]
         x = np.clip(np.nan_to_num((low + high) / 2, posinf=0, neginf=0), low, high)
         small = np.where(self._integer, 0.5, self._mesh.small(x))
-        widths = np.where(self._measured, np.minimum((high - low) / small, 1e300), 0.0)
-        if ((self.clusters <= node.box) | ~self._measured).all(axis=(1, 2)).any() or not (widths > 1).any():
+        widths = np.where(self.measured, np.minimum((high - low) / small, 1e300), 0.0)
+        if ((self.clusters <= node.box) | ~self.measured).all(axis=(1, 2)).any() or not (widths > 1).any():
             self._join(node.box, small)
             return None
         v = int(widths.argmax())
-        if (np.isinf(high - low) & (np.abs(x) > FAR) & self._measured).any():
+        if (np.isinf(high - low) & (np.abs(x) > FAR) & self.measured).any():
             self.far += 1
             return None
         split = self.branching.choose(node, solution, self.bounding.threshold)
@@ -95,9 +95,9 @@ class Enumeration(Tree):
         count = 1
         while True:
             gaps = np.maximum(self.clusters[:, 0] + box[1], self.clusters[:, 1] + box[0])
-            if not (near := ((gaps <= margins) | ~self._measured).all(axis=1)).any():
+            if not (near := ((gaps <= margins) | ~self.measured).all(axis=1)).any():
                 break
             box, count = np.minimum(box, self.clusters[near].min(axis=0)), count + self._counts[near].sum()
             self.clusters, self._counts = self.clusters[~near], self._counts[~near]
         self.clusters, self._counts = np.append(self.clusters, [box], axis=0), np.append(self._counts, count)
-        self.is_crowded = count > MOST_JOINED or (-box.sum(axis=0) > self._mesh.widest)[self._measured].any()
+        self.is_crowded = count > MOST_JOINED or (-box.sum(axis=0) > self._mesh.widest)[self.measured].any()

@@ -26,7 +26,7 @@ from sparsepop_py.search.tree.node import Node
 from sparsepop_py.search.tree.tree import Tree
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats
-from sparsepop_py.support.parallel import cores, single_threaded
+from sparsepop_py.support.parallel import cores, on_one_thread
 from sparsepop_py.support.pools import pool_for
 from sparsepop_py.support.processes import Processes
 
@@ -51,12 +51,8 @@ class Report(NamedTuple):
 
 def explore(task: bytes, seconds: float) -> Report:
     """A task comes as bytes, so that a worker that is a thread changes only its own copy."""
-    token = single_threaded.set(True)
-    try:
-        with run.running(seconds, run.Progress()), numerics():
-            return _grown(*pickle.loads(task))
-    finally:
-        single_threaded.reset(token)
+    with on_one_thread(), run.running(seconds, run.Progress()), numerics():
+        return _grown(*pickle.loads(task))
 
 
 def _grown(relaxer: Callable[[], Relaxer], seed: tuple[Any, ...], costs: PseudoCosts, work: float) -> Report:
