@@ -30,8 +30,6 @@ Command = Callable[..., Any]
 SOLVERS = click.Choice(["builtin", *backends.NAMES], case_sensitive=False)
 SOLVE_SHARE = 0.7
 """With --certify, the solve gets this share of the time limit, and the proof the rest."""
-YOUNG_OBJECTS = 50_000
-"""The command searches for cycles after so many new objects. Python's own number suits smaller programs."""
 CLAIMS = "certified_bound", "certified_value", "infeasible"
 """What `verify --json` prints of a certificate."""
 
@@ -340,7 +338,6 @@ def _dispatch(arguments: list[str]) -> Any:
 def main(arguments: list[str] | None = None) -> None:
     if arguments is None:  # the process is ours, and the modules' objects hold no garbage to search for
         gc.freeze()
-        gc.set_threshold(YOUNG_OBJECTS)
     if hasattr(sys.stdout, "reconfigure"):  # a name must not fail on a console that lacks its letters
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

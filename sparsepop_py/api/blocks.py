@@ -146,14 +146,16 @@ class Blocks(Sequence[Block]):
         (layout, rows), sdp = self._rows(k), self._built.linearization.sdp
         return layout.slack(sdp.constant[rows] + sdp.matrix[rows] @ self._y)
 
-    def _unmagnified(self, k: int) -> Floats:
-        """The block with no variable in a finer scale than 1, or than its stated range. In a close-up, the
-        points within the solver's tolerance of one minimizer would count as several."""
+    @cached_property
+    def _shrinking(self) -> Floats:
+        """What takes each variable back to a scale no finer than 1, or than its stated range."""
         framed, stated = self._built.framed, self._model.system
         lengths = np.minimum((stated.upper - stated.lower)[framed.reduction.kept] / 2, 1.0)
-        factors = mono.evaluate(
-            self._monomials(k), framed.frame.scale / np.maximum(framed.frame.scale, lengths)
-        )
+        return framed.frame.scale / np.maximum(framed.frame.scale, lengths)
+
+    def _unmagnified(self, k: int) -> Floats:
+        """In a close-up, the points within the solver's tolerance of one minimizer would count as several."""
+        factors = mono.evaluate(self._monomials(k), self._shrinking)
         return self._moments(k) * np.outer(factors, factors)
 
     def _gram(self, k: int) -> Floats:

@@ -87,8 +87,9 @@ def stack(tables: Sequence[Table]) -> Table:
 
 
 def in_whole_numbers(table: Table) -> tuple[Table, Numbers]:
-    """Each row of an unrounded table in rationals divided by its unit, and those units. No term is zero."""
+    """Each row of an unrounded table in rationals divided by its unit, and those units."""
     units = reduce_runs(np.frompyfunc(fmpq.gcd, 2, 1), table.coefficients, table.starts, fmpq(1))
+    units[~units.astype(bool)] = fmpq(1)
     return replace(table, coefficients=table.coefficients / units[table.rows]), units
 
 

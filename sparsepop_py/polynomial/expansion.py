@@ -156,10 +156,8 @@ def _total(parts: list[Table]) -> Table:
 
 def _in_units(plain: Table, factors: Ints, images: Table, units: exact.Numbers) -> Table:
     """For images in whole numbers, each of which stands for itself times its unit."""
-    count = len(factors)
-    weights = exact.rationals(plain.coefficients) * np.array([*units, exact.rational(1)])[factors].prod(
-        axis=1
-    )
+    count, own = len(factors), np.where(factors == mono.ONE, exact.rationals(np.ones(1)), units[factors])
+    weights = exact.rationals(plain.coefficients) * own.prod(axis=1)
     apart = Table(count, np.arange(count), plain.monomials, np.ones(count))
     whole = _total(list(_multiplied(apart, factors, images)))
     scaled = replace(whole, coefficients=exact.rationals(whole.coefficients) * weights[whole.rows])
