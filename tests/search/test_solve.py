@@ -143,7 +143,7 @@ def test_infeasible_problems(statement):
 @pytest.mark.parametrize(
     ("statement", "value", "due"),
     [
-        ({"minimize": "x^2*(1 - x/1000)^2 - x/1000000"}, -1e-3, "always"),
+        ({"minimize": "x^2*(1 - x/1000)^2 - x/1000000"}, -1e-3, "closed"),
         ({"minimize": "x^4*y^2 + x^2*y^4 - 3*x^2*y^2 + 1"}, 0, "never"),
         ({"minimize": "(1 - x*y)^2 + x^2"}, 1e-9, "always"),
         (
@@ -170,10 +170,11 @@ def test_distant_or_missing_minimizers_give_no_false_bound(statement, value, due
     only from the presolved relaxation, which has no time limit."""
     problem = spop.Problem(**statement)
     searched, single = (
-        spop.solve(problem, plain=plain, time_limit=2),
+        spop.solve(problem, plain=plain, time_limit=None if due == "closed" else 2),
         spop.relax(problem, plain=plain).solve(),
     )
-    for result in {"always": [searched, single], "presolved": [] if plain else [single], "never": []}[due]:
+    assert due != "closed" or searched.status == "optimal"
+    for result in {"presolved": [] if plain else [single], "never": []}.get(due, [searched, single]):
         assert result.bound is not None, result.reason
     for result in (searched, single):
         assert result.status not in ("infeasible", "unbounded")
