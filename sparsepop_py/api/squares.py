@@ -111,16 +111,12 @@ def _origin(system: System, point: Floats | None) -> Floats:
     """Zero, but for the variables of the rows whose terms at the point far exceed their change around it."""
     origin, rows = np.zeros(system.size), Table.stack(system.tables)
     if point is not None:
-        rows = _varying(rows)
-        about = _varying(Frame(point, np.ones(system.size)).table(rows))
+        rows = rows.varying()
+        about = Frame(point, np.ones(system.size)).table(rows).varying()
         far = rows.largest(rows.term_values(point)) > FAR * about.largest(about.coefficients)
         moved = mono.variables(rows.monomials[far[rows.rows]])
         origin[moved] = np.round(point[moved])
     return origin
-
-
-def _varying(rows: Table) -> Table:
-    return rows.select(mono.degrees(rows.monomials) > 0)
 
 
 def _solved_from_afar(

@@ -135,6 +135,10 @@ class Table:
         constant = mono.degrees(self.monomials) == 0
         return np.bincount(self.rows[constant], self.coefficients[constant], self.size).astype(float)
 
+    def varying(self) -> Table:
+        """Without the constant terms."""
+        return self.select(mono.degrees(self.monomials) > 0)
+
     def largest(self, values: Floats) -> Floats:
         """For each row, the largest size among the values given for its terms."""
         return self._greatest(np.abs(values))

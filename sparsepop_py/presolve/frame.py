@@ -147,8 +147,7 @@ def balance_radius(system: System) -> Floats:
 
     A solver's residuals hide the terms of a variable that is far from that, and with them what lies there.
     """
-    objective = system.objective.select(mono.degrees(system.objective.monomials) > 0)
-    table = Table.stack([objective, *system.constraint_tables])
+    table = Table.stack([system.objective.varying(), *system.constraint_tables])
     shortfall = np.log(table.largest(table.coefficients)[table.rows] / np.abs(table.coefficients))
     variables, exponents = mono.powers(table.monomials)
     terms, columns = np.nonzero(exponents)

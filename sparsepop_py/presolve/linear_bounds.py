@@ -43,7 +43,7 @@ def linear_bounds(system: System, cutoff: float | None = None) -> tuple[System, 
     # HiGHS has absolute tolerances, so each row is brought to size one.
     units = 1 / power_of_two(linear.largest(linear.coefficients * mono.degrees(linear.monomials)))
     linear = linear.scaled(units)
-    varying = linear.select(mono.degrees(linear.monomials) > 0)
+    varying = linear.varying()
     if system.size > MOST_VARIABLES or np.count_nonzero(varying.lengths > 1) < 2:
         return system, []
     columns = varying.monomials[:, -1]

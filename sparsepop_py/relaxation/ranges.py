@@ -46,7 +46,7 @@ def with_objective(relaxation: MomentRelaxation, objective: Table) -> MomentRela
     """`objective` is one polynomial in the frame, whose monomials the relaxation already has."""
     linearization, framed = relaxation.linearization, relaxation.framed
     reduced = framed.quotient.table(objective)
-    varying = reduced.select(mono.degrees(reduced.monomials) > 0)
+    varying = reduced.varying()
     columns = mono.find(varying.monomials, linearization.moments)
     if (columns < 0).any():
         raise LookupError("the relaxation lacks a moment of the objective")
