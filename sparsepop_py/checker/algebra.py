@@ -92,6 +92,14 @@ class Algebra:
     def add_product(self, total: Poly, p: Poly, q: Poly) -> Poly:
         return self.add(total, ((tuple(sorted(m + n)), c * d) for m, c in p.items() for n, d in q.items()))
 
+    def squared(self, p: Poly, weight: fmpq) -> Iterator[tuple[Monomial, fmpq]]:
+        """The terms of weight * p^2. Each product of two different terms is made once, and doubled."""
+        terms = list(p.items())
+        for k, (m, c) in enumerate(terms):
+            yield tuple(sorted(m + m)), (own := weight * c) * c
+            own *= 2
+            yield from ((tuple(sorted(m + n)), own * d) for n, d in terms[k + 1 :])
+
     def product(self, factors: Iterable[Poly]) -> Poly:
         result: Poly | None = None
         for factor in factors:
@@ -116,12 +124,12 @@ class Algebra:
 
         for monomial, coefficient in p.items():
             half = (len(monomial) + 1) // 2
-            left, right = monomial[:half], list(image(monomial[half:]).items())
-            is_square = left == monomial[half:]
-            for k, (m, c) in enumerate(image(left).items()):
+            left, right = monomial[:half], monomial[half:]
+            if left == right:
+                yield from self.squared(image(left), coefficient)
+                continue
+            others = image(right).items()
+            for m, c in image(left).items():
                 weight = coefficient * c
-                if is_square:  # each product of two different terms is made once, and doubled
-                    yield tuple(sorted(m + m)), weight * c
-                    weight *= 2
-                for n, d in right[k + 1 :] if is_square else right:
+                for n, d in others:
                     yield tuple(sorted(m + n)), weight * d

@@ -40,6 +40,10 @@ def remainder(chart: Chart, step: Record) -> Poly:
     algebra.add(total, [((), -read.rational(read.field(step, "value")))])
     for block in read.listed(step, "squares"):
         _subtract_block(chart, total, block)
+    for text, terms in read.listed(step, "squared", 2):
+        weight, base = read.rational(text), read.polynomial(algebra, terms, size)
+        require(weight >= 0, "a square has a negative weight")
+        algebra.add(total, algebra.squared(base, -weight))
     for fact, terms in read.listed(step, "multiples", 2):
         pairs = (read.items(term, 2) for term in read.items(terms))
         negated = algebra.add({}, ((read.monomial(m, size), -read.rational(c)) for m, c in pairs))

@@ -13,14 +13,16 @@ from typing import IO, Any
 from flint import fmpq
 
 from sparsepop_py.checker import document as read
-from sparsepop_py.checker.algebra import Algebra, Poly
+from sparsepop_py.checker.algebra import ZERO, Algebra, Poly
 from sparsepop_py.checker.chart import Chart
 from sparsepop_py.checker.document import Record, require
 from sparsepop_py.checker.expansion import Rows
-from sparsepop_py.checker.facts import Facts
+from sparsepop_py.checker.facts import Facts, rows_of
 from sparsepop_py.checker.identity import check_identity
 from sparsepop_py.checker.intervals import Refuter
+from sparsepop_py.checker.parts import Part, kinds_of_parts
 from sparsepop_py.checker.points import greatest_value
+from sparsepop_py.checker.ranges import is_at_least
 from sparsepop_py.checker.rewriting import rewrite
 from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.system import System
@@ -47,12 +49,52 @@ def check(
     algebra = metered(system.size, graph.all_tables if graph else system.tables, length)
     supposed = -bound if maximize and bound is not None else bound
     if graph is not None:
-        facts = Rows(algebra, graph.variables, document.get("hidden", [])).facts(graph, system, supposed)
-    else:
-        hidden = system.size - len(document["variables"])
-        require(document.get("hidden", 0) == hidden, "it is for a problem with other hidden variables")
-        facts = Facts(algebra, system, supposed)
-    rewrite(facts, document.get("rewriting", {}))
+        _replay(algebra, graph, system, supposed, document, steps)
+        return bound
+    hidden = system.size - len(document["variables"])
+    require(document.get("hidden", 0) == hidden, "it is for a problem with other hidden variables")
+    _follow(Facts(algebra, system, supposed), document, steps)
+    return bound
+
+
+def _replay(
+    algebra: Algebra, graph: Graph, domains: System, bound: fmpq | None, head: Record, steps: Iterable[Any]
+) -> None:
+    """A proof `by` ranges or by parts is about the graph itself, and any other about its expansion."""
+    if "by" not in head:
+        rows = Rows(algebra, graph.variables, head.get("hidden", []))
+        _follow(rows.facts(graph, domains, bound), head, steps)
+        return
+    if bound is None or head["by"] not in ("ranges", "parts") or not graph.variables:
+        raise CertificateError("its kind of proof is unknown, or does not fit its claim")
+    whole, steps = without_definition(algebra, graph, head), list(steps)
+    if head["by"] == "ranges":
+        holds = is_at_least(algebra, graph, domains, whole.objective, bound)
+        require(holds, "the ranges of its terms do not reach the bound that it claims")
+        return
+    kinds, total = kinds_of_parts(algebra, graph, domains, whole), whole.objective.get((), ZERO)
+    require(len(steps) == len(kinds), "it does not have one proof for each kind of part")
+    for step, parts in zip(steps, kinds, strict=True):
+        algebra.spend(graph.size)
+        own, inner = read.rational(read.field(step, "bound")), read.items(read.field(step, "steps"))
+        require(step.get("by") != "parts", "a part is split again")
+        _replay(algebra, *parts[0].alone(graph, domains), own, step, inner)
+        total += len(parts) * own
+    require(total >= bound, "the bounds of its parts do not add up to the bound that it claims")
+
+
+def without_definition(algebra: Algebra, graph: Graph, head: Record) -> Part:
+    """The objective less a multiple of the row that defines it, and the other scalar constraints."""
+    (objective,), *tables = map(rows_of, graph.tables[:3])
+    for kind, k, text in read.listed(head, "defined by", 3):
+        rows, weight = tables[kind != "equality"], read.rational(text)
+        require(kind == "equality" or weight >= 0, "an inequality has a negative weight")
+        algebra.add_multiple(objective, -weight, rows.pop(read.index(k, len(rows), "row")))
+    return Part(list(range(graph.variables)), objective, *tables)
+
+
+def _follow(facts: Facts, head: Record, steps: Iterable[Any]) -> None:
+    rewrite(facts, head.get("rewriting", {}))
     proof = Proof(facts)
     for number, step in enumerate(steps):
         try:
@@ -63,7 +105,6 @@ def check(
             raise CertificateError(f"step {number}: it is nested too deeply") from None
     require(not proof.waiting, "a case is missing")
     require(proof.finished, "its steps do not reach the bound that it claims")
-    return bound
 
 
 def check_point(graph: Graph, domains: System, maximize: bool, document: Record, length: int) -> fmpq | None:
