@@ -1,17 +1,38 @@
-"""What a certificate says of the formulation that it is about, before its steps."""
+"""What a certificate says before its steps: its claim, and the formulation that it is about."""
 
 from __future__ import annotations
 
+import json
 import math
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
+from flint import fmpq
+
 from sparsepop_py.checker.algebra import Algebra, exact
-from sparsepop_py.checker.document import OF_EXPANSIONS, VERSION, Record
+from sparsepop_py.checker.document import FORMAT, OF_EXPANSIONS, VERSION, Record
 from sparsepop_py.checker.expansion import Rows
 from sparsepop_py.checker.facts import Facts
 from sparsepop_py.formulation import Formulation
 from sparsepop_py.polynomial.table import Terms
+from sparsepop_py.problem import Problem
 from sparsepop_py.support.errors import CertificateError
+
+
+def document(problem: Problem, head: Record, steps: Iterable[Record], value: fmpq | None) -> Iterator[str]:
+    """The text, with one step to a line. `value` bounds the problem as a minimization, or is None for
+    infeasibility."""
+    fields = {
+        "format": FORMAT,
+        **head,
+        "sense": "maximize" if problem.maximize else "minimize",
+        "bound": "infeasible" if value is None else str(problem.sign * value),
+        "variables": list(problem.names),
+    }
+    yield f'{json.dumps(fields)[:-1]}, "steps": ['
+    for number, step in enumerate(steps):
+        yield (",\n" if number else "\n") + json.dumps(step, separators=(",", ":"))
+    yield "\n]}\n"
 
 
 def heading(model: Formulation) -> Record:

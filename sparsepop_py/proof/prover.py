@@ -6,7 +6,6 @@ bound that does not hold in exact arithmetic is left out, and later steps do wit
 
 from __future__ import annotations
 
-import json
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -18,7 +17,7 @@ import numpy as np
 from flint import fmpq
 
 from sparsepop_py.checker.algebra import ONE, ZERO, Poly, exact, has_error
-from sparsepop_py.checker.document import FORMAT, Record
+from sparsepop_py.checker.document import Record
 from sparsepop_py.checker.identity import remainder
 from sparsepop_py.checker.intervals import least
 from sparsepop_py.checker.proof import Proof
@@ -34,7 +33,7 @@ from sparsepop_py.proof.budget import Budget
 from sparsepop_py.proof.candidates import Identity, candidates
 from sparsepop_py.proof.cases import Cases
 from sparsepop_py.proof.draft import LONG_BITS
-from sparsepop_py.proof.heading import facts_of, heading
+from sparsepop_py.proof.heading import document, facts_of, heading
 from sparsepop_py.proof.numbers import nearest, rounded_down, solve_exactly
 from sparsepop_py.proof.translation import Fact, Translation, chart_of
 from sparsepop_py.relaxation.build import MomentRelaxation
@@ -308,19 +307,7 @@ class Prover:
         return "".join(self._file([*self._chart_step, last], value))
 
     def _file(self, last: Iterable[Record], value: fmpq | None) -> Iterator[str]:
-        """One step to a line."""
-        model = self._model
-        head: Record = {
-            "format": FORMAT,
-            **heading(model),
-            "sense": "maximize" if model.problem.maximize else "minimize",
-            "bound": "infeasible" if value is None else str(model.sign * value),
-            "variables": list(model.names),
-        }
-        yield f'{json.dumps(head)[:-1]}, "steps": ['
-        for number, step in enumerate(chain(self._steps, last)):
-            yield (",\n" if number else "\n") + json.dumps(step, separators=(",", ":"))
-        yield "\n]}\n"
+        return document(self._model.problem, heading(self._model), chain(self._steps, last), value)
 
 
 def _best(identities: Iterable[Identity], goal: float) -> Identity | None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from sparsepop_py.checker.expansion import Rows
 from sparsepop_py.checker.facts import Facts
 from sparsepop_py.checker.identity import remainder
 from sparsepop_py.checker.proof import Proof
+from sparsepop_py.modelling.sympy_bridge import graph_to_sympy
 from sparsepop_py.polynomial.functions.base import Function
 from sparsepop_py.polynomial.lifting import Lifted
 from sparsepop_py.problem import Problem
@@ -39,6 +41,14 @@ def as_equation(problem: Problem, earlier: Lifted | None, text: str) -> sympy.Eq
     """`earlier` is what a certificate of an earlier release is about."""
     document = json.loads(text)
     step = document["steps"][-1]
+    if document.get("by") == "ranges" and not document.get("defined by"):
+        (objective,) = graph_to_sympy(
+            replace(problem.graph, tables=problem.graph.tables[:1]), problem.symbols(), True
+        )
+        typed = objective - problem.sign * _number(document["bound"])
+        return sympy.Eq(sympy.expand(typed), typed, evaluate=False)
+    if "by" in document:
+        raise InputError(f"the certificate is by {document['by']}, and has no identity: solve with an order")
     if step["rule"] != "identity" or any(own["rule"] == "split" for own in document["steps"]):
         raise InputError("the certificate does not end with one identity, as that of a search tree does not")
     if "rewriting" in document:
@@ -95,6 +105,8 @@ class _Writer:
             factors = [sympy.expand(self.polynomial(chart.fact(fact))) for fact in block.get("factors", ())]
             # Left to itself, SymPy would multiply a constant multiplier into its constraint.
             yield sympy.Mul(self._sum_of_squares(block), *factors, evaluate=False)
+        for weight, terms in step.get("squared", ()):
+            yield _number(weight) * sympy.Add(*(_number(c) * self._monomial(m) for m, c in terms)) ** 2
         for fact, terms in step.get("multiples", ()):
             multiplier = sympy.Add(*(_number(c) * self._monomial(m) for m, c in terms))
             yield sympy.Mul(multiplier, sympy.expand(self.polynomial(chart.fact(fact))), evaluate=False)

@@ -21,10 +21,32 @@ from sparsepop_py.polynomial.derivatives import Derivatives
 from sparsepop_py.polynomial.supports import bound_rows
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.polynomial.table import Table
+from sparsepop_py.recovery.polishing import least_norm
 from sparsepop_py.support.arrays import Floats
 
 RADIUS = 1e-3
 """The reach of the linearized problem, relative to the point."""
+ACTIVE, DAMPING = 1e-8, 1e-10
+"""A constraint or bound this near to holding with equality is active. The damping lets such rows depend on
+each other."""
+
+
+def fitted_multipliers(system: System, x: Floats) -> tuple[Floats, Floats]:
+    """Of the equalities and inequalities, by least squares on the active ones. They may have any sign."""
+    rows, count = Table.stack([system.equalities, system.inequalities]), system.equalities.size
+    is_slack = rows.evaluate(x) > ACTIVE * np.maximum(1.0, rows.largest(rows.term_values(x)))
+    active, reach = (
+        np.flatnonzero(~is_slack | (np.arange(rows.size) < count)),
+        ACTIVE * np.maximum(1, np.abs(x)),
+    )
+    free = np.flatnonzero((x > system.lower + reach) & (x < system.upper - reach))
+    slopes = Derivatives(Table.stack([system.objective, rows.take(active)]), system.size).jacobian(x)[:, free]
+    gradient, normals, found = slopes[[0]].toarray()[0], slopes[1:], np.zeros(rows.size)
+    lengths = np.sqrt((normals * normals).sum(axis=1)).clip(1e-300)
+    columns = (normals / lengths[:, None]).T.tocsr()
+    for _ in range(2 * bool(columns.nnz)):  # the second round mends what the damping of the first has left
+        found[active] += least_norm(columns, gradient - found[active] @ normals, DAMPING) / lengths
+    return np.nan_to_num(found[:count]), np.nan_to_num(found[count:])
 
 
 def lagrange_multipliers(system: System, x: Floats) -> list[Floats]:

@@ -1,0 +1,157 @@
+"""What the graph shows with nothing multiplied out: the ranges of its nodes, and its independent parts."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from flint import fmpq
+from scipy import sparse
+
+from sparsepop_py.polynomial import evaluation, exact
+from sparsepop_py.polynomial import monomials as mono
+from sparsepop_py.polynomial.graph import Graph, Layer
+from sparsepop_py.polynomial.system import System
+from sparsepop_py.polynomial.table import Table
+from sparsepop_py.presolve.domains import without_semicontinuity
+from sparsepop_py.presolve.propagation import SLACK, Interval, term_ranges
+from sparsepop_py.support import costs
+from sparsepop_py.support.arrays import Floats, Ints, rank_rows, reduce_runs, sum_by
+
+SAME_BITS = 30
+"""Parts look alike if their values at a random point agree in so many bits."""
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """A problem's objective and scalar constraints, as they were typed.
+
+    A file may name its objective by a variable and a row. That row then takes the variable's place, and
+    `defined_by` has its kind, its number and its weight.
+    """
+
+    graph: Graph
+    domains: System
+    defined_by: tuple[tuple[str, int, str], ...] = ()
+    named: tuple[int, float, float] | None = None
+    """that variable, with its coefficient and the constant in the stated objective"""
+
+    @staticmethod
+    def of(graph: Graph, domains: System) -> Shape:
+        (objective, *tables), named = graph.tables[:3], graph.tables[0].varying()
+        if named.monomials.shape == (1, 1) and named.monomials.item() < graph.variables:
+            for k, kind in enumerate(("equality", "inequality")):
+                if found := _definition(named, tables[k], is_equality=not k):
+                    row, weight = found
+                    taken = exact.unrounded(tables[k].take(np.array([row])))
+                    taken = replace(taken, coefficients=exact.rationals(taken.coefficients) * -weight)
+                    objective = exact.summed([objective, exact.rounded(taken)], np.zeros(2, dtype=int), 1)
+                    tables[k] = tables[k].take(np.delete(np.arange(tables[k].size), row))
+                    own = (
+                        named.monomials.item(),
+                        named.coefficients.item(),
+                        graph.tables[0].constant_terms().item(),
+                    )
+                    return Shape(
+                        replace(graph, tables=(objective, *tables)), domains, ((kind, row, str(weight)),), own
+                    )
+        return Shape(replace(graph, tables=graph.tables[:3]), domains)
+
+    @cached_property
+    def floor(self) -> float:
+        """A bound on the objective by interval arithmetic over the stated box, with its rounding counted."""
+        graph, objective, box = self._objective, self.graph.tables[0], without_semicontinuity(self.domains)
+        ends = np.pad([box.lower, box.upper], [(0, 0), (0, graph.size - box.size)])
+        for layer in graph.layers:
+            ends[:, layer.nodes] = _of_function(layer, _ranges(layer.arguments, ends))
+        rest = float(_ranges(objective.varying(), ends)[0][0])
+        if not math.isfinite(constant := float(objective.constant_terms()[0])) or rest == -math.inf:
+            return -math.inf
+        stated = objective.stated[0] if constant else 0
+        return constant if not rest and constant <= stated else rest + constant - SLACK * abs(constant)
+
+    def completed(self, x: Floats) -> Floats:
+        """x, with the variable that names the objective set to its value."""
+        if self.named is None:
+            return x
+        (variable, slope, constant), x = self.named, x.copy()
+        value = evaluation.values(self._objective, x[: self.graph.variables])[0][0]
+        x[variable] = (value - constant) / slope
+        return x
+
+    @cached_property
+    def _objective(self) -> Graph:
+        return replace(self.graph, tables=self.graph.tables[:1]).pruned()
+
+    @cached_property
+    def parts(self) -> Ints:
+        """For each variable and node, the number of its part. A constant node is a part of its own."""
+        from scipy.sparse.csgraph import connected_components
+
+        graph, (objective, *tables) = self.graph, self.graph.tables
+        costs.GRAPH_PASS.spend(terms=sum(len(table.rows) for table in graph.all_tables))
+        ties = [mono.incidence(objective.monomials, graph.size), *(t.incidence(graph.size) for t in tables)]
+        for layer in graph.layers:
+            own = replace(layer.arguments, size=len(layer.nodes), rows=_calls(layer)[layer.arguments.rows])
+            ties.append(own.incidence(graph.size) + mono.incidence(layer.nodes[:, None], graph.size))
+        tied = sparse.vstack(ties, "csr") * ~graph.constant_nodes()
+        tied.eliminate_zeros()
+        return connected_components(sparse.block_array([[None, tied.T], [tied, None]]))[1][: graph.size]
+
+    def kinds(self) -> tuple[Ints, Ints]:
+        """A guess at the kinds of part: the variables in each, and how many parts are of it."""
+        own = rank_rows(self.parts[: self.graph.variables])[0]
+        sizes, order = np.bincount(own), np.argsort(own, kind="stable")
+        places = np.empty_like(own)
+        places[order] = np.arange(len(own)) - (np.cumsum(sizes) - sizes)[own[order]]
+        at = np.append(np.random.default_rng(0).uniform(0.5, 1, sizes.max())[places], np.zeros(self._nodes))
+        for layer in self.graph.layers:
+            at[layer.nodes] = np.cos(sum_by(_calls(layer), layer.arguments.evaluate(at), len(layer.nodes)))
+        rows = Table.stack([table.varying() for table in self.graph.tables])
+        values = sum_by(self.parts[mono.widen(rows.monomials, 1)[:, -1]], rows.term_values(at), self._count)
+        fractions, exponents = np.frexp(np.nan_to_num(values[np.unique(self.parts[: len(own)])]))
+        digits = np.rint(np.ldexp(fractions + 1, SAME_BITS)).astype(np.int64)
+        kinds, first = rank_rows(sizes, digits, exponents - exponents.min())
+        return sizes[first], np.bincount(kinds)
+
+    @property
+    def _nodes(self) -> int:
+        return self.graph.size - self.graph.variables
+
+    @property
+    def _count(self) -> int:
+        return int(self.parts.max()) + 1
+
+
+def _definition(named: Table, table: Table, is_equality: bool) -> tuple[int, fmpq] | None:
+    """The only row that holds the objective's variable, if it is alone in a term there, and its weight."""
+    holding = np.flatnonzero((table.monomials == named.monomials.item()).any(axis=1))
+    if len(holding) != 1 or mono.degrees(table.monomials[holding]) != 1:
+        return None
+    weight = exact.rational(named.stated[0]) / exact.rational(table.select(holding).stated[0])
+    return (int(table.rows[holding[0]]), weight) if is_equality or weight > 0 else None
+
+
+def _calls(layer: Layer) -> Ints:
+    """The node, counted within the layer, that each row of arguments belongs to."""
+    return np.repeat(np.arange(len(layer.nodes)), layer.counts)
+
+
+def _ranges(table: Table, ends: Floats) -> Interval:
+    """Of each row, rounded outward. An end that is a sum of zeros stays zero."""
+    costs.GRAPH_PASS.spend(terms=len(table.rows))
+    low, high = term_ranges(table.coefficients, mono.powers(table.monomials), *ends)
+    with np.errstate(all="ignore"):
+        low, minus_high = (sum_by(table.rows, t - SLACK * np.abs(t), table.size) for t in (low, -high))
+    return np.where(low < np.inf, low, -np.inf), -np.where(minus_high < np.inf, minus_high, -np.inf)
+
+
+def _of_function(layer: Layer, arguments: Interval) -> Interval:
+    """Of most functions only the sign is used, as in the checker."""
+    low, high = (reduce_runs(np.maximum, end, layer.starts, 0.0) for end in arguments)
+    if layer.function.name in ("value", "max"):
+        return low, high
+    is_nonnegative = layer.function.nonnegative | (layer.function.has_pole & (low >= 0))
+    return np.where(is_nonnegative, 0.0, -np.inf), np.full(len(low), np.inf)

@@ -1,0 +1,173 @@
+"""A proof by tangents at the best point, with no relaxation.
+
+Each factor in brackets is a variable t with the row t = a. A square r^2 is (r - s)^2 + 2 s r - s^2, where s
+is the value of r at the point, so dropping the first part halves its degree and keeps its value and slope
+there. With the constraints' multipliers, that leaves a quadratic below the objective which is stationary at
+the point. If it is convex, the columns of its Cholesky factor are the last squares of the identity.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+
+import numpy as np
+from flint import fmpq
+
+from sparsepop_py.checker.algebra import ONE, ZERO, Algebra, Monomial, Poly, exact
+from sparsepop_py.checker.chart import Chart
+from sparsepop_py.checker.document import Record, require
+from sparsepop_py.checker.facts import Facts
+from sparsepop_py.checker.identity import remainder
+from sparsepop_py.checker.intervals import least
+from sparsepop_py.formulation import Formulation
+from sparsepop_py.presolve.singletons import singletons
+from sparsepop_py.proof.certificate import Certificate
+from sparsepop_py.proof.convexity import cholesky_squares
+from sparsepop_py.proof.heading import document, heading
+from sparsepop_py.proof.numbers import nearest
+from sparsepop_py.recovery.multipliers import fitted_multipliers
+from sparsepop_py.support.arrays import Floats
+from sparsepop_py.support.errors import CertificateError
+
+SHORT_FORM = 24
+"""The square of a linear form with no more terms is multiplied out, which keeps its curvature."""
+NEGLIGIBLE = 1e-6
+"""Squares count as zero at the point if together they are below this share of the loss that is allowed."""
+NOT_QUADRATIC = "the tangents leave a term of a higher degree than two"
+
+
+def by_tangents(model: Formulation, x: Floats, value: float, goal: float) -> Certificate:
+    """Of at least the goal, from the point x with that value. Raises CertificateError otherwise."""
+    facts = Facts(Algebra(math.inf), model.system, None)
+    lowering = _Lowering(facts, x, NEGLIGIBLE * (value - goal) / model.system.term_count)
+    ties = _with_multipliers(lowering, model)
+    quadratic = lowering.quadratic(ties)
+    present = sorted({v for m in quadratic for v in m})
+    frame: Record = {"rule": "chart", "frame": [[v, str(exact(x.item(v))), "1"] for v in present if x[v]]}
+    squares, pairs = cholesky_squares(quadratic)
+    step = lowering.step(chart := Chart(facts, frame))
+    step["squared"] += [["1", _listed(column)] for column in squares]
+    bound = least(facts.algebra, remainder(chart, step := step | {"pairs": pairs}), chart.interval)
+    if bound is None or nearest(bound) < goal:
+        raise CertificateError("the tangents lose too much, as the point is not stationary")
+    steps = frame, step | {"value": str(bound)}
+    return Certificate(model.problem, document(model.problem, heading(model), steps, bound))
+
+
+def _with_multipliers(lowering: _Lowering, model: Formulation) -> dict[int, int]:
+    """Make the objective the Lagrangian of all rows but the ties. Returns the tie of each bracket left."""
+    system, rows, stated = model.system, lowering.facts.equalities, model.problem.graph.tables[1].size
+    taken = singletons(system, np.isinf(system.lower) & np.isinf(system.upper))
+    left, ties = set(range(len(rows))) - {k for _, k in taken}, dict[int, int]()
+    for k in sorted(own for own in left if own >= stated):
+        t = max(v for m in rows[k] for v in m)
+        if [m for m in rows[k] if t in m] == [(t,)] and t not in ties:
+            ties[t] = k
+    for v, k in taken:
+        lowering.take_multiple(k, {(): lowering.coefficient((v,)) / rows[k][(v,)]})
+    if (left := left - set(ties.values())) or system.inequalities.size:
+        equalities, inequalities = fitted_multipliers(system, lowering.x)
+        for k in sorted(left):
+            lowering.take_multiple(k, {(): exact(equalities.item(k))})
+        for k in np.flatnonzero(inequalities > 0).tolist():
+            lowering.take_inequality(k, exact(inequalities.item(k)))
+    return ties
+
+
+class _Lowering:
+    """The objective, less the squares and multiples that have been taken from it so far.
+
+    Its terms are filed under their last variable. A bracket's row has only earlier ones, so one pass from the
+    last variable to the first does all.
+    """
+
+    def __init__(self, facts: Facts, x: Floats, negligible: float) -> None:
+        self.facts, self.x, self._negligible, self._algebra = facts, x, negligible, facts.algebra
+        self._terms = defaultdict[int, Poly](dict)
+        self._squares, self._multiples = list[tuple[fmpq, Poly]](), defaultdict[int, Poly](dict)
+        self._inequalities = list[Record]()
+        self._add(facts.objective)
+
+    def coefficient(self, m: Monomial) -> fmpq:
+        return self._terms[m[-1]].get(m, ZERO)
+
+    def _add(self, p: Poly) -> None:
+        for m, c in p.items():
+            own = self._terms[m[-1] if m else -1]
+            if total := own.pop(m, ZERO) + c:
+                own[m] = total
+
+    def take_multiple(self, k: int, factor: Poly) -> None:
+        if factor := {m: c for m, c in factor.items() if c}:
+            self._algebra.add(self._multiples[k], factor.items())
+            self._add(self._algebra.add_product({}, _negated(factor), self.facts.equalities[k]))
+
+    def take_inequality(self, k: int, weight: fmpq) -> None:
+        self._inequalities.append(
+            {"factors": [["inequality", k]], "basis": [[]], "weight": str(weight), "gram": [1]}
+        )
+        self._add(self._algebra.add_multiple({}, -weight, self.facts.inequalities[k]))
+
+    def _take_square(self, weight: fmpq, base: Poly) -> None:
+        require(weight > 0, NOT_QUADRATIC)
+        self._squares.append((weight, base := {m: c for m, c in base.items() if c}))
+        self._add(self._algebra.add({}, self._algebra.squared(base, -weight)))
+
+    def quadratic(self, ties: dict[int, int]) -> Poly:
+        """What is left in the end, which has none of the brackets that `ties` gives a row."""
+        for v in reversed(range(self.facts.size)):
+            terms = self._terms[v]
+            for m in [m for m in terms if len(m) > 2 and m[0] != v]:
+                self._lower_product(m, terms[m])
+            while len(m := max(terms, key=len, default=())) > 2:
+                self._lower_power(m, terms)
+            if v in ties:
+                self._open(v, ties[v], terms)
+        return {m: c for terms in self._terms.values() for m, c in terms.items()}
+
+    def _value(self, weight: fmpq, root: Monomial) -> float:
+        value = math.prod(self.x.item(v) for v in root)
+        require(math.isfinite(value), "the point is too large")
+        return value if nearest(weight) * value * value > self._negligible else 0.0
+
+    def _lower_product(self, m: Monomial, c: fmpq) -> None:
+        """The tangent of a longer square would not be quadratic, so that is dropped whole."""
+        require((root := m[::2]) == m[1::2], NOT_QUADRATIC)
+        self._take_square(c, {root: ONE, (): -exact(self._value(c, root) if len(root) == 2 else 0)})
+
+    def _lower_power(self, m: Monomial, terms: Poly) -> None:
+        """The square of t^k + b t^(k-1) - e t^(k-2) takes the two highest terms, and is 0 at the point."""
+        require(len(m) % 2 == 0, NOT_QUADRATIC)
+        root, b = m[::2], terms.get(m[1:], ZERO) / (2 * terms[m])
+        s = self.x.item(m[0]) if b or self._value(terms[m], root) else 0.0
+        require(math.isfinite(e := s * (s + nearest(b))), "the point is too large")
+        self._take_square(terms[m], {root: ONE, root[1:]: b, root[2:]: -exact(e)})
+
+    def _open(self, t: int, k: int, terms: Poly) -> None:
+        """Put the bracket's polynomial in its place, in terms of degree two at most."""
+        row = self.facts.equalities[k]
+        if (c := terms.get((t, t), ZERO)) and (len(row) > SHORT_FORM + 2 or max(map(len, row)) > 1):
+            s = self.x.item(t) if len(terms) > 1 else self._value(c, (t,))
+            self._take_square(c, {(t,): ONE, (): -exact(s)})
+        while terms:
+            self.take_multiple(k, {m[:-1]: c / row[(t,)] for m, c in terms.items()})
+
+    def step(self, chart: Chart) -> Record:
+        """The identity so far, in the chart's variables."""
+        return {
+            "rule": "identity",
+            "target": "objective",
+            "value": "0",
+            "squares": self._inequalities,
+            "squared": [[str(weight), _listed(chart.image(base))] for weight, base in self._squares],
+            "multiples": [[["equality", k], _listed(chart.image(q))] for k, q in self._multiples.items()],
+        }
+
+
+def _negated(p: Poly) -> Poly:
+    return {m: -c for m, c in p.items()}
+
+
+def _listed(p: Poly) -> list[list[object]]:
+    return [[list(m), str(c)] for m, c in p.items()]
