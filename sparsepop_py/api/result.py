@@ -24,12 +24,13 @@ from sparsepop_py.recovery.multipliers import lagrange_multipliers
 from sparsepop_py.relaxation.functional import moments_of, presolved
 from sparsepop_py.search.outcome import Outcome
 from sparsepop_py.search.proving import Proofs
+from sparsepop_py.search.relaxing import relaxed_around
 from sparsepop_py.search.solved import SolvedRelaxation
 from sparsepop_py.search.verifier import proof_budget
 from sparsepop_py.single.error_bound import Ball, error_bound
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats, triangle
-from sparsepop_py.support.errors import CertificateError, InputError
+from sparsepop_py.support.errors import CertificateError, InputError, TooLargeError
 from sparsepop_py.support.run import Stopped
 from sparsepop_py.support.steps import finish
 from sparsepop_py.syntax.printing import shorten
@@ -94,6 +95,8 @@ class Result(Outcome):
     def _best_proof(self) -> Certificate:
         if self.bound is None:
             raise CertificateError(f"there is no bound to prove, since the status is {self.status}")
+        if self._by_shape is not None:
+            return self._by_shape
         if self._cases is not None:
             return Proofs(self._model).by_cases(self._cases)
         if self._from_tree and self._solved is None:
@@ -145,9 +148,18 @@ class Result(Outcome):
         return self._blocks(True)
 
     def _blocks(self, only_moment_matrices: bool) -> Sequence[Block]:
-        if self._solved is None or self._solved.moments is None:
+        if self._relaxed is None or self._relaxed.moments is None:
             return ()
-        return Blocks(self._model, self._solved, only_moment_matrices)
+        return Blocks(self._model, self._relaxed, only_moment_matrices)
+
+    @cached_property
+    def _relaxed(self) -> SolvedRelaxation | None:
+        """Where the shape gave the bound, a relaxation is solved only once its moments are asked for."""
+        if self._solved is not None or self._by_shape is None or not self._points:
+            return self._solved
+        with supervised(None, None), suppress(TooLargeError, Stopped):
+            return relaxed_around(self._model, self._points[0], self._tolerance)
+        return None
 
     def moment(self, polynomial: Any) -> float:
         """The moment of a monomial or a polynomial in your variables, in the relaxation of `moment_matrices`.
@@ -177,11 +189,11 @@ class Result(Outcome):
             return identity(self._model, solved, point, most, digits)
 
     def _with_moments(self) -> SolvedRelaxation:
-        if self._solved is None or self._solved.moments is None:
+        if self._relaxed is None or self._relaxed.moments is None:
             cause = f"the status is {self.status}" if self.bound is None else "the bound needed none"
             cause = "a tree gave the bound; solve with branch=False" if self._from_tree else cause
             raise InputError(f"no relaxation gave moments: {cause}")
-        return self._solved
+        return self._relaxed
 
     @cached_property
     def multipliers(self) -> list[Any] | None:

@@ -22,13 +22,16 @@ from sparsepop_py.search.scheduler import Scheduler, Strategy
 from sparsepop_py.search.state import figures
 from sparsepop_py.search.strategies.exact_bound import ExactBound
 from sparsepop_py.search.strategies.local_search import LocalSearch
+from sparsepop_py.search.strategies.parts import IndependentParts
 from sparsepop_py.search.strategies.reformulation import Reformulation
 from sparsepop_py.search.strategies.relaxations import Relaxations
+from sparsepop_py.search.strategies.shape import Ranges, Tangents, offer_mirrors
 from sparsepop_py.search.strategies.tightening import Tightening
 from sparsepop_py.search.strategies.trees import LinearTree, MomentTree, SemidefiniteTree
 from sparsepop_py.search.tree.sharing import Sharing
 from sparsepop_py.support import run
 from sparsepop_py.support.run import Stop
+from sparsepop_py.support.steps import Steps, finish
 
 STRATEGIES: tuple[Callable[[Context], Strategy], ...] = (
     LocalSearch, LinearTree, ExactBound, Relaxations, Tightening, MomentTree, SemidefiniteTree,
@@ -46,6 +49,7 @@ class Search:
         self._choices, self._options, self.sharing = choices, options, Sharing(options.executor)
         self.contexts, self._scheduler, self._restarts = list[Context](), Scheduler(), 0
         automatic = choices == RelaxationOptions() and not options.all_minimizers
+        self._uses_shape = automatic and options.solver == "builtin" and not options.solver_options
         if automatic and formulations.has_residuals(model):
             squares = formulations.with_residuals(model) if formulations.head_start(model) else None
             self._begin(squares or model, lambda context: Reformulation(context, model, self._begin))
@@ -55,14 +59,7 @@ class Search:
     def run(self) -> Stop:
         """Search until the gap closes or nothing is left to try. Raises Decided or Stopped."""
         try:
-            while True:
-                while not self.leader.state.closed() and (turn := self._scheduler.choose()):
-                    with self._logged(turn.strategy.name, turn.offer.step, turn.why):
-                        self._scheduler.advance(turn)
-                        self._share_points()
-                if self._settle():
-                    return self._finish()
-                self._start_over()
+            return finish(self.turns())
         except run.Stopped:
             self._fall_back()
             for context in self.contexts:
@@ -70,6 +67,18 @@ class Search:
             with run.overtime(run.SHORT_STEP):
                 self._share_points()
             raise
+
+    def turns(self) -> Steps[Stop]:
+        """The search, with a pause after each turn."""
+        while True:
+            while not self.leader.state.closed() and (turn := self._scheduler.choose()):
+                with self._logged(turn.strategy.name, turn.offer.step, turn.why):
+                    self._scheduler.advance(turn)
+                    self._share_points()
+                yield
+            if self._settle():
+                return self._finish()
+            self._start_over()
 
     @property
     def leader(self) -> Context:
@@ -85,8 +94,11 @@ class Search:
         context = Context(model, self._choices, options, self.sharing)
         if model.forms:
             context.state.bound_by_terms(model.system)
+        kinds = [STRATEGIES[0], *more, *STRATEGIES[1:]]
+        if self._uses_shape and not self.contexts:
+            kinds[:1] = Ranges, lambda own: IndependentParts(own, _search_of_part), STRATEGIES[0], Tangents
         self.contexts.append(context)
-        self._scheduler.add(*(kind(context) for kind in (STRATEGIES[0], *more, *STRATEGIES[1:])))
+        self._scheduler.add(*(kind(context) for kind in kinds))
 
     def _share_points(self) -> None:
         """So that no bound of one formulation stands which a point of the other refutes."""
@@ -98,7 +110,10 @@ class Search:
     def _settle(self) -> bool:
         """Prove the bound, or else challenge it. False if a better point refuted it."""
         context, closed = self.leader, self.leader.state.closed()
-        if closed:
+        if closed and context.state.by_shape and not context.state.steps:
+            with run.phase("local search"):
+                offer_mirrors(context.state)
+        elif closed:
             relaxing.complete_minimizers(context)
         self._fall_back()
         why = "the gap is closed" if closed else "no offer is left"
@@ -140,6 +155,10 @@ class Search:
         finally:
             line = f"{started:7.2f} s  {name}: {step}, since {why}; took {run.elapsed() - started:.2f} s"
             run.current().progress.log(f"{line}; {figures(*self.leader.state.reported)}")
+
+
+def _search_of_part(problem: Problem, options: SolveOptions) -> Search:
+    return Search(formulations.chosen(problem, RelaxationOptions()), RelaxationOptions(), options)
 
 
 def _guess_in(model: Formulation, x: np.ndarray) -> np.ndarray:

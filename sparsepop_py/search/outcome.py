@@ -56,10 +56,16 @@ class Outcome:
     _log: tuple[Snapshot, ...] = ()
     _from_tree: bool = False
     _cases: Cases | None = None
+    _by_shape: Certificate | None = None
     _formulation: Formulation | None = None
     _true_point: ProvedPoint | None = None
     _point_unproved: str = ""
     timings: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def _relaxed(self) -> SolvedRelaxation | None:
+        """The relaxation whose moments are shown."""
+        return self._solved
 
     @property
     def _model(self) -> Formulation:
@@ -130,7 +136,7 @@ class Outcome:
             return f"yes, the {'status' if self.bound is None else 'bound'} was checked in exact arithmetic"
         if self.bound is None:
             return "no, there is no bound"
-        rigorous = self._from_tree or self._solved is None or self._solved.bound.rigorous
+        rigorous = self._from_tree or self._by_shape or self._solved is None or self._solved.bound.rigorous
         estimate = "numerical evidence, as some variables have no box"
         ground = "floating-point error bounds" if rigorous else estimate
         return f"no, the bound rests on {ground}; {self._unproved or 'the run ended before a proof'}"
@@ -192,6 +198,10 @@ def _outcome(state: SearchState, stop: Stop) -> Outcome:
         _from_tree=state.rests_on_tree,
         _cases=state.cases() if state.rests_on_tree and not state.proved else None,
     )
+    if state.by_shape is not None and state.by_shape[0]._lower >= state.bound:
+        result._by_shape, ground = state.by_shape
+        result.notes += (f"the bound comes from {ground}, and needed no relaxation",)
+        result.order = result.order or state.model.system.least_order
     if state.certificate is not None:
         result._adopt(state.certificate)
     return result

@@ -8,12 +8,17 @@ import math
 import numpy as np
 
 from sparsepop_py.conic.ipm.settings import Settings
+from sparsepop_py.formulation import Formulation
 from sparsepop_py.presolve.frame import Frame, close_up, overview
 from sparsepop_py.relaxation.build import Framed
+from sparsepop_py.relaxation.options import RelaxationOptions
 from sparsepop_py.search.context import Context
 from sparsepop_py.search.hierarchy import Candidate
-from sparsepop_py.search.solved import solve_relaxation
+from sparsepop_py.search.options import SolveOptions
+from sparsepop_py.search.solved import SolvedRelaxation, solve_relaxation
+from sparsepop_py.search.tree.sharing import Sharing
 from sparsepop_py.support import run
+from sparsepop_py.support.arrays import Floats
 from sparsepop_py.support.memory import require_memory
 from sparsepop_py.support.steps import Steps, finish
 
@@ -63,6 +68,17 @@ def solve(context: Context, candidate: Candidate, framed: Framed | None = None) 
     state.add(new, candidate)
     if new.answer.claim == "infeasible":
         context.verifier.try_infeasibility(new)
+
+
+def relaxed_around(model: Formulation, x: Floats, gap: float) -> SolvedRelaxation | None:
+    """The first relaxation that a search would solve, once it had this point."""
+    context = Context(model, RelaxationOptions(), SolveOptions(gap, prove=False), Sharing(None))
+    context.state.local.take(x)
+    context.presolve()
+    context.enter(context.cut_box())
+    if candidate := context.hierarchy.next([], [], context.budget, None):
+        finish(solve_accurately(context, candidate))
+    return context.state.best or context.state.last
 
 
 @run.phase("relaxations")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from sparsepop_py.polynomial.system import System
 from sparsepop_py.presolve.box import Box
 from sparsepop_py.presolve.domains import without_semicontinuity
 from sparsepop_py.presolve.propagation import term_ranges
+from sparsepop_py.presolve.shape import Shape
 from sparsepop_py.proof.cases import Cases
 from sparsepop_py.proof.certificate import Certificate
 from sparsepop_py.recovery.incumbents import Incumbent, Incumbents
@@ -121,6 +123,8 @@ class SearchState:
         """whether the moment matrices of `last` were flat, so that no minimizer is missing"""
         self.floor = -math.inf
         """a bound from the objective's terms alone"""
+        self.by_shape: tuple[Certificate, str] | None = None
+        """the best proof that needed no relaxation, and what it rests on"""
         self.certificate: Certificate | None = None
         self.certified: SolvedRelaxation | None = None
         """the relaxation that the certificate came from"""
@@ -133,6 +137,14 @@ class SearchState:
         """why the search for every minimizer missed some: empty if it did not, and None before it"""
         self._bounding, self._other_nodes = list[SolvedRelaxation](), 0
         self._frozen: SolvedRelaxation | None = None
+
+    @cached_property
+    def shape(self) -> Shape:
+        return Shape.of(self.model.problem.graph, self.model.problem._stated)
+
+    def is_near_floor(self) -> bool:
+        """Whether the ranges of the graph close the gap."""
+        return self.value - self.shape.floor <= self.gap * self.size * INSIDE
 
     @property
     def point(self) -> Floats | None:
@@ -227,6 +239,20 @@ class SearchState:
 
     def raise_floor(self, bound: float) -> None:
         self.floor = bound if self.floor < bound < math.inf else self.floor
+
+    def take_shape(self, certificate: Certificate, ground: str) -> None:
+        if self.by_shape is None or certificate._lower > self.by_shape[0]._lower:
+            self.by_shape = certificate, ground
+            self.raise_floor(certificate._lower)
+
+    def take_guess(self, x: Floats) -> None:
+        """Offer a point in the user's variables. One that names the objective is worked out from its row."""
+        x = np.pad(
+            x[: len(self.model.names)],
+            (0, self.model.system.size - len(self.model.names)),
+            constant_values=np.nan,
+        )
+        self.local.take(self.shape.completed(x))
 
     def bound_by_terms(self, system: System) -> None:
         """A bound that needs no relaxation. It is a good one where forms are kept, as in a sum of squares."""

@@ -20,8 +20,9 @@ from sparsepop_py.proof.budget import CHEAP, Budget, reading_work, replay_work
 from sparsepop_py.proof.cases import Cases
 from sparsepop_py.proof.certificate import Certificate, without_collection
 from sparsepop_py.proof.curves import find_curve
+from sparsepop_py.proof.shape import by_ranges
 from sparsepop_py.relaxation.ranges import Relaxed
-from sparsepop_py.search.proving import Proofs, Suspicion
+from sparsepop_py.search.proving import GRACE, Proofs, Suspicion
 from sparsepop_py.search.solved import SolvedRelaxation
 from sparsepop_py.search.state import SearchState, goal_for
 from sparsepop_py.support import run
@@ -115,12 +116,25 @@ class Verifier:
         state, system, work = self.state, reduction.system, LONG_LOOK if thorough else GLANCE
         if np.isfinite([system.lower, system.upper]).all() or (work, state.value) == self._curves:
             return
+        if state.shape.floor > -math.inf:
+            return
         self._curves = work, state.value
         points = [x for x in (state.point, *state.local.ends) if x is not None and np.isfinite(x).all()]
         own, points = self.proofs, points[:CURVE_STARTS]
         steps = find_curve(own.is_unbounded_along, own.expansion, own.stated, reduction, points, work)
         if (yield from inside(lambda: run.phase("search for unboundedness"), steps)):
             raise Decided("the objective improves without limit along a feasible curve")
+
+    def take(self, certificate: Certificate, ground: str) -> None:
+        """A bound from the shape is found by proving it. It counts as proved unless no proof is wanted."""
+        self.state.take_shape(certificate, ground)
+        if self._wanted is not False:
+            self.state.adopt(certificate, None)
+
+    def try_ranges(self) -> None:
+        with suppress(CertificateError, run.Stopped), run.overtime(GRACE), without_collection():
+            found = by_ranges(self.state.model.problem, self.state.shape)
+            self.take(found, "the ranges of the terms as they were typed")
 
     def may_rescue(self, solved: SolvedRelaxation) -> bool:
         affordable = self.proofs.work(solved) <= self._rescue_budget.seconds
@@ -148,6 +162,8 @@ class Verifier:
             else:
                 own, goal = None if state.floor >= before else state.best, goal_for(before, state.value, gap)
                 finish(self._prove(own, goal, proof_budget(self._wanted, state.work), others=True))
+            if not state.proved and self._wanted is not False and state.is_near_floor():
+                self.try_ranges()
         self.challenge()
         return state.bound >= before or (state.proved and state.closed())
 

@@ -27,7 +27,7 @@ def convergence(result: Outcome | ConicSolution, ax: Axes = None) -> Axes:
     if isinstance(result, ConicSolution):
         history = result.history
     else:
-        history = () if result._solved is None else result._solved.history
+        history = () if result._relaxed is None else result._relaxed.history
     if not history:
         raise InputError("there are no iterations to draw: only the built-in solver records them")
     ax = axes(ax)

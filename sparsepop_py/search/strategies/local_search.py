@@ -8,6 +8,7 @@ from contextlib import suppress
 
 from sparsepop_py.search.scheduler import Offer
 from sparsepop_py.search.strategies.jobs import Jobs
+from sparsepop_py.search.strategies.shape import forecast_of
 from sparsepop_py.support import run
 from sparsepop_py.support.steps import Steps, finish
 
@@ -38,6 +39,8 @@ class LocalSearch(Jobs):
             state.local.guess(context.presolved.framed, FIRST_WORK if context.may_branch else math.inf)
             if state.point is None and state.local.is_small and not context.model.system.integer.any():
                 state.local.guess(context.presolved.framed)  # a first point is worth these few starts
+        if state.is_near_floor() and not forecast_of(context):
+            return
         reduced = context.presolved.reduction.system
         if reduced.objective.degree == 0 and state.point is not None:
             state.raise_floor(float(reduced.objective.constant_terms()[0]))
