@@ -35,11 +35,11 @@ class Chart:
         for variable, value in reversed(solved.items()):
             self._images[variable] = self.algebra.joined(*self.algebra.split(self.image(value)))
         self._lowered = self.algebra.add({}, facts.objective.items())
-        for k, weight in read.listed(step, "slacks", 2):
-            require(read.rational(weight) >= 0, "an inequality has a negative weight")
-            self.algebra.add_multiple(
-                self._lowered, -read.rational(weight), facts.polynomial(["inequality", k], {})
-            )
+        for kind, field in (("inequality", "slacks"), ("equality", "multiples")):
+            for k, text in read.listed(step, field, 2):
+                weight = read.rational(text)
+                require(weight >= 0 or kind == "equality", "an inequality has a negative weight")
+                self.algebra.add_multiple(self._lowered, -weight, facts.polynomial([kind, k], {}))
         self._known: dict[str, Poly] = {}
         self._objective: Poly | None = None
 

@@ -20,11 +20,12 @@ from sparsepop_py.presolve.propagation import linear_range
 from sparsepop_py.presolve.substitution import Eliminated, Substitution
 from sparsepop_py.support.arrays import Floats, Ints
 
-EXACT_TERMS = 400_000
-"""Larger problems are not substituted, since that goes term by term."""
+EXACT_TERMS = 600_000
+"""Larger problems are not substituted, since that goes term by term. A thousand running sums fit."""
 AFFORDABLE_MOMENTS = 4000
 FREE_VARIABLES = 120
-"""Up to this size, eliminating every linear equality is tried too."""
+"""Up to this size, eliminating every linear equality is tried too. Beyond it, chains of free variables are
+taken out first, since a substitution would fill them in."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +64,8 @@ def reduce(system: System, stated: System, linear: bool = True, keep: Ints | Non
     work = Substitution(system, stated, keep)
     work.fix_variables()
     work.eliminate_objective_variables()
+    if linear and system.size > FREE_VARIABLES:
+        work.eliminate_singletons()
     if linear:
         work.eliminate_linear_equalities(freely=False)
     careful = _compact(work.result() if work.steps else system, list(work.steps), list(work.bound_rows))

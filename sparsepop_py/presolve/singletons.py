@@ -14,13 +14,14 @@ from sparsepop_py.polynomial.table import Table
 from sparsepop_py.support.arrays import Bools
 
 
-def singletons(system: System, allowed: Bools) -> list[tuple[int, int]]:
-    """Pairs of an `allowed` variable and an equality, in the order in which they can be taken out."""
+def singletons(system: System, allowed: Bools, usable: Bools) -> list[tuple[int, int]]:
+    """Pairs of an `allowed` variable and a `usable` equality, in the order in which they can be taken out."""
     free, (objective, rows, *others) = np.append(allowed & ~system.integer, False), system.tables
     for table in (objective, rows):
         free[table.monomials[mono.degrees(table.monomials) > 1]] = False
     for table in others:
         free[table.monomials] = False
+    free[rows.monomials[~usable[rows.rows]]] = False
     if not free.any() or not rows.degree:
         return []
     return _peeled(rows.select(free[rows.monomials[:, -1]]), system.size)

@@ -6,6 +6,7 @@ Exactness tells a row that cancels from one that nearly does, and lets a certifi
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise, product
@@ -20,6 +21,7 @@ from sparsepop_py.polynomial.exact import rational
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.polynomial.table import Table, Terms
 from sparsepop_py.presolve.domains import Infeasible, exact_bound
+from sparsepop_py.presolve.singletons import singletons
 from sparsepop_py.support import costs, run
 from sparsepop_py.support.arrays import Floats, Ints, offsets
 
@@ -29,6 +31,8 @@ counts twice, and longer ones by their square, since each dense row that is elim
 PIVOT_SHARE = 0.02
 """A pivot must move its row by this share of what the strongest variable does, or rounding grows."""
 SHORT_ROW, MOST_EXPANSION = 10, 5000
+INDEXED_TERMS = 500
+"""A longer row gets an index of its terms by variable, or each substitution would read all of it."""
 CANCELLED = 4e-15
 """If every coefficient of a row cancels to this share of its parts, the row repeats others but for the last
 digit of the data. Leaving it out can only lower the bound, and points are still checked against it."""
@@ -40,7 +44,8 @@ Row = dict[tuple[int, ...], Any]
 class Eliminated:
     """variable = value, a polynomial in the variables that were left at the time.
 
-    The reason is the box ("fixed"), an "equality", or an "inequality" that the objective presses against.
+    The reason is the box ("fixed"), an "equality", an equality in which it is "free" since no other row has
+    it, or an "inequality" that the objective presses against.
     """
 
     variable: int
@@ -112,6 +117,8 @@ class Substitution:
         self.bound_rows: list[tuple[int, int]] = []
         self._products = 0.0
         self._parts: dict[int, dict[tuple[int, ...], float]] = {}
+        self._indexes: dict[int, defaultdict[int, set[tuple[int, ...]]]] = {}
+        """for each long row, the terms that hold or have held each variable"""
 
     def fix_variables(self) -> None:
         for variable in np.flatnonzero((self._system.lower == self._system.upper) & ~self._kept).tolist():
@@ -139,6 +146,18 @@ class Substitution:
         if free and (row[(variable,)] > 0) == (self._rows[0][(variable,)] > 0):
             return Eliminated(variable, _solved(row, variable), "inequality", r - inequalities)
         return None
+
+    def eliminate_singletons(self) -> None:
+        """Each takes its linear row with it, and changes only the objective."""
+        stated, system = self._stated, self.result() if self.steps else self._system
+        is_free = np.isinf(stated.lower) & np.isinf(stated.upper) & ~self._kept
+        for variable, k in singletons(system, is_free, system.equalities.degrees == 1):
+            r = self._starts[1] + k
+            row, self._rows[r] = self._rows[r], {}
+            for own in _variables(row):
+                self._uses[own].discard(r)
+            self._apply(Eliminated(variable, _solved(row, variable), "free", k))
+        self._products = 0.0  # there was no fill, so they take nothing from the other equalities' share
 
     def eliminate_linear_equalities(self, freely: bool) -> None:
         """Unless `freely`, only where no two variables come to share a constraint or a term anew,
@@ -178,16 +197,30 @@ class Substitution:
 
     def _neighbours(self, variable: int) -> set[int]:
         rows = (self._rows[r] for r in self._uses[variable] - {0})
-        in_terms = [m for m in self._rows[0] if variable in m] if 0 in self._uses[variable] else []
+        in_terms = self._terms_with(0, variable) if 0 in self._uses[variable] else []
         return set().union(*in_terms, *map(_variables, rows))
+
+    def _terms_with(self, r: int, variable: int) -> list[tuple[int, ...]]:
+        row = self._rows[r]
+        if r not in self._indexes and len(row) > INDEXED_TERMS:
+            self._indexes[r] = defaultdict(set)
+            self._index(r, row)
+        if r in self._indexes:
+            return [m for m in self._indexes[r][variable] if m in row]
+        return [m for m in row if variable in m]
+
+    def _index(self, r: int, monomials: Iterable[tuple[int, ...]]) -> None:
+        for monomial in monomials if r in self._indexes else ():
+            for variable in monomial:
+                self._indexes[r][variable].add(monomial)
 
     def _power(self, variable: int) -> int:
         """The highest degree of a term that holds the variable."""
         return min(4, max(map(len, self._nonlinear_terms(variable)), default=1))
 
     def _nonlinear_terms(self, variable: int) -> list[tuple[int, ...]]:
-        rows = (self._rows[r] for r in self._uses[variable] & self._nonlinear)
-        return [m for row in rows for m in row if len(m) > 1 and variable in m]
+        rows = self._uses[variable] & self._nonlinear
+        return [m for r in rows for m in self._terms_with(r, variable) if len(m) > 1]
 
     def _apply(self, step: Eliminated, bounds: System | None = None) -> None:
         run.checkpoint()
@@ -210,7 +243,7 @@ class Substitution:
             self._rows[r] = {m: rational(c) for m, c in self._rows[r].items()}
         row, added, before = self._rows[r], defaultdict[tuple[int, ...], fmpq](fmpq), self._products
         parts = self._parts.setdefault(r, {}) if 0 < r < self._starts[3] or r >= self._starts[-1] else None
-        for monomial in [m for m in row if step.variable in m]:
+        for monomial in self._terms_with(r, step.variable):
             rest, weight = tuple(v for v in monomial if v != step.variable), row.pop(monomial)
             size, exponent = abs(arithmetic.nearest(weight)), len(monomial) - len(rest)
             dearness = 1 + ((weight.height_bits() + exponent * powers.bits) / LONG_NUMBER) ** 2
@@ -224,6 +257,7 @@ class Substitution:
                 row[monomial] = total
             else:
                 row.pop(monomial, None)
+        self._index(r, added)
         costs.SUBSTITUTION.spend(products=self._products - before, terms=len(added))
         for variable in _variables(step.value):
             self._uses[variable].add(r)

@@ -58,7 +58,9 @@ def by_tangents(model: Formulation, x: Floats, value: float, goal: float) -> Cer
 def _with_multipliers(lowering: _Lowering, model: Formulation) -> dict[int, int]:
     """Make the objective the Lagrangian of all rows but the ties. Returns the tie of each bracket left."""
     system, rows, stated = model.system, lowering.facts.equalities, model.problem.graph.tables[1].size
-    taken = singletons(system, np.isinf(system.lower) & np.isinf(system.upper))
+    taken = singletons(
+        system, np.isinf(system.lower) & np.isinf(system.upper), np.ones(len(rows), dtype=bool)
+    )
     left, ties = set(range(len(rows))) - {k for _, k in taken}, dict[int, int]()
     for k in sorted(own for own in left if own >= stated):
         t = max(v for m in rows[k] for v in m)

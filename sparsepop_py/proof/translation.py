@@ -30,7 +30,7 @@ def chart_of(facts: Facts, reduction: Reduction, frame: Frame) -> tuple[Record, 
     """The step that replays presolve's substitutions and the frame."""
     ends = zip(reduction.kept.tolist(), frame.centre.tolist(), frame.scale.tolist(), strict=True)
     written = cache(lambda number: str(exact(number)))
-    step: Record = {"rule": "chart", "substitutions": [], "slacks": []}
+    step: Record = {"rule": "chart", "substitutions": [], "slacks": [], "multiples": []}
     step["frame"] = [[v, written(c), written(s)] for v, c, s in ends if (c, s) != (0, 1)]
     for done in reduction.steps:
         low, high = facts.interval(done.variable)
@@ -41,15 +41,16 @@ def chart_of(facts: Facts, reduction: Reduction, frame: Frame) -> tuple[Record, 
         elif done.reason == "fixed":  # only to within rounding, which the remainder takes up
             step["frame"].append([done.variable, written(done.value.get((), 0)), "1"])
     chart = Chart(facts, step)
-    pressed = [done for done in reduction.steps if done.reason == "inequality"]
+    pressed = [done for done in reduction.steps if done.reason in ("inequality", "free")]
     if not pressed:
         return step, chart
     objective = dict(chart.objective)
     for done in pressed:
-        row = chart.fact(["inequality", done.row])
+        kind, field = ("equality", "multiples") if done.reason == "free" else ("inequality", "slacks")
+        row = chart.fact([kind, done.row])
         weight = objective.get((done.variable,), ZERO) / row.get((done.variable,), ONE)
         facts.algebra.add_multiple(objective, -weight, row)
-        step["slacks"].append([done.row, str(weight)])
+        step[field].append([done.row, str(weight)])
     return step, Chart(facts, step)
 
 

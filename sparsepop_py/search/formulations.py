@@ -183,7 +183,9 @@ def described(model: Formulation, reduction: Reduction | None) -> list[str]:
     notes = [f"a variable of its own stood for each {noun}, {count:,} in all"]
     stated, own = model.problem.graph.tables[1].size, len(model.names)
     steps = [] if reduction is None else reduction.steps
-    if changed := sum(s.variable < own and s.reason == "equality" and s.row >= stated for s in steps):
+    if changed := sum(
+        s.variable < own and s.reason in ("equality", "free") and s.row >= stated for s in steps
+    ):
         notes.append(f"the variables were changed: forms took the place of {changed:,} of them")
     return notes
 
