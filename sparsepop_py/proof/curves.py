@@ -16,16 +16,22 @@ from flint import fmpq, fmpq_poly
 from sparsepop_py.checker.algebra import exact
 from sparsepop_py.checker.curves import Curve, CurveChecker
 from sparsepop_py.checker.facts import Facts, rows_of
-from sparsepop_py.checker.spans import UNIT, Rational, divided
+from sparsepop_py.checker.spans import UNIT, Rational, divided, leading
+from sparsepop_py.polynomial import monomials as mono
+from sparsepop_py.polynomial.graph import Graph
+from sparsepop_py.polynomial.table import Table
 from sparsepop_py.presolve.reduction import Reduction
 from sparsepop_py.proof.bending import Bending
+from sparsepop_py.proof.numbers import nearest
 from sparsepop_py.support import costs, run
-from sparsepop_py.support.arrays import Floats, Ints
+from sparsepop_py.support.arrays import Floats, Ints, reduce_runs, sum_by
 from sparsepop_py.support.steps import Steps
 
 LEAST_GUESSES = 8
 RATIONAL_COST = 5
 """A rational guess counts as so many polynomial ones, and both kinds get the same work."""
+CANCELLED = 1e-9
+"""Terms whose sum is below this share of their sizes may cancel exactly."""
 Guess = tuple[list[fmpq], Ints, Ints]
 
 
@@ -42,6 +48,10 @@ def find_curve(
     `expansion` and `facts` are the formulation's. `points` are where local searches ended, feasible or not;
     one that ran away shows a direction.
     """
+
+    def passes(curve: Curve) -> bool:
+        return not _rises(expansion.graph, curve) and accepts(curve)
+
     bending, ends = Bending(expansion, facts, reduction), np.zeros((2, facts.size))
     for side, bounds in zip(ends, (reduction.system.lower, reduction.system.upper), strict=True):
         side[reduction.kept] = np.where(np.isinf(bounds), bounds, 0)
@@ -54,7 +64,7 @@ def find_curve(
         run.checkpoint()
         costs.CURVE_GUESS.spend(terms=each)
         yield
-        if (curve := bending.plainly(_curve(*guess))) is not None and accepts(curve):
+        if (curve := bending.plainly(_curve(*guess))) is not None and passes(curve):
             return True
     rational = _rational_guesses(facts, bases, ends, _poles(expansion)) if bending.has_products else ()
     each = RATIONAL_COST * (10 + facts.size + terms + bending.all_terms)
@@ -62,9 +72,35 @@ def find_curve(
         run.checkpoint()
         costs.CURVE_GUESS.spend(terms=each)
         yield
-        if (curve := bending.at_random(_curve(*guess))) is not None and accepts(curve):
+        if (curve := bending.at_random(_curve(*guess))) is not None and passes(curve):
             return True
     return False
+
+
+def _rises(graph: Graph, curve: Curve) -> bool:
+    """Whether the leading terms, in doubles, plainly show that the objective does not fall without limit."""
+    if not graph.is_polynomial:
+        return False
+    leads, degrees = np.zeros((2, graph.size + 1))
+    leads[: graph.variables], degrees[: graph.variables] = np.transpose(
+        [(nearest(c), k) for c, k in map(leading, curve[: graph.variables])]
+    )
+    for layer in graph.layers:
+        leads[layer.nodes], degrees[layer.nodes] = _leading_terms(layer.arguments, leads, degrees)
+    (lead,), (degree,) = _leading_terms(graph.tables[0], leads, degrees)
+    return bool(lead > 0 or degree <= 0)
+
+
+def _leading_terms(table: Table, leads: Floats, degrees: Floats) -> tuple[Floats, Floats]:
+    """The coefficient and the degree of each row. The first is NaN where the highest terms may cancel."""
+    vanishes = mono.total(table.monomials, np.append(leads[:-1] == 0, False)) > 0
+    own = np.where(vanishes, -np.inf, mono.total(table.monomials, degrees))
+    top = reduce_runs(np.maximum, own, table.starts, -np.inf)
+    with np.errstate(all="ignore"):
+        values = np.where((own == top[table.rows]) & ~vanishes, table.term_values(leads[:-1]), 0)
+        total, size = (sum_by(table.rows, v, table.size) for v in (values, np.abs(values)))
+    is_clear = (np.abs(total) > CANCELLED * size) | (top == -np.inf)
+    return np.where(is_clear, total, np.nan), np.where(top > -np.inf, top, 0)
 
 
 def _curve(base: list[fmpq], direction: Ints, exponents: Ints) -> list[Rational]:

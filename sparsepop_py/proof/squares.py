@@ -42,7 +42,7 @@ def as_equation(problem: Problem, earlier: Lifted | None, text: str) -> sympy.Eq
     document = json.loads(text)
     step = document["steps"][-1]
     if document.get("by") == "ranges" and not document.get("defined by"):
-        (objective,) = graph_to_sympy(
+        *_, objective = graph_to_sympy(
             replace(problem.graph, tables=problem.graph.tables[:1]), problem.symbols(), True
         )
         typed = objective - problem.sign * _number(document["bound"])
