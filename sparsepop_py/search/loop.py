@@ -25,7 +25,7 @@ from sparsepop_py.search.strategies.local_search import LocalSearch
 from sparsepop_py.search.strategies.parts import IndependentParts
 from sparsepop_py.search.strategies.reformulation import Reformulation
 from sparsepop_py.search.strategies.relaxations import Relaxations
-from sparsepop_py.search.strategies.shape import Ranges, Tangents, offer_mirrors
+from sparsepop_py.search.strategies.shape import FEW_VARIABLES, Ranges, Tangents, offer_mirrors
 from sparsepop_py.search.strategies.tightening import Tightening
 from sparsepop_py.search.strategies.trees import LinearTree, MomentTree, SemidefiniteTree
 from sparsepop_py.search.tree.sharing import Sharing
@@ -51,7 +51,8 @@ class Search:
         automatic = choices == RelaxationOptions() and not options.all_minimizers
         self._uses_shape = automatic and options.solver == "builtin" and not options.solver_options
         if automatic and formulations.has_residuals(model):
-            squares = formulations.with_residuals(model) if formulations.head_start(model) else None
+            is_first = len(model.names) <= FEW_VARIABLES and formulations.head_start(model)
+            squares = formulations.with_residuals(model) if is_first else None
             self._begin(squares or model, lambda context: Reformulation(context, model, self._begin))
         else:
             self._begin(model)

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 
 from sparsepop_py.formulation import Formulation
 from sparsepop_py.search import formulations
@@ -43,9 +44,14 @@ class Reformulation(Strategy):
         has_failed = bool(state.steps) and state.bound == -math.inf and system.least_order > 1
         problem = self._expansion.problem
         adds_squares = not problem.maximize and (problem.graph.tables[0].coefficients >= 0).all()
-        likely = has_failed or (adds_squares and abs(state.value) <= state.gap)
+        likely = has_failed or self._is_costly or (adds_squares and abs(state.value) <= state.gap)
         offer = Offer("the residuals as variables", price, 0 if needed else price if likely else math.inf)
         return offer if needed or likely or price < self._context.budget / 2 else None
+
+    @cached_property
+    def _is_costly(self) -> bool:
+        """A large problem begins with its expansion even so, since its shape may close the gap."""
+        return formulations.head_start(self._expansion) > 0
 
     def advance(self, work: float) -> None:
         self._is_done = True

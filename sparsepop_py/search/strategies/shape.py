@@ -91,7 +91,8 @@ class Tangents(Jobs):
         run.stage("taking tangents")
         costs.TANGENTS.spend(terms=terms / 4)
         is_lifted = own.keep == Keep.FACTORS and not own.recovered
-        model = self._model = self._model or (own if is_lifted else Formulation.of(problem, Keep.FACTORS))
+        with without_collection():
+            model = self._model = self._model or (own if is_lifted else Formulation.of(problem, Keep.FACTORS))
         x = state.point[: len(problem.names)]
         x = filled(model.system.definitions, np.pad(x, (0, model.system.size - len(x))))
         with suppress(CertificateError), without_collection():
