@@ -5,9 +5,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from sparsepop_py.families.banded import *
 from sparsepop_py.families.classic import *
 from sparsepop_py.families.control import *
+from sparsepop_py.families.dense import *
 from sparsepop_py.families.entries import ENTRIES, Family
+from sparsepop_py.families.scattered import *
+from sparsepop_py.families.separable import *
 from sparsepop_py.families.specs import from_spec
 from sparsepop_py.problem import Problem
 
