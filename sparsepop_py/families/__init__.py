@@ -10,6 +10,7 @@ from sparsepop_py.families.classic import *
 from sparsepop_py.families.control import *
 from sparsepop_py.families.dense import *
 from sparsepop_py.families.entries import ENTRIES, Family
+from sparsepop_py.families.generators import *
 from sparsepop_py.families.scattered import *
 from sparsepop_py.families.separable import *
 from sparsepop_py.families.specs import from_spec
