@@ -8,6 +8,7 @@ import math
 import os
 import re
 import sys
+import textwrap
 import time
 import warnings
 from collections.abc import Callable
@@ -22,6 +23,7 @@ from sparsepop_py.conic import backends
 from sparsepop_py.conic.files import read_conic
 from sparsepop_py.display import summary
 from sparsepop_py.display.plots import sheet
+from sparsepop_py.families.specs import look_up
 from sparsepop_py.integrations import ampl
 from sparsepop_py.problem import Problem, read
 from sparsepop_py.support.errors import CertificateError, InputError, SparsePopError
@@ -83,8 +85,8 @@ def sparsepop() -> None:
     """Global polynomial optimization by sparse semidefinite relaxations.
 
     PROBLEM is a file (.pop, .gms, .nl, .lp, .mps, .pip, POEMA .json, SparsePOP .mat) or a family
-    with a size. A file may be compressed (.gz, .bz2, .xz). As an AMPL solver, run
-    `sparsepop STUB -AMPL [NAME=VALUE ...]`.
+    with a size (see `sparsepop families`). A file may be compressed (.gz, .bz2, .xz). As an AMPL
+    solver, run `sparsepop STUB -AMPL [NAME=VALUE ...]`.
 
     \b
     Examples:
@@ -285,6 +287,41 @@ def plot(problem: str, file: str, as_json: bool, **shape: Any) -> None:
     sheet.check_target(file)
     sheet.write_sheet(functions.relax(_load(problem), **shape), file)
     _print({"file": file} if as_json else [("file", file)])
+
+
+@sparsepop.command("families")
+@click.argument("names", nargs=-1)
+@click.option("--json", "as_json", is_flag=True, help="Print a JSON list, with one object for each family.")
+def list_families(names: tuple[str, ...], as_json: bool) -> None:
+    """List the test families, or those named, with their formulas, sources, sizes and minima.
+
+    Any command takes one as its PROBLEM, written NAME:n or NAME:n,KEYWORD=VALUE.
+
+    \b
+    Examples:
+      sparsepop families freuroth max_cut
+      sparsepop solve max_cut:20,seed=3
+    """
+    entries = [look_up(name) for name in names] or families.catalogue()
+    if as_json:
+        click.echo(json.dumps([entry.to_dict() for entry in entries], allow_nan=False))
+    else:
+        click.echo("\n\n".join(map(_described, entries)))
+
+
+def _described(entry: families.Family) -> str:
+    fields = entry.to_dict() | {
+        "sizes": str(entry.sizes),
+        "keywords": ", ".join(f"{name}={default}" for name, default in entry.keywords.items()),
+    }
+    labels = [
+        label for label in ("formula", "source", "sizes", "keywords", "minimum", "note") if fields[label]
+    ]
+    lines = (
+        textwrap.fill(fields[label], 100, initial_indent=f"  {label:10}", subsequent_indent=" " * 12)
+        for label in labels
+    )
+    return "\n".join([entry.name, *lines])
 
 
 def _load(problem: str) -> Problem:

@@ -38,6 +38,17 @@ def test_solve_prints_the_documented_fields(command):
     assert "optimal" in command("solve", "chained_wood:8")[1]
 
 
+def test_families_are_listed_and_take_keywords(command):
+    listed = {entry["name"]: entry for entry in strict(command("families", "--json")[1])}
+    assert listed.keys() == spop.families.FAMILIES.keys() <= set(command("families")[1].splitlines())
+    assert listed["woods"]["sizes"] == {"least": 4, "most": 10_000_000, "multiple": 4}
+    assert (listed["woods"]["exact"], listed["freuroth"]["exact"]) == (True, False)
+    status, out, _ = command("families", "freuroth", "max_cut")
+    assert status == 0 and "1401.313706 (n = 1,000)" in out and "seed=0" in out and "woods" not in out
+    answer = strict(command("solve", "max_cut:6,seed=3", "--json")[1])
+    assert answer["value"] == spop.solve(spop.families.max_cut(6, seed=3)).value
+
+
 def test_no_bound_is_null_and_still_exit_zero(command):
     Path("odd.pop").write_text("minimize x^3 + y\n")
     status, out, _ = command("solve", "odd.pop", "--json")
@@ -70,6 +81,8 @@ def test_an_outside_solvers_bound_is_safe_too(command, solver):
     [
         ("solve missing.pop", "missing.pop"),
         ("solve wood:8", "unknown family"),
+        ("families wood", "unknown family"),
+        ("solve max_cut:8,sead=3", "unknown keyword"),
         ("solve chained_wood:7", "multiple of 4"),
         ("solve chained_wood:8 --order 1", "least order"),
         ("solve chained_wood:8 --gap 0", "gap"),
