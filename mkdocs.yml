@@ -35,6 +35,7 @@ nav:
   - gallery.md
   - Models:
       - modelling.md
+      - families.md
       - formats.md
       - other-tools.md
       - sums-of-squares.md
