@@ -37,7 +37,10 @@ def solved(spec: str, mode: str, seconds: float) -> dict:
         resource.setrlimit(resource.RLIMIT_AS, (MEMORY, MEMORY))
     started = time.perf_counter()
     try:
-        result = spop.solve(spop.families.from_spec(spec), time_limit=seconds, plain=mode == "plain")
+        problem = spop.families.from_spec(spec)
+        # Unless it is given, the order of the plain relaxation rises too.
+        shape = {"plain": True, "order": problem.system.least_order} if mode == "plain" else {}
+        result = spop.solve(problem, time_limit=max(started + seconds - time.perf_counter(), 1e-9), **shape)
     except MemoryError as error:
         status = "refused" if isinstance(error, spop.TooLargeError) else "out of memory"
         return {"status": status, "reason": str(error), "seconds": time.perf_counter() - started}
