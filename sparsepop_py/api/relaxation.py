@@ -29,7 +29,7 @@ from sparsepop_py.modelling.supports import Monomials
 from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.presolve.symmetry import label
 from sparsepop_py.proof.certificate import without_collection
-from sparsepop_py.relaxation.build import clique_orders
+from sparsepop_py.relaxation.build import clique_orders, weakenings
 from sparsepop_py.relaxation.side_file import Exported
 from sparsepop_py.search.formulations import described
 from sparsepop_py.search.options import SolveOptions
@@ -166,7 +166,7 @@ class Relaxation(SingleRelaxation):
             "variables": len(self.problem.names),
             "presolved_variables": built.framed.system.size,
             "forms": self._model.forms,
-            "notes": described(self._model, built.framed.reduction),
+            "notes": [*described(self._model, built.framed.reduction), *weakenings(built)],
             "order": self.order,
             "chordal_fill": built.cliques.fill,
             "running_intersection": bool(built.verification),

@@ -8,6 +8,7 @@ import numpy as np
 
 from sparsepop_py.chordal.sets import IndexSets
 from sparsepop_py.polynomial import monomials as mono
+from sparsepop_py.polynomial.system import System
 from sparsepop_py.presolve.symmetry import label
 from sparsepop_py.relaxation.generators import Generators
 from sparsepop_py.support.arrays import Bools, Ints, group_by, offsets, owners, ranges, rank_rows, run_starts
@@ -110,6 +111,16 @@ def correlative_bases(generators: Generators, cliques: IndexSets, orders: Ints, 
     return Bases(
         offsets(counts * sides), generator, home, np.repeat(monomials, copies, axis=0), ranges(0, copies)
     )
+
+
+def divisors(system: System, order: int) -> Ints:
+    """The monomials of degree 2 to `order` that divide a term of the system."""
+    found = [np.zeros((0, 0), dtype=np.int32)]
+    left = mono.stack([table.monomials for table in system.tables])
+    while (left := mono.number(left)[1]).shape[1] > 1:
+        found.append(left[(mono.degrees(left) > 1) & (mono.degrees(left) <= order)])
+        left = mono.trim(mono.stack([np.delete(left, k, axis=1) for k in range(left.shape[1])]))
+    return mono.number(mono.trim(mono.stack(found)))[1]
 
 
 def symmetric_bases(bases: Bases, labels: Ints) -> Bases:

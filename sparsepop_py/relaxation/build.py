@@ -14,7 +14,7 @@ from sparsepop_py.polynomial.table import Table
 from sparsepop_py.presolve.domains import two_valued
 from sparsepop_py.presolve.frame import Frame, balance_radius, normalized
 from sparsepop_py.presolve.reduction import Reduction
-from sparsepop_py.relaxation.bases import correlative_bases, symmetric_bases
+from sparsepop_py.relaxation.bases import correlative_bases, divisors, symmetric_bases
 from sparsepop_py.relaxation.cliques import Cliques
 from sparsepop_py.relaxation.entries import entries
 from sparsepop_py.relaxation.equalities import Equations, equations, independent_bases, needed
@@ -26,7 +26,7 @@ from sparsepop_py.relaxation.pruning import within_newton_polytope
 from sparsepop_py.relaxation.quotient import Quotient
 from sparsepop_py.relaxation.term_sparsity import term_sparse_bases
 from sparsepop_py.support import run
-from sparsepop_py.support.arrays import Floats, Ints, reduce_runs
+from sparsepop_py.support.arrays import Bools, Floats, Ints, reduce_runs
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,8 +127,15 @@ def build(framed: Framed, cliques: Cliques, level: Level, seen: Floats | None = 
         kept = quotient.is_reduced(bases.monomials)
         if level.prune and found.table.size == 1 and not (system.has_constraints or quotient.signs.any()):
             kept &= within_newton_polytope(system.objective, bases.monomials, system.size)
+        if level.own_monomials:
+            kept &= _is_among(bases.monomials, divisors(system, level.order)) | (
+                mono.degrees(bases.monomials) < 2
+            )
         bases = bases.select(kept)
-        bases = bases if level.term_sparsity else independent_bases(bases, rows)
+        if level.own_monomials:
+            rows = _within(rows, entries(bases, found, quotient).monomials)
+        elif not level.term_sparsity:
+            bases = independent_bases(bases, rows)
         bases, rows = symmetric_bases(bases, quotient.labels), needed(rows, quotient.labels)
     if level.term_sparsity:
         used = mono.stack([table.monomials for table in (system.objective, system.equalities, system.cones)])
@@ -151,10 +158,13 @@ def equalities_of(built: MomentRelaxation) -> Table:
     return Table.stack([built.framed.reduced.equalities, vanishing])
 
 
+def _is_among(monomials: Ints, others: Ints) -> Bools:
+    return mono.find(monomials, mono.number(others)[1]) >= 0
+
+
 def _within(rows: Equations, monomials: Ints) -> Equations:
     """The equalities themselves, and the multiples that use only the given monomials."""
-    known = mono.find(rows.table.monomials, mono.number(monomials)[1]) >= 0
-    covered = reduce_runs(np.logical_and, known, rows.table.starts, True)
+    covered = reduce_runs(np.logical_and, _is_among(rows.table.monomials, monomials), rows.table.starts, True)
     return rows.take(np.flatnonzero(covered | (mono.degrees(rows.monomials) == 0)))
 
 
@@ -170,3 +180,19 @@ def _integer_equalities(framed: Framed, degree: int) -> tuple[Ints, Table]:
         factor = bound_rows(variables, frame.to_z(first + k)[variables], 1.0)
         product = product * (factor.scaled(active) + Table.constants(1 - active))
     return variables, normalized(product)
+
+
+def weakenings(built: MomentRelaxation) -> tuple[str, ...]:
+    """For the user: what was left out of a relaxation to make it affordable."""
+    level, cliques = built.level, built.cliques
+    wide, raised = len(cliques.outside), 0 if level.raised is None else level.raised.sum()
+    subject = "1 wide constraint was" if wide == 1 else f"{wide} wide constraints were"
+    notes = {
+        f"{subject} kept out of the sparsity graph and only linearized, so the bound may be "
+        "far weaker than this order's: `cliques=` or `plain=True` keeps them in": wide,
+        "the bases have only the variables and the divisors of the terms": level.own_monomials,
+        f"term sparsity was used ({level.term_sparsity}, step {level.term_steps})": level.term_sparsity,
+        "a first-order method was used, since the Schur complement is out of reach": level.first_order,
+        f"only {raised} of {len(cliques.sets)} cliques have this order": raised,
+    }
+    return tuple(note for note, holds in notes.items() if holds)

@@ -12,6 +12,8 @@ import numpy as np
 from sparsepop_py.conic import first_order
 from sparsepop_py.polynomial.supports import constraint_rows
 from sparsepop_py.polynomial.table import Table
+from sparsepop_py.presolve.reduction import term_sets
+from sparsepop_py.relaxation.bases import divisors
 from sparsepop_py.relaxation.build import Framed, clique_orders
 from sparsepop_py.relaxation.cliques import Cliques
 from sparsepop_py.relaxation.generators import INTEGER_GAPS
@@ -20,6 +22,8 @@ from sparsepop_py.support import costs
 from sparsepop_py.support.arrays import Bools, Floats, Ints, reduce_runs, sum_by
 
 ITERATIONS = 22
+DISTINCT = 0.8
+"""About this share of the entries differ in a moment matrix on the problem's own monomials."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,7 @@ class Cost:
 class CostModel:
     def __init__(self, framed: Framed, cliques: Cliques) -> None:
         self.cliques, system, quotient = cliques, framed.reduced, framed.quotient
+        self._system = system
         self.sizes, self.signs = cliques.sets.sizes.astype(float), self._per_clique(quotient.signs)
         paired = np.bincount(quotient.pairs.ravel(), minlength=system.size) > 0
         self.pairs = self._per_clique(paired) / 2
@@ -71,6 +76,11 @@ class CostModel:
         possible = self._monomials(np.full(len(self.sizes), polynomial.degree)).sum()
         return polynomial.degree > 2 and 5 * len(polynomial.rows) > possible
 
+    def _divisors(self, order: int) -> Floats:
+        """How many monomials past degree one each clique has that divide a term."""
+        sets = term_sets(divisors(self._system, order), self._system.size)
+        return np.bincount(self.cliques.sets.supersets(sets).members, minlength=len(self.sizes)).astype(float)
+
     def _sum(self, values: Floats) -> Floats:
         return sum_by(self.home, values, len(self.sizes))
 
@@ -80,10 +90,15 @@ class CostModel:
         side, moments = self._monomials(orders), self._monomials(2 * orders) * self.halved
         if level.term_sparsity:
             return self._term_sparse(level, side)
+        most_rows = np.full(len(side), np.inf)
+        if level.own_monomials:
+            side = np.minimum(side, 1 + self.sizes + self._divisors(level.order))
+            moments, most_rows = np.minimum(moments, DISTINCT * side**2 / 2), side
         at, many = orders[self.home], level.strength >= Strength.PRODUCTS
         rows = np.where(
             self.equality & (self.degrees > 0), self._monomials(2 * at - self.degrees, self.home), 0
         )
+        rows = np.minimum(rows, most_rows[self.home])
         local = np.where(self.equality, 0, self._monomials(at - (self.degrees + 1) // 2, self.home))
         weight = 1.0 if many else self.share
         lower_side, lower_moments = self._monomials(orders - 1), self._monomials(2 * orders - 2)

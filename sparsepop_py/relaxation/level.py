@@ -51,3 +51,5 @@ class Level:
     prune: bool = True
     first_order: bool = False
     """whether it is to be solved without a Schur complement"""
+    own_monomials: bool = False
+    """whether the bases keep, past degree one, only the monomials that divide a term of the problem"""

@@ -37,7 +37,8 @@ DENSE_VARIABLES = 150
 EXTRA_ORDERS, FRUITLESS_ORDERS = 5, 2
 """So many orders above the least are tried, but no more once over so many have not raised the bound."""
 PARTIAL_LOSS, TERM_SPARSE_LOSS = 0.5, 0.7
-"""An order counts for this much less if only some cliques have it, or at the first step of term sparsity."""
+"""An order counts for this much less if only some cliques or monomials have it, or at the first step of term
+sparsity."""
 SMALLEST_SPLIT = 5
 """Term sparsity is not tried unless some clique has so many variables."""
 
@@ -58,10 +59,15 @@ class Candidate:
 
     @property
     def effective_order(self) -> float:
-        """The order, less a fraction if it holds on only some cliques or under term sparsity."""
+        """The order, less a fraction if only some cliques or monomials have it, or under term sparsity."""
         level = self.level
         sparse = TERM_SPARSE_LOSS * bool(level.term_sparsity) / level.term_steps
-        return level.order - sparse - PARTIAL_LOSS * (level.raised is not None)
+        return level.order - sparse - PARTIAL_LOSS * (level.raised is not None or level.own_monomials)
+
+    @property
+    def rank(self) -> float:
+        """The same, except that shorter bases lose less than a graph that leaves constraints out."""
+        return self.level.order if self.level.own_monomials else self.effective_order
 
     @property
     def is_weakened(self) -> bool:
@@ -76,6 +82,7 @@ class Candidate:
     def __str__(self) -> str:
         level = self.level
         words = " on some cliques" * (level.raised is not None) + " in one clique" * self.dense
+        words += " on the problem's own monomials" * level.own_monomials
         words += " with products" * (level.strength > Strength.BASIC) + " by ADMM" * level.first_order
         return f"order {level.order}{words}{', weakened' * self.is_weakened}"
 
@@ -184,7 +191,7 @@ class Hierarchy:
         least = cheapest.cost.seconds
         limits = {False: max(quick, NEAR_CHEAPEST * least), True: max(quick, least)}
         near = [r for r in candidates if r.cost.seconds <= limits[r.dense > cheapest.dense]]
-        return max(near, key=lambda r: (-r.level.order, r.effective_order, r.level.strength, r.graph_width))
+        return max(near, key=lambda r: (-r.level.order, r.rank, r.level.strength, r.graph_width))
 
     def _candidate(self, level: Level, dense: bool, width: int | None) -> Candidate:
         model = self._model(dense, width, level.term_sparsity is not None)
@@ -211,6 +218,9 @@ class Hierarchy:
             small = self.presolved.framed.system.size <= DENSE_VARIABLES
             if automatic and choices.order is None and base.graph_width < np.inf and small:
                 graphs.append(self._candidate(level, True, None))
+        if len(graphs) > 1 and graphs[1].graph_width < base.graph_width and order == self.orders[0] > 1:
+            own = self._variant(base, strength=Strength.PRODUCTS, own_monomials=True)
+            yield from [own] * (SAVING * own.cost.seconds < base.cost.seconds)
         for candidate in graphs:
             yield self._by_cheaper_method(candidate)
             yield from self._stronger(candidate)

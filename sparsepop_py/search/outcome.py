@@ -13,6 +13,7 @@ from sparsepop_py.proof.cases import Cases
 from sparsepop_py.proof.certificate import Certificate
 from sparsepop_py.proof.points import ProvedPoint, predicted_work, proved_point
 from sparsepop_py.recovery.incumbents import MOST_MINIMIZERS
+from sparsepop_py.relaxation.build import weakenings
 from sparsepop_py.search.formulations import described
 from sparsepop_py.search.solved import SolvedRelaxation
 from sparsepop_py.search.state import SearchState, Snapshot, Step, goal_for, relative_gap
@@ -189,7 +190,7 @@ def _outcome(state: SearchState, stop: Stop) -> Outcome:
         bound,
         value,
         order=None if shown is None else shown.relaxation.level.order,
-        notes=() if shown is None else _notes(shown),
+        notes=() if shown is None else weakenings(shown.relaxation),
         _points=[point.x for point in points[: None if status == "optimal" else 1]],
         _solved=shown,
         _stop=stop,
@@ -235,16 +236,3 @@ def _diagnosis(state: SearchState) -> str:
     }
     subject = f"the relaxation of order {last.relaxation.level.order}"
     return f"{subject} {trouble[last.answer.claim]}: try a higher order, or bounds on the variables"
-
-
-def _notes(solved: SolvedRelaxation) -> tuple[str, ...]:
-    level, cliques = solved.relaxation.level, solved.relaxation.cliques
-    wide, raised = len(cliques.outside), 0 if level.raised is None else level.raised.sum()
-    subject = "1 wide constraint was" if wide == 1 else f"{wide} wide constraints were"
-    notes = {
-        f"{subject} kept out of the sparsity graph and only linearized": wide,
-        f"term sparsity was used ({level.term_sparsity}, step {level.term_steps})": level.term_sparsity,
-        "a first-order method was used, since the Schur complement is out of reach": level.first_order,
-        f"only {raised} of {len(cliques.sets)} cliques have this order": raised,
-    }
-    return tuple(note for note, holds in notes.items() if holds)
