@@ -89,6 +89,7 @@ class Rows:
         cones += [row for cone in self.cones for row in cone]
         tables = [objective, equalities + self.equalities, inequalities + self.inequalities, cones, matrices]
         bound_reciprocals(facts := Facts(self.algebra, system, bound, tables), self.hidden)
+        facts.typed = graph, domains
         return facts
 
     def _expanded(self, graph: Graph) -> list[list[Poly]]:

@@ -12,6 +12,7 @@ from sparsepop_py.checker import document as read
 from sparsepop_py.checker.algebra import ONE, ZERO, Algebra, Poly, exact, linear
 from sparsepop_py.checker.document import require
 from sparsepop_py.checker.intervals import ABOVE, BELOW, Interval
+from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.polynomial.table import Table
 from sparsepop_py.support.errors import CertificateError
@@ -30,6 +31,8 @@ class Facts:
         self.algebra, self.size, self.bound = algebra, system.size, bound
         rows = rows or list(map(rows_of, system.tables))
         (self.objective,), self.equalities, self.inequalities, cones, matrices = rows
+        self.typed: tuple[Graph, System] | None = None
+        """the problem's graph and domains, if these rows were expanded from them"""
         self.cones = _runs(cones, system.cone_sizes.tolist())
         self.sides = system.matrix_sides.tolist()
         self.matrices = _runs(matrices, [side * (side + 1) // 2 for side in self.sides])

@@ -148,6 +148,8 @@ class Proof:
                 self.facts.ends, self.finished = self.waiting.pop()
                 # A chart, and the facts that it remembers, may rest on the bounds of the case that has ended.
                 self.chart = self._stated = Chart(self.facts, {})
+            case "lemma":
+                self._lemma(step)
             case "identity":
                 check_identity(self.chart, step)
                 self._conclude(step["target"], read.rational(step["value"]))
@@ -166,6 +168,23 @@ class Proof:
             require(self.narrow(refuter, *claim), f"a bound on variable {variable} does not follow")
             low, high = self.facts.interval(variable)
             self.finished |= low > high
+
+    def _lemma(self, step: Record) -> None:
+        """Steps about the same x with other hidden variables. Their bounds on the stated ones hold here."""
+        facts = self.facts
+        if facts.typed is None:
+            raise CertificateError("this version has no lemmas")
+        graph, domains = facts.typed
+        rows = Rows(facts.algebra, graph.variables, step.get("hidden", []))
+        inner = Proof(rows.facts(graph, domains, facts.bound))
+        for own in read.listed(step, "steps"):
+            inner.take(own)
+        require(not inner.waiting, "a case of a lemma is missing")
+        self.finished |= inner.finished
+        for sign, ends in inner.facts.ends.items():
+            for variable, end in enumerate(ends[: graph.variables]):
+                if end is not None:
+                    facts.tighten(variable, sign, end)
 
     def _split(self, variable: int, at: fmpq) -> None:
         """First x <= at. The other case is x >= at, which for an integer starts at the next one."""

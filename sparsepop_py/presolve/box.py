@@ -68,11 +68,13 @@ class Box:
         )
         return replace(system, lower=lower, upper=upper)
 
+    @property
+    def open_ends(self) -> int:
+        return int(np.isinf([self.system.lower, self.system.upper]).sum())
+
     def shrinkage(self, earlier: Box) -> float:
         """The largest share of its width that a variable has lost; a first bound counts as all of it."""
         new, old = self.system, earlier.system
-        if np.count_nonzero(np.isinf([new.lower, new.upper])) < np.count_nonzero(
-            np.isinf([old.lower, old.upper])
-        ):
+        if self.open_ends < earlier.open_ends:
             return 1.0
         return 1 - float(np.fmin.reduce((new.upper - new.lower) / (old.upper - old.lower), initial=1.0))

@@ -24,6 +24,7 @@ from sparsepop_py.checker.proof import Proof
 from sparsepop_py.conic.solution import Answer
 from sparsepop_py.formulation import Formulation
 from sparsepop_py.presolve.box import Box
+from sparsepop_py.presolve.confinement import Confined
 from sparsepop_py.presolve.domains import Infeasible
 from sparsepop_py.presolve.frame import Frame
 from sparsepop_py.presolve.linear_bounds import Combined
@@ -76,6 +77,7 @@ class Prover:
             Propagated: self._propagated,
             Combined: self._combined,
             Relaxed: self._relaxed,
+            Confined: self._confined,
         }
         for found in self.pending(derivations):
             run.checkpoint()
@@ -142,6 +144,15 @@ class Prover:
         bounds = [(variable, sign, exact(value)) for variable, sign, value in claims]
         for group in group_by(found.rows):
             self._narrow([self._row(int(found.rows[group[0]]))], (bounds[k] for k in group.tolist()))
+
+    def _confined(self, found: Confined) -> None:
+        inner = Prover(found.model)
+        inner.confirmed(found.box)
+        self._steps.append({"rule": "lemma", "hidden": heading(found.model)["hidden"], "steps": inner._steps})
+        for sign, ends in inner._facts.ends.items():
+            for variable, end in enumerate(ends[: len(self._model.names)]):
+                if end is not None:
+                    self._facts.tighten(variable, sign, end)
 
     def _combined(self, found: Combined) -> None:
         total = self._sum(found.rows, found.weights)

@@ -31,15 +31,23 @@ class Relaxed:
 
 
 def below_cutoff(
-    framed: Framed, cliques: Cliques, level: Level, cutoff: float, near: Floats | None
+    framed: Framed,
+    cliques: Cliques,
+    level: Level,
+    cutoff: float,
+    near: Floats | None,
+    for_variables: bool = False,
 ) -> MomentRelaxation:
     """The relaxation with cutoff - f >= 0 as its last inequality. Nothing is pruned or split by sign,
-    since both rest on the objective."""
+    since both rest on the objective. With `for_variables`, it is pruned for one of those as objective."""
     system = framed.system
     cut = normalized(Table.constants(np.array([cutoff])) - system.objective)
     system = replace(system, inequalities=Table.stack([system.inequalities, cut]))
+    if for_variables:
+        each = Table.variables(np.arange(system.size, dtype=np.int32))
+        system = replace(system, objective=each.summed(np.zeros(system.size, dtype=int), 1))
     framed = replace(framed, system=system, quotient=framed.quotient.without_symmetry())
-    return build(framed, cliques, replace(level, prune=False), near)
+    return build(framed, cliques, replace(level, prune=for_variables), near)
 
 
 def with_objective(relaxation: MomentRelaxation, objective: Table) -> MomentRelaxation:

@@ -8,9 +8,11 @@ from contextlib import suppress
 
 from sparsepop_py.formulation import Formulation
 from sparsepop_py.presolve.box import Box
+from sparsepop_py.presolve.confinement import confined
 from sparsepop_py.presolve.domains import Infeasible
 from sparsepop_py.presolve.lattice import require_whole_solution
 from sparsepop_py.relaxation.options import RelaxationOptions
+from sparsepop_py.search import formulations
 from sparsepop_py.search.hierarchy import Hierarchy
 from sparsepop_py.search.options import SolveOptions
 from sparsepop_py.search.presolved import Presolved
@@ -26,6 +28,8 @@ CUTOFF_MARGIN = 1e-5
 """The box keeps the points up to this much worse than the best one, so that it keeps every minimizer."""
 LARGEST_CUTOFF = 1e15
 """A larger best value is taken for a sign of unboundedness, and does not cut the box."""
+CONFINED = 0.9
+"""A box from the typed squares is worth its proof if it takes this share off some range."""
 MOST_TERMS = 60_000
 """A larger problem has no tree, since its root could not be solved in a minute."""
 BEST_CHANCE, WIDE_GAP = 0.5, 0.1
@@ -51,6 +55,7 @@ class Context:
         self.may_branch = wanted and 0 < model.system.term_count <= MOST_TERMS
         self.state = SearchState(model, options.gap, self.may_branch)
         self.verifier, self.is_presolved = Verifier(self.state, options.prove), False
+        self._is_confined = False
         self.presolved = Presolved(model, choices, Box.of(model.system, plain=True))
         self.hierarchy = Hierarchy(self.presolved)
         integers, rows = model.system.integer.sum(), sum(t.size for t in model.system.constraint_tables)
@@ -109,13 +114,28 @@ class Context:
         self.hierarchy, self.is_presolved = Hierarchy(self.presolved, self.options.solver == "builtin"), True
         self.state.narrow_to(box)
 
+    @property
+    def _cutoff(self) -> float:
+        return self.state.value + CUTOFF_MARGIN * self.state.size
+
     def cut_box(self) -> Box:
         """The box, tightened by the best value if that is new."""
-        state, box = self.state, self.presolved.box
-        cutoff = state.value + CUTOFF_MARGIN * state.size
+        state, box, cutoff = self.state, self.presolved.box, self._cutoff
         stale = box.cutoff is not None and cutoff >= box.cutoff - TIE * state.size
         if not (self.choices.plain or stale or abs(state.value) > LARGEST_CUTOFF):
             # It seems empty if the point owes its value to rounding.
             with suppress(Infeasible), run.phase("presolve"):
                 return box.tightened(cutoff)
+        return box
+
+    @run.phase("presolve")
+    def confined(self, box: Box) -> Box:
+        """The box that the best value gives through the typed squares, if that has no open end and is much
+        smaller. It is sought once."""
+        is_new, self._is_confined = not self._is_confined, True
+        if is_new and abs(self.state.value) <= LARGEST_CUTOFF and formulations.has_residuals(self.model):
+            with suppress(Infeasible):
+                if residuals := formulations.with_residuals(self.model):
+                    new = confined(box, residuals, self._cutoff)
+                    return new if new.shrinkage(box) > CONFINED and not new.open_ends else box
         return box

@@ -20,6 +20,7 @@ from sparsepop_py.search.options import SolveOptions
 from sparsepop_py.search.outcome import Outcome, conclude
 from sparsepop_py.search.scheduler import Scheduler, Strategy
 from sparsepop_py.search.state import figures
+from sparsepop_py.search.strategies.boxing import Boxing
 from sparsepop_py.search.strategies.exact_bound import ExactBound
 from sparsepop_py.search.strategies.local_search import LocalSearch
 from sparsepop_py.search.strategies.parts import IndependentParts
@@ -34,7 +35,7 @@ from sparsepop_py.support.run import Stop
 from sparsepop_py.support.steps import Steps, finish
 
 STRATEGIES: tuple[Callable[[Context], Strategy], ...] = (
-    LocalSearch, LinearTree, ExactBound, Relaxations, Tightening, MomentTree, SemidefiniteTree,
+    LocalSearch, LinearTree, ExactBound, Relaxations, Boxing, Tightening, MomentTree, SemidefiniteTree,
 )  # fmt: skip
 """Each formulation gets one of each. Local search stands first, since it presolves."""
 RESTARTS = 3

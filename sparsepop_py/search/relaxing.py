@@ -43,7 +43,8 @@ def solve_accurately(context: Context, candidate: Candidate) -> Steps[None]:
     yield from solve(context, candidate)
     if context.choices.plain or state.closed():
         return
-    if (box := context.cut_box()) is not context.presolved.box:
+    box = context.cut_box()
+    if (box := context.confined(box) if _lacks_accuracy(context) else box) is not context.presolved.box:
         context.enter(box)
         candidate = context.hierarchy.again(candidate)
         if box.shrinkage(old) > SHRUNK and candidate.cost.seconds < AGAIN * context.budget:
@@ -96,6 +97,14 @@ def complete_minimizers(context: Context) -> None:
         finish(solve(context, higher))
 
 
+def _lacks_accuracy(context: Context) -> bool:
+    """Whether the last relaxation's value may reach the best value, for all that its solve shows."""
+    state, last = context.state, context.state.last
+    if last is None or state.point is None:
+        return False
+    return state.value - last.bound.estimate <= state.gap * state.size / 2 + DOUBTS * last.bound.doubt
+
+
 def _better_frame(context: Context, largest: float) -> Frame | None:
     """A new centre and scale, if accuracy and not the order is what holds the gap open."""
     state, last, presolved = context.state, context.state.last, context.presolved
@@ -104,7 +113,7 @@ def _better_frame(context: Context, largest: float) -> Frame | None:
     system, used = presolved.reduction.system, last.relaxation.framed
     same_variables = used.reduction is presolved.reduction
     if state.point is not None:
-        if state.value - last.bound.estimate > state.gap * state.size / 2 + DOUBTS * last.bound.doubt:
+        if not _lacks_accuracy(context):
             return None
         point = state.point[presolved.reduction.kept]
         frame = close_up(system, point, presolved.framed.frame, largest * state.size)

@@ -38,6 +38,8 @@ the search. Its record is kept up to the second, for a user who asks later."""
 LONGEST_TRY = 8.0
 """Unless the user asked for a proof, one try at a bound in exact arithmetic is given up after so much
 work."""
+READABLE = 0.1
+"""A relaxation whose proof takes no longer gives it even where the ranges could, since it can be read."""
 CURVE_STARTS = 3
 """A curve is sought through the best point and the ends of the latest local searches, so many in all."""
 GLANCE, LONG_LOOK = 10_000, 300_000
@@ -152,6 +154,9 @@ class Verifier:
     def settle(self) -> bool:
         """Prove the bound, or else challenge it. False if a better point refuted it."""
         state, before, gap = self.state, self.state.bound, self.state.gap
+        by_ranges_too = self._wanted is not False and state.closed() and state.is_near_floor()
+        if by_ranges_too and not state.proved and state.best and self.proofs.work(state.best) > READABLE:
+            self.try_ranges()
         if math.isfinite(before) and not state.proved:
             if self._wanted is False:
                 state.note(unproved="no proof was sought")
@@ -162,7 +167,7 @@ class Verifier:
             else:
                 own, goal = None if state.floor >= before else state.best, goal_for(before, state.value, gap)
                 finish(self._prove(own, goal, proof_budget(self._wanted, state.work), others=True))
-            if not state.proved and self._wanted is not False and state.is_near_floor():
+            if by_ranges_too and not state.proved:
                 self.try_ranges()
         self.challenge()
         return state.bound >= before or (state.proved and state.closed())

@@ -31,6 +31,8 @@ from sparsepop_py.support.steps import Steps
 TOLERANCE, MARGIN, LEAST_GAIN, NEAR_END = 1e-4, 1e-6, 1e-3, 0.02
 """In the relaxation's scale: the accuracy of a solve, what is taken off its bound, the least move of an end
 that is kept, and how near to a known point an end must lie to be left alone."""
+ROOM = 0.05
+"""A first bound gives up this much instead, which its proof needs where there is no box to pay errors in."""
 MOST_FAILURES = 8
 """A round is given up if it begins with so many solves that give no bound."""
 SETTLED = 1e-3
@@ -84,16 +86,24 @@ class Tightening(Jobs):
 
 
 def tightened(
-    box: Box, last: SolvedRelaxation, chosen: Ints, options: SolveOptions, point: Floats, replayable: bool
+    box: Box,
+    last: SolvedRelaxation,
+    chosen: Ints,
+    options: SolveOptions,
+    point: Floats,
+    replayable: bool,
+    enclosing: bool = False,
 ) -> Steps[Box]:
     """The box after pushing these variables of the relaxation `last` both ways, below the box's cutoff.
 
     `last` must have been built within a box that holds this one. `point` is the incumbent, which stays
     inside. Bounds that are not rigorous are left out, unless the caller will replay them exactly.
+    When `enclosing`, only the open ends are pushed, and the first that stays open ends the round.
     """
     built, system, framed, cutoff = last.relaxation, box.system, last.relaxation.framed, box.cutoff
     assert cutoff is not None
-    relaxation = below_cutoff(framed, built.cliques, built.level, cutoff, framed.from_original(point))
+    near, margin = framed.from_original(point), ROOM if enclosing else MARGIN
+    relaxation = below_cutoff(framed, built.cliques, built.level, cutoff, near, for_variables=enclosing)
     ends, found, failures = np.array([system.lower, -system.upper]), list[Relaxed](), list[int]()
     kept, scales = framed.reduction.kept, np.zeros(system.size)
     settings = Settings(tolerance=TOLERANCE, analyses=Analyses())
@@ -110,7 +120,7 @@ def tightened(
         if solved.bound.value is None:
             failures.append(variable)
         elif solved.bound.rigorous or replayable:
-            value = sign * framed.frame.centre[z] + scales[variable] * (solved.bound.value - MARGIN)
+            value = sign * framed.frame.centre[z] + scales[variable] * (solved.bound.value - margin)
             value = float(np.ceil(value) if system.integer[variable] else value)
             if ends[side, variable] + LEAST_GAIN * scales[variable] < value <= sign * point[variable]:
                 ends[side, variable] = value
@@ -119,8 +129,9 @@ def tightened(
         return None if solved.moments is None else framed.to_original(solved.moments.mean)
 
     def enough() -> bool:
-        return len(failures) >= MOST_FAILURES and not found
+        return bool(failures) if enclosing else len(failures) >= MOST_FAILURES and not found
 
-    yield from push_ends(ends, kept[chosen], push, lambda _: NEAR_END * scales, point, enough=enough)
+    wanted = np.isinf(ends) if enclosing else None
+    yield from push_ends(ends, kept[chosen], push, lambda _: NEAR_END * scales, point, wanted, enough)
     system = replace(system, lower=ends[0], upper=0.0 - ends[1])
     return replace(box, system=system, derivations=(*box.derivations, *found))

@@ -110,12 +110,14 @@ class TreeGrowth(Strategy):
 
 
 class LinearTree(TreeGrowth):
-    """Branch and cut on LPs, which suits any problem."""
+    """Branch and cut on LPs, which suits any problem. It is planted again once the problem has a box."""
 
     name, kinds, suits_integers = "LP tree", FOR_LP, True
 
     def first_offer(self) -> Offer | None:
-        if self.planted is not None:
+        if self.planted is not None and (
+            self.context.presolved.box.open_ends or not self.planted.box.open_ends
+        ):
             return None
         system = self.state.model.system
         price = FIRST_LOOK + costs.LIFTING.seconds(terms=system.term_count)
