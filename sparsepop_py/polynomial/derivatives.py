@@ -7,7 +7,6 @@ each row weighted by its effect on that sum. The patterns are found once, and a 
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -119,29 +118,40 @@ class GraphDerivatives(Derivatives):
         at = self._at(x)
         return self._slopes([own.jacobian_values(at) for own in self._own])[len(self._columns) :]
 
-    def _pairs_by_table(self) -> Iterator[tuple[Ints, Ints, Ints]]:
-        """For each product in J' H J: its entry of H, and its two entries of J."""
-        for a, b in (own.hessian_pattern for own in self._own):
-            counts = self._counts[a] * self._counts[b]
-            entry = owners(counts)
-            i, j = np.divmod(ranges(0, counts), self._counts[b][entry])
-            yield entry, self._firsts[a][entry] + i, self._firsts[b][entry] + j
+    def _products(self, a: Ints, b: Ints) -> tuple[Ints, Ints, Ints]:
+        """For each product in J' H J, where H has entries at (a, b): its entry of H, and its two of J."""
+        counts = self._counts[a] * self._counts[b]
+        entry = owners(counts)
+        i, j = np.divmod(ranges(0, counts), self._counts[b][entry])
+        return entry, self._firsts[a][entry] + i, self._firsts[b][entry] + j
 
     @cached_property
-    def _pairs(self) -> list[tuple[Ints, Ints, Ints]]:
-        return list(self._pairs_by_table())
+    def _own_pattern(self) -> tuple[Ints, Ints]:
+        """The entries of the tables' own Hessians, one table after another."""
+        a, b = map(np.concatenate, zip(*(own.hessian_pattern for own in self._own), strict=True))
+        return a, b
+
+    @cached_property
+    def _pairs(self) -> tuple[Ints, Ints, Ints]:
+        return self._products(*self._own_pattern)
 
     @cached_property
     def hessian_pattern(self) -> tuple[Ints, Ints]:
-        first, second = (self._columns[np.concatenate([pair[k] for pair in self._pairs])] for k in (1, 2))
-        return first, second
+        return self._columns[self._pairs[1]], self._columns[self._pairs[2]]
+
+    def _backward(self, partials: list[Floats], weights: Floats) -> tuple[Floats, list[Floats]]:
+        """The effect of each index on the weighted sum of the rows; and that of each row of each table."""
+        effects, rows = np.zeros(self._width), list[Floats]()
+        for k, own in reversed(list(enumerate(self._own))):
+            rows.append(effects[self._graph.layers[k].nodes] if rows else weights)
+            effects += sum_by(own.columns, partials[k] * rows[-1][own.rows], self._width)
+        return effects, rows[::-1]
+
+    def _own_values(self, at: Floats, rows: list[Floats]) -> Floats:
+        return np.concatenate([own.hessian_values(at, w) for own, w in zip(self._own, rows, strict=True)])
 
     def hessian_values(self, x: Floats, weights: Floats) -> Floats:
-        at, effects, parts = self._at(x), np.zeros(self._width), list[Floats]()
+        at, (entry, i, j) = self._at(x), self._pairs
         partials = [own.jacobian_values(at) for own in self._own]
         slopes = self._slopes(partials[:-1])
-        for k, (own, (entry, i, j)) in reversed(list(enumerate(zip(self._own, self._pairs, strict=True)))):
-            rows = effects[self._graph.layers[k].nodes] if parts else weights
-            effects += sum_by(own.columns, partials[k] * rows[own.rows], self._width)
-            parts.append(own.hessian_values(at, rows)[entry] * slopes[i] * slopes[j])
-        return np.concatenate(parts[::-1])
+        return self._own_values(at, self._backward(partials, weights)[1])[entry] * slopes[i] * slopes[j]

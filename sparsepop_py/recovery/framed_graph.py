@@ -5,6 +5,8 @@ A variable that presolve eliminated becomes one more node, and the centre goes i
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from sparsepop_py.polynomial import accurate
@@ -14,7 +16,7 @@ from sparsepop_py.polynomial.graph import Graph, Layer
 from sparsepop_py.polynomial.table import Table, Terms
 from sparsepop_py.presolve.substitution import Eliminated
 from sparsepop_py.relaxation.build import Framed
-from sparsepop_py.support.arrays import inverse, sum_by
+from sparsepop_py.support.arrays import Floats, inverse, sum_by
 
 MOST_LAYERS = 12
 """Each layer costs a few NumPy calls in every evaluation, so a deeper graph gives way to its expansion."""
@@ -86,10 +88,16 @@ def _value(step: Eliminated, graph: Graph) -> Terms:
 
 def _hessian_products(graph: Graph) -> float:
     """About: a term of degree two or more gives the square of the number of variables beneath it."""
-    widths, total = np.append(np.ones(graph.size), 0), 0.0
+    return sum(
+        float(np.square(own) @ (mono.widen(table.monomials, 2)[:, -2] != mono.ONE))
+        for table, own in term_widths(graph)
+    )
+
+
+def term_widths(graph: Graph) -> Iterator[tuple[Table, Floats]]:
+    """Each table, and at most how many variables lie beneath each of its terms."""
+    widths = np.append(np.ones(graph.size), 0)
     for table, layer in zip(graph.all_tables, [*graph.layers, *[None] * len(graph.tables)], strict=True):
-        own = mono.total(table.monomials, widths)
-        total += float(np.square(own) @ (mono.widen(table.monomials, 2)[:, -2] != mono.ONE))
+        yield table, (own := mono.total(table.monomials, widths))
         if layer is not None:
             widths[layer.nodes] = sum_by(table.rows, own, table.size).clip(max=graph.variables)
-    return total

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import takewhile
 
 import numpy as np
@@ -18,6 +18,7 @@ from sparsepop_py.recovery.incumbents import Incumbents
 from sparsepop_py.recovery.lines import lowest_on_lines
 from sparsepop_py.recovery.local import LocalSolver
 from sparsepop_py.recovery.moments import Moments
+from sparsepop_py.recovery.unconstrained import Unconstrained
 from sparsepop_py.relaxation.build import Framed
 from sparsepop_py.search.rations import Rations
 from sparsepop_py.support import run
@@ -53,24 +54,40 @@ class LocalSearches:
         self.ends: list[Floats] = []
         """where the last few local searches ended, feasible or not, in the problem's variables"""
         self._local, self._has_tree, self._guesses = lru_cache(maxsize=1)(LocalSolver), has_tree, 0
+        self._unconstrained = lru_cache(maxsize=1)(partial(Unconstrained.of, incumbents.system))
+        self._at_floor = False
+        """whether a search has made every square of the objective zero, so that no start can do better"""
         self.effort = next(starts for terms, starts in EFFORTS if incumbents.system.term_count < terms)
         self.is_small, self.is_large = self.effort == EFFORTS[0][1], self.effort == EFFORTS[-1][1]
 
     def guess(self, framed: Framed, work: float = math.inf) -> None:
         """Search from the centre of the frame, then from random points in it, until so much work is spent."""
         size, before, made = framed.system.size, run.current().work, self._guesses
+        steps = LARGE_STEPS if self.is_large else TOTAL_STEPS
         while self.has_guesses and (self._guesses == made or run.current().work < before + work):
-            start = self.rng.uniform(-1, 1, size) if self._guesses else np.zeros(size)
-            if not self._guesses and framed.system.has_constraints and self._local(framed).is_stuck_at(start):
-                start += OFF_CENTRE
             self._guesses += 1
-            self.refine(framed, [start], LARGE_STEPS if self.is_large else TOTAL_STEPS)
+            if self._guesses > 1:
+                self.refine(framed, [self.rng.uniform(-1, 1, size)], steps)
+            else:
+                self._open(framed, steps)
             self.rations.start_work = (run.current().work - before) / (self._guesses - made)
         self._local.cache_clear()  # the next search has another frame, and the relaxation needs the memory
+        self._unconstrained.cache_clear()
+
+    def _open(self, framed: Framed, steps: int) -> None:
+        """The first searches, which owe nothing to chance."""
+        if (plain := self._unconstrained(framed)) is not None:
+            self._offer(plain.opening(steps))
+            self._at_floor = plain.reached_floor
+            if self._at_floor or self._descending(framed):
+                return
+        start = np.zeros(framed.system.size)
+        is_stuck = framed.system.has_constraints and self._local(framed).is_stuck_at(start)
+        self.refine(framed, [start + OFF_CENTRE * is_stuck], steps)
 
     @property
     def has_guesses(self) -> bool:
-        return self._guesses <= self.effort // 3
+        return self._guesses <= self.effort // 3 and not self._at_floor
 
     def take(self, x: Floats) -> Floats:
         """Offer a point whose hidden variables are still to be worked out, and return it with them."""
@@ -115,10 +132,10 @@ class LocalSearches:
         until = run.current().work + (DIVE_WORK if is_limited else math.inf)
         for start in starts:
             run.checkpoint()
-            ends = [framed.to_original(z) for z in self._local(framed).refine(start, steps, until)]
-            self.ends = ends if self.is_large else [*self.ends, *ends][-FEW_POINTS:]
-            for x in ends:
-                self.incumbents.offer(x)
+            if plain := self._descending(framed):
+                self._offer([plain.minimize(framed.to_original(start), steps)])
+            else:
+                self._offer([framed.to_original(z) for z in self._local(framed).refine(start, steps, until)])
             if run.current().work > until:
                 return
         for _ in range(self.effort):
@@ -127,6 +144,16 @@ class LocalSearches:
                 return
             before = best
             self._try_neighbours(framed, framed.from_original(best.x), STRIDES)
+
+    def _descending(self, framed: Framed) -> Unconstrained | None:
+        """What serves for every start of a problem that has no bounds, unless it is small."""
+        plain = None if self.is_small else self._unconstrained(framed)
+        return plain if plain is not None and plain.is_free else None
+
+    def _offer(self, ends: list[Floats]) -> None:
+        self.ends = ends if self.is_large else [*self.ends, *ends][-FEW_POINTS:]
+        for x in ends:
+            self.incumbents.offer(x)
 
     def _try_neighbours(self, framed: Framed, z: Floats, strides: tuple[int, ...]) -> None:
         if 0 < np.count_nonzero(framed.system.integer) <= NEIGHBOURED_INTEGERS:

@@ -1,0 +1,140 @@
+"""A problem with no constraints but bounds, searched in the user's variables, as it was typed.
+
+A formulation may have given its sums variables and equalities of their own. Here they are nodes again.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from sparsepop_py.polynomial import accurate
+from sparsepop_py.polynomial import monomials as mono
+from sparsepop_py.polynomial.evaluation import filled
+from sparsepop_py.polynomial.graph import Graph, Layer
+from sparsepop_py.polynomial.system import System
+from sparsepop_py.polynomial.table import Table
+from sparsepop_py.presolve.frame import Frame
+from sparsepop_py.recovery.descent import Descent, Point
+from sparsepop_py.recovery.framed_graph import MOST_LAYERS, term_widths
+from sparsepop_py.recovery.quadratic_models import QuadraticModels, is_sum_of_squares
+from sparsepop_py.relaxation.build import Framed
+from sparsepop_py.support import run
+from sparsepop_py.support.arrays import Floats, distinct
+
+OPENING_WORK = 2.0
+"""No further one of the first starts is followed down once they have taken so much work."""
+FEW_SLOPES, SLOPES_EACH = 1_000_000, 20
+"""If the nodes have more slopes than the first, and than the second for each term, then many of them rest on
+one long sum. The formulation's variable for that sum then serves better."""
+
+
+class Unconstrained:
+    """`named` is the variable that an equality sets to the objective, and the graph of its value."""
+
+    def __init__(self, system: System, graph: Graph, framed: Framed, named: tuple[int, Graph] | None) -> None:
+        self._system, self._named, size = system, named, graph.variables
+        scale = np.ones(system.size)
+        scale[framed.reduction.kept] = framed.frame.scale
+        centre = np.nan_to_num(framed.to_original(np.zeros(framed.system.size)))
+        self._frame = frame = Frame(centre[:size], scale[:size])
+        ends = frame.to_z(system.lower[:size]), frame.to_z(system.upper[:size])
+        self._descent = Descent(QuadraticModels(_moved(graph, frame)), *ends)
+        self.is_free, self.reached_floor = not np.isfinite(ends).any(), False
+
+    @staticmethod
+    def of(system: System, framed: Framed) -> Unconstrained | None:
+        """None if there are constraints; or bounds, with neither a sum of squares nor a kept bracket."""
+        graph = framed.reduction.graph if system.definitions is None else system.typed
+        if graph is None or not framed.system.size or (system.integer | system.semicontinuous).any():
+            return None
+        if not graph.is_polynomial or any(t.size for t in graph.tables[2:]) or graph.tables[1].size > 1:
+            return None
+        named = _named_objective(graph, system) if graph.tables[1].size else None
+        if graph.tables[1].size and named is None:
+            return None
+        objective = graph.tables[0] if named is None else named[1].tables[0]
+        sign = 1.0 if named is None else graph.tables[0].coefficients[-1]
+        graph = replace(graph, tables=(objective if named is None else objective.scaled(np.full(1, sign)),))
+        is_bounded = np.isfinite([system.lower[: graph.variables], system.upper[: graph.variables]]).any()
+        if is_bounded and system.definitions is None and not is_sum_of_squares(graph.tables[0]):
+            return None
+        graph = graph.pruned()
+        return Unconstrained(system, graph, framed, named) if _is_cheap(graph) else None
+
+    def opening(self, steps: int) -> list[Floats]:
+        """The ends of searches from the centre, from all ones and from all minus ones, the best one last.
+
+        A chain of squares passes a correction on by one link in each step, so only a start that is alike in
+        all its links ends soon. Every start has its leap before any is followed down.
+        """
+        descent, frame, until = self._descent, self._frame, run.current().work + OPENING_WORK
+        starts = [descent.point(frame.to_z(x)) for x in (frame.centre, np.array(1.0), np.array(-1.0))]
+        leaps, ends = list[Point](), list[Point]()
+        for start in sorted(starts, key=_value):
+            leaps.append(descent.leap(start))
+            if descent.is_at_floor(leaps[-1]):
+                break
+        for leap in sorted(leaps, key=_value):
+            ends.append(descent.minimize(leap, steps, min(map(_value, ends), default=np.inf)))
+            self.reached_floor = descent.is_at_floor(ends[-1])
+            if self.reached_floor or run.current().work > until:
+                break
+        return [self._whole(end.z) for end in sorted(ends, key=_value, reverse=True)]
+
+    def minimize(self, x: Floats, steps: int) -> Floats:
+        """From this point and to another, both in all the formulation's variables."""
+        start = self._descent.point(np.nan_to_num(self._frame.to_z(x[: len(self._frame.centre)])))
+        return self._whole(self._descent.minimize(start, steps).z)
+
+    def _whole(self, z: Floats) -> Floats:
+        x = np.pad(self._frame.to_x(z), (0, self._system.size - len(z)))
+        if self._named is not None:
+            variable, graph = self._named
+            at = filled(graph, np.pad(x[: len(z)], (0, graph.size - len(z))))
+            x[variable] = accurate.evaluate(graph.tables[0], at)[0]
+        return filled(self._system.definitions, x)
+
+
+def _value(point: Point) -> float:
+    return point.value
+
+
+def _named_objective(graph: Graph, system: System) -> tuple[int, Graph] | None:
+    """If the objective is a free variable that stands alone in the one equality, and nowhere else."""
+    objective, row = graph.tables[:2]
+    if objective.degree != 1 or np.count_nonzero(mono.degrees(objective.monomials)) != 1:
+        return None
+    variable = int(objective.monomials[-1, -1])
+    if variable >= graph.variables or np.isfinite([system.lower[variable], system.upper[variable]]).any():
+        return None
+    own = (row.monomials == variable).any(axis=1)
+    if mono.degrees(row.monomials)[own].tolist() != [1]:
+        return None
+    value = replace(graph, tables=(row.select(~own).scaled(-1 / row.coefficients[own]),)).pruned()
+    return None if value.used()[variable] else (variable, value)
+
+
+def _is_cheap(graph: Graph) -> bool:
+    if len(graph.layers) > MOST_LAYERS or not graph.tables[0].degree:
+        return False
+    widths = [own for _, own in term_widths(graph)]
+    return sum(own.sum() for own in widths) <= max(FEW_SLOPES, SLOPES_EACH * sum(map(len, widths)))
+
+
+def _moved(graph: Graph, frame: Frame) -> Graph:
+    """In the frame's variables and with no constant. A squared variable becomes a node, to stay a square."""
+    (objective,), size = graph.tables, graph.size
+    bases = distinct(objective.monomials[:, -1])
+    bases = bases[(bases != mono.ONE) & (bases < graph.variables)]
+    if len(bases) and is_sum_of_squares(objective):
+        index = np.arange(size)
+        index[bases] = size + np.arange(len(bases))
+        layer = Layer.of_values(index[bases], Table.variables(bases))
+        graph = Graph(graph.variables, (*graph.layers, layer), (objective.renumbered(index),))
+    nodes = 0, graph.size - graph.variables
+    graph = graph.map_tables(
+        Frame(np.pad(frame.centre, nodes), np.pad(frame.scale, nodes, constant_values=1)).table
+    )
+    return replace(graph, tables=(graph.tables[0].select(mono.degrees(graph.tables[0].monomials) > 0),))
