@@ -47,6 +47,7 @@ class Rows:
         self.hidden: list[tuple[str, int, bool, list[Poly]]] = []
         self._known: dict[object, Poly] = {}
         self._forms: dict[object, tuple[int, fmpq]] = {}
+        self._sums: set[object] = set()
         self._met: set[int] = set()
         self._unmet: set[tuple[int, ...]] = set()
         for t, entry in enumerate(read.items(listed), first):
@@ -55,6 +56,9 @@ class Rows:
     def _list(self, t: int, name: Any, order: Any, tight: Any, texts: Any) -> None:
         arguments = [read.polynomial(self.algebra, text, t) for text in read.items(texts)]
         require(type(name) is str and arguments, "a hidden variable lacks its function or its arguments")
+        if name == "sum":  # a value that takes its bracket's place even where that stands alone
+            name = "value"
+            self._sums.add(_shape(arguments[0])[0])
         own = self.new(name, arguments, read.whole(order), tight is True)
         self._known[_identity(name, order, arguments)] = own
         if name == "value":
@@ -109,6 +113,8 @@ class Rows:
                 else:
                     images[v] = self._variable(name, order, own)
                 images[-v - 1] = self._form(own[0]) if name == "value" and self._forms else images[v]
+                if name == "value" and self._sums and _shape(algebra.split(own[0])[0])[0] in self._sums:
+                    images[v] = images[-v - 1]
         require(not self._unmet, "it has a hidden variable for a function that the problem lacks")
         return [list(map(composed, rows_of(table))) for table in graph.tables]
 

@@ -31,6 +31,8 @@ from sparsepop_py.support.errors import LimitError
 
 LONG = 9
 """The fewest terms of a long sum, its constant aside."""
+WIDELY_USED = 100
+"""A long sum that is added into so many other brackets stays a variable there, or each would be as long."""
 LARGEST_BOUND = 10**9
 """A bound on a reciprocal beyond this would only spoil the scaling."""
 
@@ -55,6 +57,8 @@ class Hidden:
     arguments: list[Terms]
     depth: int
     tight: bool = False
+    everywhere: bool = False
+    """whether it stands for its bracket also where that is alone in a term"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,9 +104,19 @@ def _in_product(table: Table, graph: Graph) -> Bools:
     return mono.widen(table.monomials, 2)[:, -2] >= graph.variables
 
 
+def _widely_used(graph: Graph) -> Bools:
+    """Marks the long sums that stand alone in many brackets."""
+    uses, is_long = np.zeros(graph.size + 1), np.zeros(graph.size, dtype=bool)
+    for layer in (layer for layer in graph.layers if layer.function == VALUE):
+        own = layer.arguments
+        is_long[layer.nodes] = own.lengths > LONG
+        np.add.at(uses, own.monomials[mono.degrees(own.monomials) == 1].ravel(), 1)
+    return is_long & (uses[:-1] >= WIDELY_USED)
+
+
 def _uses_apart(graph: Graph) -> Graph:
     """With a copy of each bracket for its products, if it also stands alone: there it is multiplied out."""
-    both, free = multiplied(graph) & multiplied(graph, alone=True), graph.size
+    both, free = multiplied(graph) & multiplied(graph, alone=True) & ~_widely_used(graph), graph.size
     copy, layers = np.append(np.arange(free), mono.ONE).astype(np.int32), []
     for layer in graph.layers:
         nodes = layer.nodes[both[layer.nodes] & (layer.function == VALUE)]
@@ -126,7 +140,8 @@ class Ties:
         """Without `rounding`, constants are hidden variables too."""
         self._graph, self._keep = graph if keep == Keep.NOTHING else _uses_apart(graph), keep
         self._constants = evaluation.constants(graph) if rounding else {}
-        self._candidates = multiplied(self._graph) & (keep != Keep.NOTHING)
+        self._everywhere = _widely_used(self._graph)
+        self._candidates = (multiplied(self._graph) | self._everywhere) & (keep != Keep.NOTHING)
         self.hidden: list[Hidden] = []
         self.replaced: dict[int, Terms] = {}
         """the image of each node that stays"""
@@ -157,7 +172,12 @@ class Ties:
     def _image(self, node: int, function: Function, arguments: list[Terms]) -> Terms:
         if node in self._constants:
             return algebra.constant(self._constants[node])
-        return self._form(arguments[0]) if function == VALUE else self._shared(function, arguments)
+        if function != VALUE:
+            return self._shared(function, arguments)
+        image = self._form(arguments[0])
+        if self._everywhere[node]:
+            self.hidden[max(image)[0] - self._graph.variables].everywhere = True
+        return image
 
     def _form(self, terms: Terms) -> Terms:
         lead = terms[first := min(m for m in terms if m)]

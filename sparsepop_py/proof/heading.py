@@ -43,7 +43,15 @@ def heading(model: Formulation) -> Record:
     if model.earlier:
         count = model.system.size - len(model.names)
         return {"version": OF_EXPANSIONS, "hidden": count, "forms": model.forms}
-    listed = [[h.function.name, h.function.order, h.tight, list(map(_listed, h.arguments))] for h in hidden]
+    listed = [
+        [
+            "sum" if h.everywhere else h.function.name,
+            h.function.order,
+            h.tight,
+            list(map(_listed, h.arguments)),
+        ]
+        for h in hidden
+    ]
     return {"version": VERSION, "hidden": listed}
 
 

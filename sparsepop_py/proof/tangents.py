@@ -35,6 +35,7 @@ SHORT_FORM = 24
 NEGLIGIBLE = 1e-6
 """Squares count as zero at the point if together they are below this share of the loss that is allowed."""
 NOT_QUADRATIC = "the tangents leave a term of a higher degree than two"
+TOO_FAR = "the point is too far out"
 
 
 def by_tangents(model: Formulation, x: Floats, value: float, goal: float) -> Certificate:
@@ -117,7 +118,7 @@ class _Lowering:
         self._add(self._algebra.add({}, self._algebra.squared(base, -weight)))
 
     def quadratic(self, ties: dict[int, int]) -> Poly:
-        """What is left in the end, which has none of the brackets that `ties` gives a row."""
+        """What is left in the end, once the brackets that `ties` gives a row are opened."""
         for v in reversed(range(self.facts.size)):
             terms = self._terms[v]
             for m in [m for m in terms if len(m) > 2 and m[0] != v]:
@@ -130,7 +131,7 @@ class _Lowering:
 
     def _value(self, weight: fmpq, root: Monomial) -> float:
         value = math.prod(self.x.item(v) for v in root)
-        require(math.isfinite(value), "the point is too large")
+        require(math.isfinite(value), TOO_FAR)
         return value if nearest(weight) * value * value > self._negligible else 0.0
 
     def _lower_product(self, m: Monomial, c: fmpq) -> None:
@@ -143,12 +144,18 @@ class _Lowering:
         require(len(m) % 2 == 0, NOT_QUADRATIC)
         root, b = m[::2], terms.get(m[1:], ZERO) / (2 * terms[m])
         s = self.x.item(m[0]) if b or self._value(terms[m], root) else 0.0
-        require(math.isfinite(e := s * (s + nearest(b))), "the point is too large")
+        require(math.isfinite(e := s * (s + nearest(b))), TOO_FAR)
         self._take_square(terms[m], {root: ONE, root[1:]: b, root[2:]: -exact(e)})
 
     def _open(self, t: int, k: int, terms: Poly) -> None:
         """Put the bracket's polynomial in its place, in terms of degree two at most."""
         row = self.facts.equalities[k]
+        if min(len(row), len(terms)) > SHORT_FORM + 2:
+            # That would fill the quadratic in, so it stays a variable, and its row gets its multiplier.
+            slope = sum(nearest(c) * math.prod(self.x[list(m[:-1])]) * m.count(t) for m, c in terms.items())
+            require(math.isfinite(slope), TOO_FAR)
+            self.take_multiple(k, {(): exact(slope) / row[(t,)]})
+            return
         if (c := terms.get((t, t), ZERO)) and (len(row) > SHORT_FORM + 2 or max(map(len, row)) > 1):
             s = self.x.item(t) if len(terms) > 1 else self._value(c, (t,))
             self._take_square(c, {(t,): ONE, (): -exact(s)})
