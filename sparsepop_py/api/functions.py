@@ -20,7 +20,7 @@ from sparsepop_py.conic.problem import ConicProblem
 from sparsepop_py.conic.solution import ConicSolution
 from sparsepop_py.exports.stored import stored_export
 from sparsepop_py.problem import Problem
-from sparsepop_py.proof.certificate import Certificate, without_collection
+from sparsepop_py.proof.certificate import Certificate
 from sparsepop_py.relaxation.level import TermSparsity
 from sparsepop_py.relaxation.options import RelaxationOptions
 from sparsepop_py.search import loop
@@ -28,6 +28,7 @@ from sparsepop_py.search.options import SolveOptions
 from sparsepop_py.support.arrays import Floats
 from sparsepop_py.support.errors import CertificateError, InputError
 from sparsepop_py.support.files import PathLike
+from sparsepop_py.support.memory import without_collection
 from sparsepop_py.support.spool import pieces_of
 from sparsepop_py.syntax.printing import shorten
 

@@ -28,7 +28,6 @@ from sparsepop_py.formulation import Formulation
 from sparsepop_py.modelling.supports import Monomials
 from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.presolve.symmetry import label
-from sparsepop_py.proof.certificate import without_collection
 from sparsepop_py.relaxation.build import clique_orders, weakenings
 from sparsepop_py.relaxation.side_file import Exported
 from sparsepop_py.search.formulations import described
@@ -37,6 +36,7 @@ from sparsepop_py.single.relaxation import SingleRelaxation, solve_alone
 from sparsepop_py.support.arrays import Ints
 from sparsepop_py.support.errors import InputError, InputWarning
 from sparsepop_py.support.files import PathLike
+from sparsepop_py.support.memory import without_collection
 
 if TYPE_CHECKING:
     import networkx

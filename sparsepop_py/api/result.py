@@ -19,7 +19,7 @@ from sparsepop_py.api.supervision import supervised, uninterrupted
 from sparsepop_py.conic.packing import packing
 from sparsepop_py.display import html, summary
 from sparsepop_py.exports.reading import FURTHER_SOLVE
-from sparsepop_py.proof.certificate import Certificate, without_collection
+from sparsepop_py.proof.certificate import Certificate
 from sparsepop_py.recovery.multipliers import lagrange_multipliers
 from sparsepop_py.relaxation.functional import moments_of, presolved
 from sparsepop_py.search.outcome import Outcome
@@ -31,6 +31,7 @@ from sparsepop_py.single.error_bound import Ball, error_bound
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats, triangle
 from sparsepop_py.support.errors import CertificateError, InputError, TooLargeError
+from sparsepop_py.support.memory import without_collection
 from sparsepop_py.support.run import Stopped
 from sparsepop_py.support.steps import finish
 from sparsepop_py.syntax.printing import shorten

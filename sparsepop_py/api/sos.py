@@ -31,7 +31,6 @@ from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.polynomial.expansion import require_room
 from sparsepop_py.polynomial.terms import constant, keys_in
 from sparsepop_py.problem import Problem
-from sparsepop_py.proof.certificate import without_collection
 from sparsepop_py.relaxation.level import TermSparsity
 from sparsepop_py.sos import density, solving
 from sparsepop_py.sos.assumptions import Assumptions
@@ -41,6 +40,7 @@ from sparsepop_py.sos.requirements import UNKNOWN_MARK, Requirement, requirement
 from sparsepop_py.sos.typed import typed_squares
 from sparsepop_py.support.errors import InputError, InputWarning
 from sparsepop_py.support.files import PathLike
+from sparsepop_py.support.memory import without_collection
 from sparsepop_py.syntax.calculus import substituted
 from sparsepop_py.syntax.names import name_of, numbered_keys
 

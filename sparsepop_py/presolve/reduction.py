@@ -19,6 +19,7 @@ from sparsepop_py.presolve import substitution
 from sparsepop_py.presolve.propagation import linear_range
 from sparsepop_py.presolve.substitution import Eliminated, Substitution
 from sparsepop_py.support.arrays import Floats, Ints
+from sparsepop_py.support.memory import without_collection
 
 EXACT_TERMS = 600_000
 """Larger problems are not substituted, since that goes term by term. A thousand running sums fit."""
@@ -54,6 +55,7 @@ class Reduction:
         return substitution.undo(self.steps, x)
 
 
+@without_collection()
 def reduce(system: System, stated: System, linear: bool = True, keep: Ints | None = None) -> Reduction:
     """Substitute within the box of `system`; `stated` is the same problem before any bound was derived.
 
@@ -64,8 +66,8 @@ def reduce(system: System, stated: System, linear: bool = True, keep: Ints | Non
     work = Substitution(system, stated, keep)
     work.fix_variables()
     work.eliminate_objective_variables()
-    if linear and system.size > FREE_VARIABLES:
-        work.eliminate_singletons()
+    if linear:
+        work.eliminate_singletons(only_all=system.size <= FREE_VARIABLES)
     if linear:
         work.eliminate_linear_equalities(freely=False)
     careful = _compact(work.result() if work.steps else system, list(work.steps), list(work.bound_rows))

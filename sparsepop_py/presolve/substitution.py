@@ -9,6 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cache, cached_property, lru_cache
 from itertools import pairwise, product
 from math import comb, prod
 from typing import Any
@@ -53,20 +54,24 @@ class Eliminated:
     reason: str
     row: int = -1
 
+    @cached_property
+    def in_rationals(self) -> list[tuple[tuple[int, ...], fmpq]]:
+        return [(monomial, rational(c)) for monomial, c in self.value.items()]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "in_rationals"}
+
 
 def undo(steps: list[Eliminated], x: Floats) -> Floats:
     """Fill in the eliminated variables. Exact arithmetic keeps large terms from drowning a small value."""
     if steps and not np.isfinite(x).all():
         return x * np.nan
+    at = cache(lambda variable: rational(x.item(variable)))  # a value has no variable that is set after it
     for step in reversed(steps):
-        total = Fraction(0)
-        for monomial, coefficient in step.value.items():
-            total += prod(
-                (Fraction(float(x[variable])) for variable in monomial), start=Fraction(coefficient)
-            )
-        if abs(total) > 1e300:
+        total = sum((prod(map(at, monomial), start=c) for monomial, c in step.in_rationals), fmpq(0))
+        if abs(value := arithmetic.nearest(total)) > 1e300:
             return x * np.nan
-        x[step.variable] = float(total)
+        x[step.variable] = value
     return x
 
 
@@ -147,17 +152,23 @@ class Substitution:
             return Eliminated(variable, _solved(row, variable), "inequality", r - inequalities)
         return None
 
-    def eliminate_singletons(self) -> None:
-        """Each takes its linear row with it, and changes only the objective."""
+    def eliminate_singletons(self, only_all: bool) -> None:
+        """Each takes its linear row with it, and changes only the objective. With `only_all`, they must be
+        a whole change of variables, which leaves no equality."""
+        if only_all and self.steps:
+            return
         stated, system = self._stated, self.result() if self.steps else self._system
         is_free = np.isinf(stated.lower) & np.isinf(stated.upper) & ~self._kept
-        for variable, k in singletons(system, is_free, system.equalities.degrees == 1):
+        found, spent = singletons(system, is_free, system.equalities.degrees == 1), self._products
+        if only_all and not 1 < len(found) == system.equalities.size:
+            return
+        for variable, k in found:
             r = self._starts[1] + k
             row, self._rows[r] = self._rows[r], {}
             for own in _variables(row):
                 self._uses[own].discard(r)
             self._apply(Eliminated(variable, _solved(row, variable), "free", k))
-        self._products = 0.0  # there was no fill, so they take nothing from the other equalities' share
+        self._products = spent  # there was no fill, so they take nothing from the other equalities' share
 
     def eliminate_linear_equalities(self, freely: bool) -> None:
         """Unless `freely`, only where no two variables come to share a constraint or a term anew,
@@ -297,7 +308,9 @@ def _linear_only(row: Terms) -> set[int]:
 
 
 def _solved(row: Row, variable: int) -> Terms:
-    return _in_fractions({m: -c / row[(variable,)] for m, c in row.items() if m != (variable,)})
+    # Equal coefficients are mostly one object, as in a long sum, and are then divided once.
+    quotients = {key: _fraction(-c / row[(variable,)]) for key, c in {id(c): c for c in row.values()}.items()}
+    return {m: quotients[id(c)] for m, c in row.items() if m != (variable,)}
 
 
 def _in_fractions(row: Row) -> Row:
@@ -305,4 +318,9 @@ def _in_fractions(row: Row) -> Row:
 
 
 def _fraction(number: Any) -> Fraction:
-    return Fraction(int(number.p), int(number.q)) if isinstance(number, fmpq) else Fraction(number)
+    if isinstance(number, fmpq):
+        return Fraction(int(number.p), int(number.q))
+    return number if isinstance(number, Fraction) else _of_double(number)
+
+
+_of_double = lru_cache(maxsize=1024)(Fraction)

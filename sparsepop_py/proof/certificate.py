@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import copy
-import gc
 import json
 import math
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from fractions import Fraction
 from itertools import chain
 from typing import TYPE_CHECKING
@@ -22,18 +20,6 @@ from sparsepop_py.support.spool import Spool, pieces_of
 
 if TYPE_CHECKING:
     import sympy
-
-
-@contextmanager
-def without_collection() -> Iterator[None]:
-    """Exact arithmetic makes millions of tuples and no cycles. Searching them takes a fifth of the time."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
 
 
 class Certificate:

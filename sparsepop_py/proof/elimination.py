@@ -8,6 +8,7 @@ from collections.abc import Container, Iterable
 from flint import fmpq
 
 from sparsepop_py.checker.algebra import ZERO, Algebra, Monomial, Poly
+from sparsepop_py.support import run
 
 
 class Span:
@@ -33,14 +34,15 @@ class Span:
 
     def _reduce(self, p: Poly) -> tuple[Poly, dict[int, fmpq]]:
         """A row holds no pivot of an earlier row, so each is subtracted at most once."""
+        run.checkpoint()
         rest, taken = dict(p), {}
         waiting = sorted(self.pivots[m] for m in p if m in self.pivots)
         while waiting:
             pivot, row, _, _ = self._rows[k := heapq.heappop(waiting)]
             if pivot in rest:
                 taken[k] = rest[pivot] / row[pivot]
-                for m in row.keys() - rest.keys():
-                    if m in self.pivots:
+                for m in row:
+                    if m not in rest and m in self.pivots:
                         heapq.heappush(waiting, self.pivots[m])
                 self._algebra.add_multiple(rest, -taken[k], row)
         return rest, taken

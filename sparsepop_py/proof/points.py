@@ -16,13 +16,13 @@ from sparsepop_py.checker.document import Record
 from sparsepop_py.checker.points import BITS, greatest_value
 from sparsepop_py.checker.proof import metered
 from sparsepop_py.problem import Problem
-from sparsepop_py.proof.certificate import without_collection
 from sparsepop_py.proof.dependent_rows import independent, simplest
 from sparsepop_py.proof.neighbourhood import Guess, Neighbourhood
 from sparsepop_py.proof.numbers import nearest, rounded_down
 from sparsepop_py.support import costs
 from sparsepop_py.support.arrays import EPS, Floats
 from sparsepop_py.support.errors import CertificateError
+from sparsepop_py.support.memory import without_collection
 from sparsepop_py.support.precision import precision
 
 BESIDE = 1e-6

@@ -19,7 +19,7 @@ from sparsepop_py.proof import budget as work
 from sparsepop_py.proof.budget import Budget
 from sparsepop_py.proof.candidates import candidates
 from sparsepop_py.proof.cases import Cases
-from sparsepop_py.proof.certificate import Certificate, without_collection
+from sparsepop_py.proof.certificate import Certificate
 from sparsepop_py.proof.degenerate import harder_identities
 from sparsepop_py.proof.prover import Prover
 from sparsepop_py.recovery.moments import Moments
@@ -32,6 +32,7 @@ from sparsepop_py.search.solved import SolvedRelaxation, solve_relaxation
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats
 from sparsepop_py.support.errors import CertificateError, TooLargeError
+from sparsepop_py.support.memory import without_collection
 from sparsepop_py.support.steps import Steps, finish
 
 SOLVES_PER_PROOF = 4

@@ -18,7 +18,7 @@ from sparsepop_py.presolve.domains import Infeasible
 from sparsepop_py.presolve.reduction import Reduction
 from sparsepop_py.proof.budget import CHEAP, Budget, reading_work, replay_work
 from sparsepop_py.proof.cases import Cases
-from sparsepop_py.proof.certificate import Certificate, without_collection
+from sparsepop_py.proof.certificate import Certificate
 from sparsepop_py.proof.curves import find_curve
 from sparsepop_py.proof.shape import by_ranges
 from sparsepop_py.relaxation.ranges import Relaxed
@@ -27,6 +27,7 @@ from sparsepop_py.search.solved import SolvedRelaxation
 from sparsepop_py.search.state import SearchState, goal_for
 from sparsepop_py.support import run
 from sparsepop_py.support.errors import CertificateError
+from sparsepop_py.support.memory import without_collection
 from sparsepop_py.support.steps import Steps, finish, inside
 
 THOROUGH, THOROUGH_SOLVES = 30.0, 10

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from sparsepop_py.support.errors import TooLargeError
@@ -32,3 +35,15 @@ def require_memory(size: float, advice: str) -> None:
         raise TooLargeError(
             f"this problem needs {amount} of memory and {available_memory() / 1e9:,.1f} GB is free: {advice}"
         )
+
+
+@contextmanager
+def without_collection() -> Iterator[None]:
+    """Exact arithmetic makes millions of tuples and no cycles. Searching them takes a fifth of the time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()

@@ -11,7 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from sparsepop_py.problem import Problem
-from sparsepop_py.proof.certificate import Certificate, without_collection
+from sparsepop_py.proof.certificate import Certificate
 from sparsepop_py.proof.numbers import nearest
 from sparsepop_py.proof.shape import Parts
 from sparsepop_py.search.context import Context
@@ -24,6 +24,7 @@ from sparsepop_py.search.verifier import Decided
 from sparsepop_py.support import costs
 from sparsepop_py.support.arrays import Floats
 from sparsepop_py.support.errors import CertificateError
+from sparsepop_py.support.memory import without_collection
 from sparsepop_py.support.run import Stop
 from sparsepop_py.support.steps import Steps
 

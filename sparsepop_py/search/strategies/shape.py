@@ -11,7 +11,6 @@ from sparsepop_py.formulation import Formulation
 from sparsepop_py.polynomial.evaluation import filled
 from sparsepop_py.polynomial.lifting import Keep
 from sparsepop_py.presolve.symmetry import sign_labels
-from sparsepop_py.proof.certificate import without_collection
 from sparsepop_py.proof.tangents import by_tangents
 from sparsepop_py.search.context import Context
 from sparsepop_py.search.scheduler import Offer
@@ -19,6 +18,7 @@ from sparsepop_py.search.state import SearchState, goal_for
 from sparsepop_py.search.strategies.jobs import Jobs
 from sparsepop_py.support import costs, run
 from sparsepop_py.support.errors import CertificateError
+from sparsepop_py.support.memory import without_collection
 from sparsepop_py.support.steps import Steps
 
 FEW_VARIABLES, AT_ONCE = 100, 1e-9
@@ -91,8 +91,7 @@ class Tangents(Jobs):
         run.stage("taking tangents")
         costs.TANGENTS.spend(terms=terms / 4)
         is_lifted = own.keep == Keep.FACTORS and not own.recovered
-        with without_collection():
-            model = self._model = self._model or (own if is_lifted else Formulation.of(problem, Keep.FACTORS))
+        model = self._model = self._model or (own if is_lifted else Formulation.of(problem, Keep.FACTORS))
         x = state.point[: len(problem.names)]
         x = filled(model.system.definitions, np.pad(x, (0, model.system.size - len(x))))
         with suppress(CertificateError), without_collection():
