@@ -28,6 +28,7 @@ from sparsepop_py.presolve.low_rank import as_few_forms
 from sparsepop_py.presolve.reduction import Reduction, term_sets
 from sparsepop_py.problem import Problem
 from sparsepop_py.relaxation.options import RelaxationOptions
+from sparsepop_py.search.changes import in_its_forms
 from sparsepop_py.support import costs, run
 from sparsepop_py.support.arrays import Floats, distinct
 from sparsepop_py.support.errors import TooLargeError
@@ -54,6 +55,8 @@ def chosen(problem: Problem, choices: RelaxationOptions) -> Formulation:
     """From the formulation that keeps most, for as long as multiplying out more is worth it."""
     if choices.needs_expansion:
         return Formulation.of(problem)
+    if changed := in_its_forms(problem):
+        return changed
     try:
         model = Formulation.of(problem, Keep.SUMS)
     except TooLargeError:

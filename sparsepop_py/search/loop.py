@@ -14,6 +14,7 @@ from sparsepop_py.formulation import Formulation
 from sparsepop_py.problem import Problem
 from sparsepop_py.relaxation.options import RelaxationOptions
 from sparsepop_py.search import formulations, relaxing
+from sparsepop_py.search.changes import in_orthogonal_forms
 from sparsepop_py.search.context import Context
 from sparsepop_py.search.minimizers import NO_BOX, list_every_minimizer
 from sparsepop_py.search.options import SolveOptions
@@ -172,6 +173,7 @@ def solve(problem: Problem, choices: RelaxationOptions, options: SolveOptions) -
     try:
         with run.phase("expansion"):
             model = formulations.chosen(problem, choices)
+            model = (not choices.needs_expansion and in_orthogonal_forms(model)) or model
     except run.Stopped as stop:
         outcome = Outcome(problem, "unknown", f"{stop.why.value}; the problem was still being multiplied out")
         return replace(outcome, _stop=stop.why, incomplete_reason="the status is unknown")

@@ -82,9 +82,14 @@ def test_a_proof_is_sought_by_default_and_not_when_declined():
     assert declined.certify() and declined.proved and declined.bound == declined.certified_bound
 
 
+def multiplied_out(problem):
+    """With no brackets left, so that its shape gives no proof."""
+    return spop.Problem(problem.objective.to_sympy())
+
+
 def test_a_costly_proof_waits_until_it_is_asked_for(monkeypatch):
     monkeypatch.setattr(Proofs, "work", lambda *_: 1e3)
-    problem = spop.families.chained_wood(8)
+    problem = multiplied_out(spop.families.chained_wood(8))
     result = spop.solve(problem)
     assert not result.proved and "prove=True" in str(result)
     assert spop.solve(problem, prove=True).proved and spop.relax(problem).solve(prove=True).proved
@@ -99,7 +104,7 @@ def test_a_weak_proof_does_not_reopen_a_closed_gap(monkeypatch):
 
     monkeypatch.setattr(Proofs, "bound", weakened)
     monkeypatch.setattr(verifier, "proof_budget", lambda *_: Budget(0.0))
-    result = spop.solve(spop.families.chained_wood(4))
+    result = spop.solve(multiplied_out(spop.families.chained_wood(4)))
     assert (result.status, result.proved, result.certified_bound) == ("optimal", False, 0.9)
     assert result.bound == pytest.approx(1, abs=1e-6)
 
