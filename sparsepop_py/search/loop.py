@@ -39,6 +39,13 @@ STRATEGIES: tuple[Callable[[Context], Strategy], ...] = (
     LocalSearch, LinearTree, ExactBound, Relaxations, Boxing, Tightening, MomentTree, SemidefiniteTree,
 )  # fmt: skip
 """Each formulation gets one of each. Local search stands first, since it presolves."""
+BEFORE_POINTS: tuple[Callable[[Context], Strategy], ...] = (
+    Ranges,
+    lambda context: IndependentParts(context, _search_of_part),
+)
+AT_POINTS: tuple[Callable[[Context], Strategy], ...] = (Tangents,)
+"""These read the problem as it was typed, so only the first formulation has them: before and after its local
+search."""
 RESTARTS = 3
 """A point may refute a bound so many times before the relaxations are given up."""
 
@@ -47,7 +54,11 @@ class Search:
     """One run on one problem. It has a context for each formulation, and one scheduler for all their
     strategies."""
 
-    def __init__(self, model: Formulation, choices: RelaxationOptions, options: SolveOptions) -> None:
+    def __init__(
+        self, model: Formulation, choices: RelaxationOptions, options: SolveOptions, label: str = ""
+    ) -> None:
+        """`label` begins its lines in the log."""
+        self._label = label
         self._choices, self._options, self.sharing = choices, options, Sharing(options.executor)
         self.contexts, self._scheduler, self._restarts = list[Context](), Scheduler(), 0
         automatic = choices == RelaxationOptions() and not options.all_minimizers
@@ -99,7 +110,7 @@ class Search:
             context.state.bound_by_terms(model.system)
         kinds = [STRATEGIES[0], *more, *STRATEGIES[1:]]
         if self._uses_shape and not self.contexts:
-            kinds[:1] = Ranges, lambda own: IndependentParts(own, _search_of_part), STRATEGIES[0], Tangents
+            kinds[:1] = *BEFORE_POINTS, STRATEGIES[0], *AT_POINTS
         self.contexts.append(context)
         self._scheduler.add(*(kind(context) for kind in kinds))
 
@@ -156,12 +167,17 @@ class Search:
             with run.phase(name):
                 yield
         finally:
-            line = f"{started:7.2f} s  {name}: {step}, since {why}; took {run.elapsed() - started:.2f} s"
+            line = f"{started:7.2f} s  {self._label}{name}: {step}, since {why}; took {run.elapsed() - started:.2f} s"
             run.current().progress.log(f"{line}; {figures(*self.leader.state.reported)}")
 
 
 def _search_of_part(problem: Problem, options: SolveOptions) -> Search:
-    return Search(formulations.chosen(problem, RelaxationOptions()), RelaxationOptions(), options)
+    return Search(_formulation(problem, RelaxationOptions()), RelaxationOptions(), options, "in a part, ")
+
+
+def _formulation(problem: Problem, choices: RelaxationOptions) -> Formulation:
+    model = formulations.chosen(problem, choices)
+    return model if choices.needs_expansion else in_orthogonal_forms(model) or model
 
 
 def _guess_in(model: Formulation, x: np.ndarray) -> np.ndarray:
@@ -172,8 +188,7 @@ def _guess_in(model: Formulation, x: np.ndarray) -> np.ndarray:
 def solve(problem: Problem, choices: RelaxationOptions, options: SolveOptions) -> Outcome:
     try:
         with run.phase("expansion"):
-            model = formulations.chosen(problem, choices)
-            model = (not choices.needs_expansion and in_orthogonal_forms(model)) or model
+            model = _formulation(problem, choices)
     except run.Stopped as stop:
         outcome = Outcome(problem, "unknown", f"{stop.why.value}; the problem was still being multiplied out")
         return replace(outcome, _stop=stop.why, incomplete_reason="the status is unknown")

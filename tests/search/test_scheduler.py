@@ -134,6 +134,8 @@ def test_a_strategy_is_added_as_the_guide_says(monkeypatch, capsys):
     guide = (Path(__file__).parents[2] / "CONTRIBUTING.md").read_text()
     exec(guide.split("```python")[1].split("```")[0], names := {})
     monkeypatch.setattr(loop, "STRATEGIES", (LocalSearch, names["Intervals"]))
+    monkeypatch.setattr(loop, "BEFORE_POINTS", ())
+    monkeypatch.setattr(loop, "AT_POINTS", ())
     result = spop.solve(spop.Problem("x^2 + y^4 + 3", bounds={"x": (-1, 2), "y": (-3, 1)}), log=True)
     assert (result.status, result.proved, result.steps) == ("optimal", True, ())
     assert result.bound == pytest.approx(3) and "intervals: " in capsys.readouterr().err

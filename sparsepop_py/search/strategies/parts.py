@@ -30,8 +30,9 @@ from sparsepop_py.support.steps import Steps
 
 PRICE_EACH, CHANCE = 0.2, 0.5
 """About the work of one small search, and the chance that all of them close."""
-FEW_KINDS, MANY_COPIES = 4, 4
-"""The parts come before all else if there are no more kinds than this, with so many parts for each."""
+FEW_KINDS, MANY_COPIES, PATIENCE = 4, 4, 10
+"""The parts come before all else if there are no more kinds than this, with so many parts for each. They keep
+that place for so many times their price."""
 GAP_SHARE, LEAST_GAP = 0.5, 1e-14
 """The parts share this much of the gap, and none is asked for less than the second number."""
 LARGEST_SHARE = 0.6
@@ -73,7 +74,9 @@ class IndependentParts(Jobs):
         )
         is_first = len(sizes) <= FEW_KINDS and copies.sum() >= MANY_COPIES * len(sizes)
         step = f"{copies.sum():,} parts of {len(sizes):,} {'kinds' if len(sizes) > 1 else 'kind'}"
-        return Offer(step, price, forecast_of(self.context) if is_first else price / CHANCE)
+        if is_first:
+            return Offer(step, PATIENCE * price, forecast_of(self.context))
+        return Offer(step, price, price / CHANCE)
 
     def _solve(self) -> Steps[None]:
         self._is_done = True
