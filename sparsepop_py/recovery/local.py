@@ -17,6 +17,7 @@ from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.supports import bound_rows, cone_inequalities
 from sparsepop_py.polynomial.table import Table
 from sparsepop_py.recovery.barrier import TOTAL_STEPS, Barrier
+from sparsepop_py.recovery.convex_start import along_equalities, convex_minimizer
 from sparsepop_py.recovery.framed_graph import framed_graph
 from sparsepop_py.recovery.restoration import restored
 from sparsepop_py.relaxation.build import Framed
@@ -64,6 +65,18 @@ class LocalSolver:
         yield self._minimize(self.rounded(z), ~integer, steps)
         nodes = takewhile(lambda _: run.current().work < until, range(DIVE_NODES + len(z) // 4))
         yield from islice(self._dive(z, np.ones(len(z), dtype=bool), nodes), 2)
+
+    def from_convex_start(self, steps: int) -> Floats | None:
+        """A feasible local minimizer, if the objective alone has a minimizer and that leads to one."""
+        if (start := convex_minimizer(system := self.system)) is None:
+            return None
+        z = along_equalities(self._constraints.derivatives, start)
+        if not self._constraints.excess(z) <= MET:
+            return None
+        inside = np.clip(z, system.lower, system.upper)
+        if np.abs(inside - z).max() > MET:
+            inside = self._minimize(inside, ~system.integer, steps)
+        return inside if self._constraints.excess(inside) <= FAR else None
 
     def completed(self, start: Floats, steps: int) -> Floats:
         """The local minimizer with the integers rounded and held."""

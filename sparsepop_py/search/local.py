@@ -81,6 +81,10 @@ class LocalSearches:
             self._at_floor = plain.reached_floor
             if self._at_floor or self._descending(framed):
                 return
+        elif not self.is_small and (z := self._local(framed).from_convex_start(steps)) is not None:
+            self._offer([framed.to_original(z)])
+            if self.is_large and self.incumbents.best is not None:
+                return
         start = np.zeros(framed.system.size)
         is_stuck = framed.system.has_constraints and self._local(framed).is_stuck_at(start)
         self.refine(framed, [start + OFF_CENTRE * is_stuck], steps)

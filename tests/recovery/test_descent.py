@@ -102,3 +102,18 @@ def test_long_sums_stay_out_of_the_hessians_products(size):
     least = np.linalg.eigvalsh(dense)[0]
     assert len(models.hessian_pattern[0]) <= 2 * size and hessian.solver((-least - 0.1) * ones) is None
     assert (dense + (1 - least) * np.eye(size)) @ hessian.solver((1 - least) * ones)(z) == pytest.approx(z)
+
+
+@pytest.mark.parametrize("cap", [1, 0.999])
+def test_a_ring_of_rotations_is_not_wound_up(cap):
+    """Each of the turns is measured too large by the same angle, so the optimum spreads them evenly."""
+    count, error = 500, 1e-3
+    c, s = spop.variables("c", count - 1), spop.variables("s", count - 1)
+    cos, sin, turn = np.hstack([1, c, 1]), np.hstack([0, s, 0]), 2 * np.pi / count + error
+    across = cos[1:] - np.cos(turn) * cos[:-1] + np.sin(turn) * sin[:-1]
+    up = sin[1:] - np.sin(turn) * cos[:-1] - np.cos(turn) * sin[:-1]
+    bounds = dict.fromkeys([f"c{k}" for k in range(1, count)], (-1, 1)) | {"c1": (-1, cap)}
+    rings = spop.Problem((across**2 + up**2).sum(), subject_to=c**2 + s**2 == 1, bounds=bounds)
+    first = max(np.arccos(cap), 2 * np.pi / count)
+    angles = np.append(first, np.full(count - 1, (2 * np.pi - first) / (count - 1)))
+    assert guessed(rings).value == pytest.approx((2 - 2 * np.cos(angles - turn)).sum(), rel=1e-6)
