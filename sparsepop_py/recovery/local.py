@@ -31,6 +31,8 @@ CUT_ROUNDS, CUT_STEPS = 30, 40
 DIVE_NODES = 16
 FAR = 0.02
 """A search that ends with a violation above this starts again by restoring feasibility."""
+HEAVY = 100.0
+"""The weight of a barrier that outweighs the objective, whose coefficients are at most one."""
 
 warnings.filterwarnings("ignore", "Values in x were outside bounds", RuntimeWarning, "scipy.optimize")
 
@@ -77,6 +79,11 @@ class LocalSolver:
         if np.abs(inside - z).max() > MET:
             inside = self._minimize(inside, ~system.integer, steps)
         return inside if self._constraints.excess(inside) <= FAR else None
+
+    def from_deep_inside(self, start: Floats, steps: int) -> Floats:
+        """With a barrier so heavy that it seeks the inside of the inequalities before a low value."""
+        z = np.clip(start, self.system.lower, self.system.upper)
+        return self._constraints.by_barrier(z, ~self.system.integer, HEAVY, steps)
 
     def completed(self, start: Floats, steps: int) -> Floats:
         """The local minimizer with the integers rounded and held."""
@@ -201,14 +208,14 @@ class _Constraints:
             if (converged and self.excess(found) <= MET) or steps < TOTAL_STEPS:
                 return found
             z = found if self.excess(found) < max(1e-3, self.excess(z)) else z
-        found = self._by_barrier(z, free, 1e-6 if self.excess(z) < 1e-4 else 1e-2, steps)
+        found = self.by_barrier(z, free, 1e-6 if self.excess(z) < 1e-4 else 1e-2, steps)
         if self.split > 1 and self.excess(found) > FAR:
             nearer = restored(self.barrier.derivatives, self.split - 1, z, free)
             if self.excess(nearer) < FAR:
-                found = self._by_barrier(nearer, free, 1e-2, max(steps, 150))
+                found = self.by_barrier(nearer, free, 1e-2, max(steps, 150))
         return found
 
-    def _by_barrier(self, z: Floats, free: Bools, mu: float, steps: int) -> Floats:
+    def by_barrier(self, z: Floats, free: Bools, mu: float, steps: int) -> Floats:
         return np.clip(self.barrier.minimize(z, free, mu, steps), self.system.lower, self.system.upper)
 
     def _slsqp(self, start: Floats, free: Bools, steps: int) -> tuple[Floats, bool]:

@@ -85,9 +85,12 @@ class LocalSearches:
             self._offer([framed.to_original(z)])
             if self.is_large and self.incumbents.best is not None:
                 return
-        start = np.zeros(framed.system.size)
-        is_stuck = framed.system.has_constraints and self._local(framed).is_stuck_at(start)
-        self.refine(framed, [start + OFF_CENTRE * is_stuck], steps)
+        system, start = framed.system, np.zeros(framed.system.size)
+        start += OFF_CENTRE * (system.has_constraints and self._local(framed).is_stuck_at(start))
+        self.refine(framed, [start], steps)
+        is_roomy = system.inequalities.size and not (system.equalities.size or system.integer.any())
+        if is_roomy and not self.is_small and self.incumbents.best is None:
+            self._offer([framed.to_original(self._local(framed).from_deep_inside(start, steps))])
 
     @property
     def has_guesses(self) -> bool:
