@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 import numpy as np
@@ -49,6 +49,7 @@ class Part:
 
 def kinds_of_parts(algebra: Algebra, graph: Graph, domains: System, whole: Part) -> list[list[Part]]:
     """The parts of each kind, by their first variables. The objective's constant is in none of them."""
+    graph = replace(graph, tables=tuple(map(_supports, whole.tables))).pruned()
     nodes = [
         (node, (layer.function.name, layer.function.order), arguments)
         for layer in graph.layers
@@ -109,6 +110,10 @@ def _split(groups: _Groups, whole: Part) -> list[Part]:
     for v, k, p in rows:
         parts[groups.find(v or 0)].tables[k].append(p)
     return list(parts.values())
+
+
+def _supports(rows: list[Poly]) -> Table:
+    return Table.variables(np.array([v for p in rows for m in p for v in m], dtype=int))
 
 
 def _table(rows: list[Poly]) -> Table:

@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import IO, Any
 
+import numpy as np
 from flint import fmpq
 
 from sparsepop_py.checker import document as read
@@ -84,12 +85,17 @@ def _replay(
 
 
 def without_definition(algebra: Algebra, graph: Graph, head: Record) -> Part:
-    """The objective less a multiple of the row that defines it, and the other scalar constraints."""
+    """The objective less a multiple of the row that defines it, with its lone brackets opened; and the other
+    scalar constraints."""
     (objective,), *tables = map(rows_of, graph.tables[:3])
     for kind, k, text in read.listed(head, "defined by", 3):
         rows, weight = tables[kind != "equality"], read.rational(text)
         require(kind == "equality" or weight >= 0, "an inequality has a negative weight")
         algebra.add_multiple(objective, -weight, rows.pop(read.index(k, len(rows), "row")))
+    for layer in (layer for layer in reversed(graph.layers) if layer.function.name == "value"):
+        lone = layer.select(np.array([(node,) in objective for node in layer.nodes.tolist()]))
+        for node, inner in zip(lone.nodes.tolist(), rows_of(lone.arguments), strict=True):
+            algebra.add_multiple(objective, objective.pop((node,)), inner)
     return Part(list(range(graph.variables)), objective, *tables)
 
 

@@ -70,6 +70,23 @@ def multiplied_out(graph: Graph, most_products: float = MAX_PRODUCTS, every: int
     return Graph(graph.variables, tuple(layers), tables).pruned()
 
 
+def opened(graph: Graph, row: Table) -> Table:
+    """The one row, with each bracket opened that is alone in a term, as in half of a sum of squares."""
+    for layer in (layer for layer in reversed(graph.layers) if layer.function == VALUE):
+        lone = np.flatnonzero(mono.degrees(row.monomials) == 1)
+        lone = lone[np.isin(row.monomials[lone, -1], layer.nodes)] if len(lone) else lone
+        if len(lone):
+            places = np.argsort(layer.nodes)
+            inner = layer.arguments.take(
+                places[np.searchsorted(layer.nodes[places], row.monomials[lone, -1])]
+            )
+            factors = replace(row.select(lone), size=len(lone), rows=np.arange(len(lone)))
+            factors = replace(factors, monomials=factors.monomials[:, :0])
+            parts = row.select(np.delete(np.arange(len(row.rows)), lone)), exact.product(factors, inner)
+            row = exact.summed(parts, np.zeros(1 + len(lone), dtype=int), 1)
+    return row
+
+
 def at_a_glance(graph: Graph) -> Graph:
     """Multiplied out if that is affordable, and else as it is."""
     try:

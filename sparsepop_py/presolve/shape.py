@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
-from flint import fmpq
 from scipy import sparse
 
 from sparsepop_py.polynomial import evaluation, exact
 from sparsepop_py.polynomial import monomials as mono
+from sparsepop_py.polynomial.expansion import opened
 from sparsepop_py.polynomial.graph import Graph, Layer
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.polynomial.table import Table
@@ -41,28 +42,23 @@ class Shape:
     @staticmethod
     def of(graph: Graph, domains: System) -> Shape:
         (objective, *tables), named = graph.tables[:3], graph.tables[0].varying()
-        if named.monomials.shape == (1, 1) and named.monomials.item() < graph.variables:
-            for k, kind in enumerate(("equality", "inequality")):
-                if found := _definition(named, tables[k], is_equality=not k):
-                    row, weight = found
-                    taken = exact.unrounded(tables[k].take(np.array([row])))
-                    taken = replace(taken, coefficients=exact.rationals(taken.coefficients) * -weight)
-                    objective = exact.summed([objective, exact.rounded(taken)], np.zeros(2, dtype=int), 1)
-                    tables[k] = tables[k].take(np.delete(np.arange(tables[k].size), row))
-                    own = (
-                        named.monomials.item(),
-                        named.coefficients.item(),
-                        graph.tables[0].constant_terms().item(),
-                    )
-                    return Shape(
-                        replace(graph, tables=(objective, *tables)), domains, ((kind, row, str(weight)),), own
-                    )
-        return Shape(replace(graph, tables=graph.tables[:3]), domains)
+        shape, is_named = Shape(graph, domains), named.monomials.shape == (1, 1)
+        for k, kind in enumerate(
+            ("equality", "inequality") * (is_named and named.monomials.item() < graph.variables)
+        ):
+            if not shape.defined_by and (found := _definition(named, tables[k], is_equality=not k)):
+                row, weight = found
+                own = named.monomials.item(), named.coefficients.item(), objective.constant_terms().item()
+                shape = Shape(graph, domains, ((kind, row, str(weight)),), own)
+                taken = exact.product(Table.from_terms([{(): -weight}]), tables[k].take(np.array([row])))
+                objective = exact.summed([objective, taken], np.zeros(2, dtype=int), 1)
+                tables[k] = tables[k].take(np.delete(np.arange(tables[k].size), row))
+        return replace(shape, graph=replace(graph, tables=(opened(graph, objective), *tables)).pruned())
 
     @cached_property
     def floor(self) -> float:
         """A bound on the objective by interval arithmetic over the stated box, with its rounding counted."""
-        graph, objective, box = self._objective, self.graph.tables[0], without_semicontinuity(self.domains)
+        graph, objective, box = self.objective, self.graph.tables[0], without_semicontinuity(self.domains)
         ends = np.pad([box.lower, box.upper], [(0, 0), (0, graph.size - box.size)])
         for layer in graph.layers:
             ends[:, layer.nodes] = _of_function(layer, _ranges(layer.arguments, ends))
@@ -77,12 +73,13 @@ class Shape:
         if self.named is None:
             return x
         (variable, slope, constant), x = self.named, x.copy()
-        value = evaluation.values(self._objective, x[: self.graph.variables])[0][0]
+        value = evaluation.values(self.objective, x[: self.graph.variables])[0][0]
         x[variable] = (value - constant) / slope
         return x
 
     @cached_property
-    def _objective(self) -> Graph:
+    def objective(self) -> Graph:
+        """The graph of the objective alone."""
         return replace(self.graph, tables=self.graph.tables[:1]).pruned()
 
     @cached_property
@@ -125,12 +122,12 @@ class Shape:
         return int(self.parts.max()) + 1
 
 
-def _definition(named: Table, table: Table, is_equality: bool) -> tuple[int, fmpq] | None:
+def _definition(named: Table, table: Table, is_equality: bool) -> tuple[int, Fraction] | None:
     """The only row that holds the objective's variable, if it is alone in a term there, and its weight."""
     holding = np.flatnonzero((table.monomials == named.monomials.item()).any(axis=1))
     if len(holding) != 1 or mono.degrees(table.monomials[holding]) != 1:
         return None
-    weight = exact.rational(named.stated[0]) / exact.rational(table.select(holding).stated[0])
+    weight = Fraction(named.stated[0]) / Fraction(table.select(holding).stated[0])
     return (int(table.rows[holding[0]]), weight) if is_equality or weight > 0 else None
 
 
