@@ -159,7 +159,7 @@ class Result(Outcome):
         if self._solved is not None or self._by_shape is None or not self._points:
             return self._solved
         with supervised(None, None), suppress(TooLargeError, Stopped):
-            return relaxed_around(self._model, self._points[0], self._tolerance)
+            return relaxed_around(self._model, self._point, self._tolerance)
         return None
 
     def moment(self, polynomial: Any) -> float:
@@ -183,7 +183,7 @@ class Result(Outcome):
         """
         if not (isinstance(digits, Integral) and 1 <= digits <= 15):
             raise InputError(f"digits must be a whole number from 1 to 15, not {digits!r}")
-        solved, point = self._with_moments(), self._points[0] if self._points else None
+        solved, point = self._with_moments(), self._point if self._points else None
         known = self.value if self.bound is None else self.bound
         most = math.inf if known is None else self.problem.sign * known
         with uninterrupted():
@@ -205,7 +205,7 @@ class Result(Outcome):
             return None
         system, places = self._model.system, self.problem.places
         with supervised(None, False):
-            equalities, inequalities, cones, matrices = lagrange_multipliers(system, self._points[0])
+            equalities, inequalities, cones, matrices = lagrange_multipliers(system, self._point)
         triangles = np.split(matrices, np.cumsum(triangle(system.matrix_sides)))
         by_kind = (
             equalities.tolist(),
@@ -232,7 +232,7 @@ class Result(Outcome):
         chosen = np.arange(len(problem.names)) if variables is None else np.unique(problem.index(variables))
         cutoff = max(best if value is None else problem.sign * value, best + 1e-8 * max(1.0, abs(best)))
         with supervised(time_limit, None), suppress(Stopped):
-            return error_bound(self._model, chosen, cutoff, self.order, self._points[0])
+            return error_bound(self._model, chosen, cutoff, self.order, self._point)
         return Ball({problem.names[v]: float(self._points[0][v]) for v in chosen.tolist()}, None)
 
     def __repr__(self) -> str:

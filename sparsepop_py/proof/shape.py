@@ -20,6 +20,8 @@ from sparsepop_py.proof.certificate import Certificate
 from sparsepop_py.proof.heading import document
 from sparsepop_py.support.arrays import ranges
 
+BY_RANGES = "the ranges of the terms as they were typed"
+
 
 def by_ranges(problem: Problem, shape: Shape) -> Certificate:
     """Of the shape's floor. Raises CertificateError if rounding had made that too high."""

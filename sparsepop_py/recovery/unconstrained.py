@@ -12,6 +12,7 @@ import numpy as np
 from sparsepop_py.polynomial import accurate
 from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.polynomial.evaluation import filled
+from sparsepop_py.polynomial.expansion import opened
 from sparsepop_py.polynomial.graph import Graph, Layer
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.polynomial.table import Table
@@ -57,6 +58,7 @@ class Unconstrained:
         objective = graph.tables[0] if named is None else named[1].tables[0]
         sign = 1.0 if named is None else graph.tables[0].coefficients[-1]
         graph = replace(graph, tables=(objective if named is None else objective.scaled(np.full(1, sign)),))
+        graph = replace(graph, tables=(opened(graph, graph.tables[0]),))
         is_bounded = np.isfinite([system.lower[: graph.variables], system.upper[: graph.variables]]).any()
         if is_bounded and system.definitions is None and not is_sum_of_squares(graph.tables[0]):
             return None
@@ -70,13 +72,8 @@ class Unconstrained:
         all its links ends soon. Every start has its leap before any is followed down.
         """
         descent, frame, until = self._descent, self._frame, run.current().work + OPENING_WORK
-        starts = [descent.point(frame.to_z(x)) for x in (frame.centre, np.array(1.0), np.array(-1.0))]
-        leaps, ends = list[Point](), list[Point]()
-        for start in sorted(starts, key=_value):
-            leaps.append(descent.leap(start))
-            if descent.is_at_floor(leaps[-1]):
-                break
-        for leap in sorted(leaps, key=_value):
+        ends = list[Point]()
+        for leap in _leaps(descent, frame):
             ends.append(descent.minimize(leap, steps, min(map(_value, ends), default=np.inf)))
             self.reached_floor = descent.is_at_floor(ends[-1])
             if self.reached_floor or run.current().work > until:
@@ -95,6 +92,26 @@ class Unconstrained:
             at = filled(graph, np.pad(x[: len(z)], (0, graph.size - len(z))))
             x[variable] = accurate.evaluate(graph.tables[0], at)[0]
         return filled(self._system.definitions, x)
+
+
+def zero_of(objective: Graph, lower: Floats, upper: Floats) -> Floats | None:
+    """A point where a sum of squares is at its floor, if a leap finds one. It needs no formulation."""
+    if not is_sum_of_squares(objective.tables[0]) or not _is_cheap(objective):
+        return None
+    frame = Frame.identity(objective.variables)
+    descent = Descent(QuadraticModels(_moved(objective, frame)), lower, upper)
+    return best.z if descent.is_at_floor(best := _leaps(descent, frame)[0]) else None
+
+
+def _leaps(descent: Descent, frame: Frame) -> list[Point]:
+    """From the centre, all ones and all minus ones, until one reaches the floor; the best end first."""
+    starts = [descent.point(frame.to_z(x)) for x in (frame.centre, np.array(1.0), np.array(-1.0))]
+    leaps = list[Point]()
+    for start in sorted(starts, key=_value):
+        leaps.append(descent.leap(start))
+        if descent.is_at_floor(leaps[-1]):
+            break
+    return sorted(leaps, key=_value)
 
 
 def _value(point: Point) -> float:

@@ -63,21 +63,23 @@ def chosen(problem: Problem, choices: RelaxationOptions) -> Formulation:
         return Formulation.of(problem, Keep.FACTORS)
     with suppress(TooLargeError):
         if any(own.function == VALUE and algebra.degree(own.arguments[0]) > 1 for own in model.lifted.hidden):
-            dense = _moments(expanded_supports(model, 2), _order(problem)).max(initial=0) > HOPELESS
+            dense = _moments(expanded_supports(model, 2), expanded_order(problem)).max(initial=0) > HOPELESS
             limit = {"most_products": SMALL} if dense and not choices.term_sparsity else {}
             model = Formulation.of(problem, Keep.FORMS, **limit)
         if not model.forms:
             return recovered(model := replace(model, keep=Keep.NOTHING)) or model
         model = replace(model, keep=Keep.FORMS)
         if model.system.term_count <= MOST_TERMS:
-            expanded = _seconds(_moments(expanded_supports(model), _order(problem)))
-            is_dense_form = _order(problem) == 1 and len(model.names) <= min(2 * model.forms, SMALL_QUADRATIC)
+            expanded = _seconds(_moments(expanded_supports(model), expanded_order(problem)))
+            is_dense_form = expanded_order(problem) == 1 and len(model.names) <= min(
+                2 * model.forms, SMALL_QUADRATIC
+            )
             if is_dense_form or expanded <= max(CHEAP, SAVING * seconds(model)):
                 return Formulation.of(problem, Keep.NOTHING, MOST_PRODUCTS)
     return model
 
 
-def _order(problem: Problem) -> int:
+def expanded_order(problem: Problem) -> int:
     """The least, once everything is multiplied out."""
     return max(1, *((int(degrees.max(initial=0)) + 1) // 2 for degrees in problem.graph.degrees()))
 

@@ -16,6 +16,7 @@ from sparsepop_py.relaxation.options import RelaxationOptions
 from sparsepop_py.search import formulations, relaxing
 from sparsepop_py.search.changes import in_orthogonal_forms
 from sparsepop_py.search.context import Context
+from sparsepop_py.search.first_look import first_look
 from sparsepop_py.search.minimizers import NO_BOX, list_every_minimizer
 from sparsepop_py.search.options import SolveOptions
 from sparsepop_py.search.outcome import Outcome, conclude
@@ -62,7 +63,6 @@ class Search:
         self._choices, self._options, self.sharing = choices, options, Sharing(options.executor)
         self.contexts, self._scheduler, self._restarts = list[Context](), Scheduler(), 0
         automatic = choices == RelaxationOptions() and not options.all_minimizers
-        self._uses_shape = automatic and options.solver == "builtin" and not options.solver_options
         if automatic and formulations.has_residuals(model):
             is_first = len(model.names) <= FEW_VARIABLES and formulations.head_start(model)
             squares = formulations.with_residuals(model) if is_first else None
@@ -109,7 +109,7 @@ class Search:
         if model.forms:
             context.state.bound_by_terms(model.system)
         kinds = [STRATEGIES[0], *more, *STRATEGIES[1:]]
-        if self._uses_shape and not self.contexts:
+        if _may_use_shape(self._choices, self._options) and not self.contexts:
             kinds[:1] = *BEFORE_POINTS, STRATEGIES[0], *AT_POINTS
         self.contexts.append(context)
         self._scheduler.add(*(kind(context) for kind in kinds))
@@ -167,8 +167,16 @@ class Search:
             with run.phase(name):
                 yield
         finally:
-            line = f"{started:7.2f} s  {self._label}{name}: {step}, since {why}; took {run.elapsed() - started:.2f} s"
-            run.current().progress.log(f"{line}; {figures(*self.leader.state.reported)}")
+            line = f"{started:7.2f} s  {self._label}{name}: {step}, since {why}"
+            run.current().progress.log(
+                f"{line}; took {run.elapsed() - started:.2f} s; {figures(*self.leader.state.reported)}"
+            )
+
+
+def _may_use_shape(choices: RelaxationOptions, options: SolveOptions) -> bool:
+    """Not where the user has asked for a certain relaxation or solver, or for every minimizer."""
+    is_ours = options.solver == "builtin" and not options.solver_options
+    return is_ours and choices == RelaxationOptions() and not options.all_minimizers
 
 
 def _search_of_part(problem: Problem, options: SolveOptions) -> Search:
@@ -187,6 +195,8 @@ def _guess_in(model: Formulation, x: np.ndarray) -> np.ndarray:
 
 def solve(problem: Problem, choices: RelaxationOptions, options: SolveOptions) -> Outcome:
     try:
+        if _may_use_shape(choices, options) and (found := first_look(problem, options)):
+            return found
         with run.phase("expansion"):
             model = _formulation(problem, choices)
     except run.Stopped as stop:

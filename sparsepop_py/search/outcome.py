@@ -7,14 +7,19 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
+import numpy as np
+
 from sparsepop_py.formulation import Formulation
+from sparsepop_py.polynomial.evaluation import filled
 from sparsepop_py.problem import Problem
 from sparsepop_py.proof.cases import Cases
 from sparsepop_py.proof.certificate import Certificate
 from sparsepop_py.proof.points import ProvedPoint, predicted_work, proved_point
 from sparsepop_py.recovery.incumbents import MOST_MINIMIZERS
 from sparsepop_py.relaxation.build import weakenings
-from sparsepop_py.search.formulations import described
+from sparsepop_py.relaxation.options import RelaxationOptions
+from sparsepop_py.search.formulations import chosen, described, expanded_order
+from sparsepop_py.search.options import SolveOptions
 from sparsepop_py.search.solved import SolvedRelaxation
 from sparsepop_py.search.state import SearchState, Snapshot, Step, goal_for, relative_gap
 from sparsepop_py.search.verifier import Decided, Verifier
@@ -29,6 +34,7 @@ POINT_WORK, POINT_GRACE = 5.0, 0.5
 of these seconds. It may go on until the second of them after the time limit."""
 POINT_TOO_COSTLY = "a proof would take long: ask for one with prove=True or --prove"
 INCOMPLETE, UNSOUGHT = "the list of minimizers is not complete, as ", "other minimizers were not ruled out"
+ASK_FOR_ALL = "ask for them all with all_minimizers=True or --all-minimizers"
 
 
 @dataclass(eq=False, repr=False)
@@ -70,9 +76,18 @@ class Outcome:
 
     @property
     def _model(self) -> Formulation:
-        """The formulation that was solved. The points, the relaxation and the proofs are in its variables."""
-        assert self._formulation is not None
+        """The formulation that was solved, which the relaxation and the proofs are in. If the run needed
+        none, it is made now."""
+        self._formulation = self._formulation or chosen(self.problem, RelaxationOptions())
         return self._formulation
+
+    @property
+    def _point(self) -> Floats:
+        """The best one, with the hidden variables of that formulation."""
+        system, x = self._model.system, self._points[0]
+        return (
+            x if len(x) == system.size else filled(system.definitions, np.pad(x, (0, system.size - len(x))))
+        )
 
     def about(self, problem: Problem) -> Outcome:
         """The outcome of a formulation, as that of the user's problem."""
@@ -131,6 +146,11 @@ class Outcome:
         else:
             self._unproved = "the proved bound is weaker"
 
+    def _rest_on(self, certificate: Certificate, ground: str, order: int) -> None:
+        """Say that the shape gave the bound. `order` is that of the relaxation which would give moments."""
+        self._by_shape, self.order = certificate, self.order or order
+        self.notes += (f"the bound comes from {ground}, and needed no relaxation",)
+
     def _trust(self) -> str:
         """In one line: whether the answer is proved, and if not, what it rests on."""
         if self.proved:
@@ -165,6 +185,23 @@ def conclude(leader: Callable[[], Verifier], work: Callable[[], Stop], seeks_all
     return result.about(state.model.problem)
 
 
+def closed_by_shape(
+    problem: Problem, x: Floats, value: float, proof: tuple[Certificate, str], options: SolveOptions
+) -> Outcome:
+    """For a run that ended before it had a formulation. `value` is that of the minimization."""
+    stop, bound = Stop.GAP_CLOSED, proof[0].certified_bound
+    result = Outcome(
+        problem, "optimal", stop.value, bound, problem.sign * value + 0.0, _points=[x], _stop=stop
+    )
+    result._tolerance, result.incomplete_reason = options.gap, f"{UNSOUGHT}: {ASK_FOR_ALL}"
+    result._rest_on(*proof, expanded_order(problem))
+    if options.prove is False:
+        result._unproved = "no proof was sought"
+    else:
+        result._adopt(proof[0])
+    return result
+
+
 def _why_incomplete(result: Outcome, state: SearchState, seeks_all: bool) -> str | None:
     if result.status != "optimal":
         return None if result.status == "infeasible" else f"the status is {result.status}"
@@ -173,7 +210,7 @@ def _why_incomplete(result: Outcome, state: SearchState, seeks_all: bool) -> str
     if seeks_all:
         return (result._stop or Stop.INTERRUPTED).value
     cut = f"it was cut at {MOST_MINIMIZERS} points" if len(result._points) >= MOST_MINIMIZERS else UNSOUGHT
-    return f"{cut}: ask for them all with all_minimizers=True or --all-minimizers"
+    return f"{cut}: {ASK_FOR_ALL}"
 
 
 def _outcome(state: SearchState, stop: Stop) -> Outcome:
@@ -200,9 +237,7 @@ def _outcome(state: SearchState, stop: Stop) -> Outcome:
         _cases=state.cases() if state.rests_on_tree and not state.proved else None,
     )
     if state.by_shape is not None and state.by_shape[0]._lower >= state.bound:
-        result._by_shape, ground = state.by_shape
-        result.notes += (f"the bound comes from {ground}, and needed no relaxation",)
-        result.order = result.order or state.model.system.least_order
+        result._rest_on(*state.by_shape, state.model.system.least_order)
     if state.certificate is not None:
         result._adopt(state.certificate)
     return result

@@ -20,7 +20,7 @@ from sparsepop_py.proof.budget import CHEAP, Budget, reading_work, replay_work
 from sparsepop_py.proof.cases import Cases
 from sparsepop_py.proof.certificate import Certificate
 from sparsepop_py.proof.curves import find_curve
-from sparsepop_py.proof.shape import by_ranges
+from sparsepop_py.proof.shape import BY_RANGES, by_ranges
 from sparsepop_py.relaxation.ranges import Relaxed
 from sparsepop_py.search.proving import GRACE, Proofs, Suspicion
 from sparsepop_py.search.solved import SolvedRelaxation
@@ -137,7 +137,7 @@ class Verifier:
     def try_ranges(self) -> None:
         with suppress(CertificateError, run.Stopped), run.overtime(GRACE), without_collection():
             found = by_ranges(self.state.model.problem, self.state.shape)
-            self.take(found, "the ranges of the terms as they were typed")
+            self.take(found, BY_RANGES)
 
     def may_rescue(self, solved: SolvedRelaxation) -> bool:
         affordable = self.proofs.work(solved) <= self._rescue_budget.seconds

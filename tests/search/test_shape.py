@@ -49,6 +49,17 @@ def test_a_zero_of_the_squares_ends_the_run(formula):
     assert result.certified_bound == 7 and not result.steps and "ranges" in ground(result)
 
 
+@pytest.mark.parametrize("prove", [None, False])
+def test_a_dense_sum_of_squares_needs_no_formulation(prove):
+    x = spop.variables("x", 250)
+    result = spop.solve(
+        spop.Problem(maximize=2 - ((np.cumsum(x) - np.arange(250)) ** 2).sum() / 2), prove=prove
+    )
+    assert (result.status, result.bound, result.proved) == ("optimal", 2, prove is None)
+    assert "expansion" not in result.timings and result[x] == pytest.approx(np.arange(250).clip(max=1))
+    assert result.certify().certified_bound == 2 and result.multipliers == []
+
+
 CONVEX = [
     lambda x: ((x[:-1] ** 2 + x[1:] ** 2) ** 2 - 4 * x[:-1] + 3).sum(),
     lambda x: ((x - 1) ** 2).sum() + ((x**2).sum() - 0.25) ** 2,
@@ -91,11 +102,11 @@ def test_tangents_at_a_local_minimum_prove_nothing():
 def test_equal_parts_are_solved_once():
     def camel(x):
         a, b = x[::2], x[1::2]
-        return ((4 - 2.1 * a**2 + a**4 / 3) * a**2 + a * b + (4 * b**2 - 4) * b**2).sum() + 3
+        return ((4 - 2.1 * a**2 + a**4 / 3) * a**2 + a * b + (4 * b**2 - 4) * b**2).sum() / 2 + 3
 
     result = solved(camel)
     assert "parts" in ground(result) and len(result.certificate.text) < 10_000
-    assert result.value == pytest.approx(3 + N / 2 * -1.0316284535, rel=1e-9)
+    assert result.value == pytest.approx(3 + N / 4 * -1.0316284535, rel=1e-9)
 
 
 def test_parts_keep_their_constraints_and_integers():
