@@ -5,6 +5,7 @@ A formulation may have given its sums variables and equalities of their own. Her
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -26,6 +27,8 @@ from sparsepop_py.support.arrays import Floats, distinct
 
 OPENING_WORK = 2.0
 """No further one of the first starts is followed down once they have taken so much work."""
+SAME = 1e-9
+"""Values so close are taken for those of one minimum."""
 FEW_SLOPES, SLOPES_EACH = 1_000_000, 20
 """If the nodes have more slopes than the first, and than the second for each term, then many of them rest on
 one long sum. The formulation's variable for that sum then serves better."""
@@ -42,7 +45,9 @@ class Unconstrained:
         self._frame = frame = Frame(centre[:size], scale[:size])
         ends = frame.to_z(system.lower[:size]), frame.to_z(system.upper[:size])
         self._descent = Descent(QuadraticModels(_moved(graph, frame)), *ends)
-        self.is_free, self.reached_floor = not np.isfinite(ends).any(), False
+        self.is_free, self.is_shaped = not np.isfinite(ends).any(), _is_shaped(graph, system)
+        self.reached_floor = self.ends_agree = False
+        """whether the opening made every square zero, and whether all its searches found one value"""
 
     @staticmethod
     def of(system: System, framed: Framed) -> Unconstrained | None:
@@ -52,17 +57,15 @@ class Unconstrained:
             return None
         if not graph.is_polynomial or any(t.size for t in graph.tables[2:]) or graph.tables[1].size > 1:
             return None
-        named = _named_objective(graph, system) if graph.tables[1].size else None
-        if graph.tables[1].size and named is None:
-            return None
-        objective = graph.tables[0] if named is None else named[1].tables[0]
-        sign = 1.0 if named is None else graph.tables[0].coefficients[-1]
-        graph = replace(graph, tables=(objective if named is None else objective.scaled(np.full(1, sign)),))
-        graph = replace(graph, tables=(opened(graph, graph.tables[0]),))
+        objective, named = graph.tables[0], None
+        if graph.tables[1].size:
+            if (named := _named_objective(graph, system)) is None:
+                return None
+            objective = named[1].tables[0].scaled(objective.coefficients[-1:])
+        graph = replace(graph, tables=(opened(graph, objective),)).pruned()
         is_bounded = np.isfinite([system.lower[: graph.variables], system.upper[: graph.variables]]).any()
-        if is_bounded and system.definitions is None and not is_sum_of_squares(graph.tables[0]):
+        if is_bounded and not _is_shaped(graph, system):
             return None
-        graph = graph.pruned()
         return Unconstrained(system, graph, framed, named) if _is_cheap(graph) else None
 
     def opening(self, steps: int) -> list[Floats]:
@@ -78,6 +81,9 @@ class Unconstrained:
             self.reached_floor = descent.is_at_floor(ends[-1])
             if self.reached_floor or run.current().work > until:
                 break
+        self.ends_agree = all(
+            math.isclose(end.value, ends[0].value, rel_tol=SAME, abs_tol=SAME) for end in ends
+        )
         return [self._whole(end.z) for end in sorted(ends, key=_value, reverse=True)]
 
     def minimize(self, x: Floats, steps: int) -> Floats:
@@ -116,6 +122,11 @@ def _leaps(descent: Descent, frame: Frame) -> list[Point]:
 
 def _value(point: Point) -> float:
     return point.value
+
+
+def _is_shaped(graph: Graph, system: System) -> bool:
+    """Whether the objective is a sum of squares, or the formulation has kept some of its brackets."""
+    return system.definitions is not None or is_sum_of_squares(graph.tables[0])
 
 
 def _named_objective(graph: Graph, system: System) -> tuple[int, Graph] | None:

@@ -79,7 +79,7 @@ class LocalSearches:
         if (plain := self._unconstrained(framed)) is not None:
             self._offer(plain.opening(steps))
             self._at_floor = plain.reached_floor
-            if self._at_floor or self._descending(framed):
+            if self._at_floor or self._descending(framed) or (self.is_large and plain.ends_agree):
                 return
         elif not self.is_small and (z := self._local(framed).from_convex_start(steps)) is not None:
             self._offer([framed.to_original(z)])
@@ -153,9 +153,13 @@ class LocalSearches:
             self._try_neighbours(framed, framed.from_original(best.x), STRIDES)
 
     def _descending(self, framed: Framed) -> Unconstrained | None:
-        """What serves for every start of a problem that has no bounds, unless it is small."""
+        """What serves for every start of a shaped problem that has no bounds, unless it is small.
+
+        On a plain polynomial the barrier method finds lower minimizers: its one shift for all variables
+        turns the first steps along the lowest curvature.
+        """
         plain = None if self.is_small else self._unconstrained(framed)
-        return plain if plain is not None and plain.is_free else None
+        return plain if plain is not None and plain.is_free and plain.is_shaped else None
 
     def _offer(self, ends: list[Floats]) -> None:
         self.ends = ends if self.is_large else [*self.ends, *ends][-FEW_POINTS:]

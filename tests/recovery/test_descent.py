@@ -10,6 +10,7 @@ from sparsepop_py import families
 from sparsepop_py.formulation import Formulation
 from sparsepop_py.polynomial.lifting import Keep
 from sparsepop_py.presolve.box import Box
+from sparsepop_py.recovery.local import LocalSolver
 from sparsepop_py.recovery.newton_systems import Hessian, Layout
 from sparsepop_py.recovery.quadratic_models import QuadraticModels
 from sparsepop_py.recovery.unconstrained import Unconstrained
@@ -117,3 +118,14 @@ def test_a_ring_of_rotations_is_not_wound_up(cap):
     first = max(np.arccos(cap), 2 * np.pi / count)
     angles = np.append(first, np.full(count - 1, (2 * np.pi - first) / (count - 1)))
     assert guessed(rings).value == pytest.approx((2 - 2 * np.cos(angles - turn)).sum(), rel=1e-6)
+
+
+def test_a_heavy_barrier_finds_the_inside_of_a_thin_set():
+    """The cam of the COPS collection, whose best area is published."""
+    r, angle = spop.variables("r", 100), 2 * np.pi / 505
+    a, b, c = np.hstack([1, 1, r]), np.hstack([1, r, 2]), np.hstack([r, 2, r[-1]])
+    rises = np.diff(b)
+    rows = [2 * np.cos(angle) * a * c <= b * (a + c), rises <= 1.5 * angle, rises >= -1.5 * angle]
+    _, view = framed(spop.Problem(maximize=np.pi / 100 * r.sum(), subject_to=rows, bounds=(1, 2)))
+    end = LocalSolver(view).from_deep_inside(np.zeros(view.system.size), 250)
+    assert np.pi / 100 * view.to_original(end).sum() == pytest.approx(4.284147, abs=1e-5)
