@@ -47,6 +47,7 @@ nav:
   - Method:
       - stages.md
       - search.md
+      - shape.md
       - hidden-sparsity.md
       - solvers.md
       - performance.md
