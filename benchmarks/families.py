@@ -28,6 +28,7 @@ MODES = "solve", "plain"
 MEMORY = 8 << 30
 THREADS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"
 COLUMNS = "clique", "order", "gap", "proved", "s", "MB"
+SHAPES = "ranges", "tangents", "parts"
 DASH = "–"
 
 
@@ -45,13 +46,19 @@ def solved(spec: str, mode: str, seconds: float) -> dict:
         status = "refused" if isinstance(error, spop.TooLargeError) else "out of memory"
         return {"status": status, "reason": str(error), "seconds": time.perf_counter() - started}
     found = {"seconds": time.perf_counter() - started, "clique": largest_clique(result)}
-    names = "status", "reason", "bound", "value", "gap", "order", "proved"
-    return found | {name: getattr(result, name) for name in names}
+    names = "status", "reason", "bound", "value", "gap", "proved"
+    return found | {name: getattr(result, name) for name in names} | {"order": ground(result)}
+
+
+def ground(result: spop.Result) -> int | str | None:
+    """The order of the relaxation, or a word for what gave the bound in its place."""
+    said = " ".join(note for note in result.notes if "needed no relaxation" in note)
+    return next((word for word in SHAPES if word in said), "tree" if result._from_tree else result.order)
 
 
 def largest_clique(result: spop.Result) -> int | None:
     """That of the relaxation which gave the bound, in the formulation that was solved."""
-    if result.order is None or result._solved is None:
+    if result._solved is None or not isinstance(ground(result), int):
         return None
     return int(result._solved.relaxation.cliques.sets.sizes.max(initial=0))
 
