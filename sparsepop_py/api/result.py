@@ -40,6 +40,8 @@ if TYPE_CHECKING:
     import sympy
 
 FORMAT_VERSION = 1
+MOMENTS_LIMIT = 30.0
+"""The seconds that a relaxation may take which is solved only for its moments."""
 
 
 class Result(Outcome):
@@ -158,7 +160,7 @@ class Result(Outcome):
         """Where the shape gave the bound, a relaxation is solved only once its moments are asked for."""
         if self._solved is not None or self._by_shape is None or not self._points:
             return self._solved
-        with supervised(None, None), suppress(TooLargeError, Stopped):
+        with supervised(MOMENTS_LIMIT, None), suppress(TooLargeError, Stopped):
             return relaxed_around(self._model, self._point, self._tolerance)
         return None
 
@@ -192,6 +194,8 @@ class Result(Outcome):
     def _with_moments(self) -> SolvedRelaxation:
         if self._relaxed is None or self._relaxed.moments is None:
             cause = f"the status is {self.status}" if self.bound is None else "the bound needed none"
+            if self._by_shape is not None:
+                cause = f"the bound needed none, and one would take over {MOMENTS_LIMIT:.0f} s; give an order"
             cause = "a tree gave the bound; solve with branch=False" if self._from_tree else cause
             raise InputError(f"no relaxation gave moments: {cause}")
         return self._relaxed

@@ -66,22 +66,24 @@ def _replay(
         rows = Rows(algebra, graph.variables, head.get("hidden", []))
         _follow(rows.facts(graph, domains, bound), head, steps)
         return
-    if bound is None or head["by"] not in ("ranges", "parts") or not graph.variables:
-        raise CertificateError("its kind of proof is unknown, or does not fit its claim")
+    require(head["by"] in ("ranges", "parts") and graph.variables, "its kind of proof is unknown")
     whole, steps = without_definition(algebra, graph, head), list(steps)
     if head["by"] == "ranges":
-        holds = is_at_least(algebra, graph, domains, whole.objective, bound)
+        holds = bound is not None and is_at_least(algebra, graph, domains, whole.objective, bound)
         require(holds, "the ranges of its terms do not reach the bound that it claims")
         return
     kinds, total = kinds_of_parts(algebra, graph, domains, whole), whole.objective.get((), ZERO)
+    if bound is None:  # one part with no point is enough
+        kinds = [kinds[read.index(read.field(head, "kind"), len(kinds), "kind of part")]]
     require(len(steps) == len(kinds), "it does not have one proof for each kind of part")
     for step, parts in zip(steps, kinds, strict=True):
         algebra.spend(graph.size)
-        own, inner = read.rational(read.field(step, "bound")), read.items(read.field(step, "steps"))
+        inner = read.items(read.field(step, "steps"))
+        own = None if bound is None else read.rational(read.field(step, "bound"))
         require(step.get("by") != "parts", "a part is split again")
         _replay(algebra, *parts[0].alone(graph, domains), own, step, inner)
-        total += len(parts) * own
-    require(total >= bound, "the bounds of its parts do not add up to the bound that it claims")
+        total += len(parts) * (own or ZERO)
+    require(bound is None or total >= bound, "the bounds of its parts do not add up to its claim")
 
 
 def without_definition(algebra: Algebra, graph: Graph, head: Record) -> Part:

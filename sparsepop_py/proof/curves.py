@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
-from itertools import count, islice
+from itertools import chain, count, islice
 
 import numpy as np
 from flint import fmpq, fmpq_poly
@@ -56,7 +56,8 @@ def find_curve(
     for side, bounds in zip(ends, (reduction.system.lower, reduction.system.upper), strict=True):
         side[reduction.kept] = np.where(np.isinf(bounds), bounds, 0)
     bases = [_exact_base(facts, base) for base in _bases(points, facts.size)]
-    moves = ((np.clip(direction, *ends), exponents) for direction, exponents in _moves(points, facts.size))
+    ways = chain(_falling_axis(expansion.graph, facts.size), _moves(points, facts.size))
+    moves = ((np.clip(direction, *ends), exponents) for direction, exponents in ways)
     guesses = ((base, *move) for move in _distinct(moves) for base in bases)
     terms = sum(1 + (c.height_bits() >> 8) for c in facts.objective.values())
     each = 10 + facts.size + terms + bending.terms
@@ -162,6 +163,19 @@ def _exact_base(facts: Facts, x: Floats) -> list[fmpq]:
         number = number if low is None else max(number, low)
         base.append(number if high is None else min(number, -high))
     return base
+
+
+def _falling_axis(graph: Graph, size: int) -> list[tuple[Ints, Ints]]:
+    """An axis along which the objective's highest power is odd or negative. Among thousands of variables, no
+    guess would come upon it."""
+    own, degrees = graph.tables[0], mono.degrees(graph.tables[0].monomials)
+    if graph.layers or any(table.size for table in graph.tables[1:]) or not own.degree:
+        return []
+    pure = (degrees > 0) & (np.count_nonzero(own.monomials == own.monomials[:, -1:], axis=1) == degrees)
+    top, lead = np.zeros((2, size))
+    top[own.monomials[pure, -1]], lead[own.monomials[pure, -1]] = degrees[pure], own.coefficients[pure]  # graded
+    falling = np.flatnonzero((top % 2 == 1) | (lead < 0))[:1].tolist()
+    return [(-np.sign(lead[v]) * np.eye(1, size, v)[0], np.ones(size, dtype=np.int64)) for v in falling]
 
 
 def _moves(points: Sequence[Floats], size: int) -> Iterator[tuple[Ints, Ints]]:

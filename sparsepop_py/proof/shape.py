@@ -55,9 +55,15 @@ class Parts:
 
     def certificate(self, certificates: Sequence[Certificate]) -> Certificate:
         """From one for each kind. Raises CertificateError if they do not fit."""
-        steps, total = [json.loads(own.text) for own in certificates], self.constant
-        for step, variables in zip(steps, self.variables, strict=True):
-            total += len(variables) * rational(step["bound"])
-            for name in ("format", "version", "sense", "variables"):
-                del step[name]
-        return Certificate(self._problem, document(self._problem, self._head, steps, total))
+        steps = list(map(_as_step, certificates))
+        bounds = (len(own) * rational(step["bound"]) for step, own in zip(steps, self.variables, strict=True))
+        return Certificate(self._problem, document(self._problem, self._head, steps, sum(bounds, self.constant)))
+
+    def infeasibility(self, kind: int, certificate: Certificate) -> Certificate:
+        head = self._head | {"kind": kind}
+        return Certificate(self._problem, document(self._problem, head, [_as_step(certificate)], None))
+
+
+def _as_step(certificate: Certificate) -> Record:
+    fields = json.loads(certificate.text)
+    return {name: own for name, own in fields.items() if name not in ("format", "version", "sense", "variables")}

@@ -55,7 +55,7 @@ def as_equation(problem: Problem, earlier: Lifted | None, text: str) -> sympy.Eq
         raise InputError(
             "the certificate is in variables that stand for recovered forms or residuals, and is not shown"
         )
-    if step.get("pairs") and not problem.graph.has_constants:
+    if step.get("pairs") and "squared" not in step and not problem.graph.has_constants:
         raise InputError("the certificate ends in an inequality, as its numbers are too long for an identity")
     if (entries := sum(len(block["gram"]) for block in step.get("squares", ()))) > MOST_ENTRIES:
         raise InputError(f"{entries:,} Gram entries are too many to show; the limit is {MOST_ENTRIES:,}")

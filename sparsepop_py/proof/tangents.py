@@ -16,16 +16,18 @@ from flint import fmpq
 
 from sparsepop_py.checker.algebra import ONE, ZERO, Algebra, Monomial, Poly, exact
 from sparsepop_py.checker.chart import Chart
-from sparsepop_py.checker.document import Record, require
+from sparsepop_py.checker.document import Record, rational, require
 from sparsepop_py.checker.facts import Facts
 from sparsepop_py.checker.identity import remainder
 from sparsepop_py.checker.intervals import least
 from sparsepop_py.formulation import Formulation
+from sparsepop_py.presolve.shape import Shape
 from sparsepop_py.presolve.singletons import singletons
 from sparsepop_py.proof.certificate import Certificate
 from sparsepop_py.proof.convexity import cholesky_squares
 from sparsepop_py.proof.heading import document, heading
-from sparsepop_py.proof.numbers import nearest
+from sparsepop_py.proof.numbers import nearest, rounded_down
+from sparsepop_py.proof.draft import LONG_BITS
 from sparsepop_py.recovery.multipliers import fitted_multipliers
 from sparsepop_py.support.arrays import Floats
 from sparsepop_py.support.errors import CertificateError
@@ -49,16 +51,42 @@ def by_tangents(model: Formulation, x: Floats, value: float, goal: float) -> Cer
     squares, pairs = cholesky_squares(quadratic)
     step = lowering.step(chart := Chart(facts, frame))
     step["squared"] += [["1", _listed(column)] for column in squares]
-    bound = least(facts.algebra, remainder(chart, step := step | {"pairs": pairs}), chart.interval)
+    rest = remainder(chart, step := step | {"pairs": pairs})
+    _take_slopes(chart, rest, step, exact(NEGLIGIBLE * (value - goal) / len(x)))
+    bound = least(facts.algebra, rest, chart.interval)
     if bound is None or nearest(bound) < goal:
         raise CertificateError("the tangents lose too much, as the point is not stationary")
+    bound = bound if bound.height_bits() < LONG_BITS else exact(rounded_down(bound))
     steps = frame, step | {"value": str(bound)}
     return Certificate(model.problem, document(model.problem, heading(model), steps, bound))
+
+
+def _take_slopes(chart: Chart, rest: Poly, step: Record, negligible: fmpq) -> None:
+    """Move each c z^2 + b z of the remainder into the step, unless a bound holds z.
+
+    Interval arithmetic would complete these squares exactly, and add up as many different denominators.
+    """
+    for m in [m for m in rest if len(m) == 1 and rest.get(m + m, ZERO) > 0]:
+        c, b, (low, high) = rest[m + m], rest[m], chart.interval(m[0])
+        if not low < (0, -b / c) < high:
+            continue
+        if abs(b) > min(c, negligible):
+            weight, shift = exact(nearest(c / 2)), exact(nearest(b / c))
+            step["squared"].append([str(weight), _listed({m: ONE, (): shift})])
+            chart.algebra.add(rest, chart.algebra.squared({m: ONE, (): shift}, -weight))
+        step["pairs"].append([list(m), []])
+        half = abs(rest.pop(m, ZERO)) / 2
+        chart.algebra.add(rest, [(m + m, -half), ((), -half)])
 
 
 def _with_multipliers(lowering: _Lowering, model: Formulation) -> dict[int, int]:
     """Make the objective the Lagrangian of all rows but the ties. Returns the tie of each bracket left."""
     system, rows, stated = model.system, lowering.facts.equalities, model.problem.graph.tables[1].size
+    defined_by = Shape.of(model.problem.graph, model.problem._stated).defined_by if system.inequalities.size else ()
+    # The multiplier of a row that bounds the objective's variable must cancel that variable exactly.
+    pressed = {k: rational(weight) for kind, k, weight in defined_by if kind == "inequality"}
+    for k, weight in pressed.items():
+        lowering.take_inequality(k, weight)
     taken = singletons(
         system, np.isinf(system.lower) & np.isinf(system.upper), np.ones(len(rows), dtype=bool)
     )
@@ -69,11 +97,11 @@ def _with_multipliers(lowering: _Lowering, model: Formulation) -> dict[int, int]
             ties[t] = k
     for v, k in taken:
         lowering.take_multiple(k, {(): lowering.coefficient((v,)) / rows[k][(v,)]})
-    if (left := left - set(ties.values())) or system.inequalities.size:
+    if (left := left - set(ties.values())) or system.inequalities.size > len(pressed):
         equalities, inequalities = fitted_multipliers(system, lowering.x)
         for k in sorted(left):
             lowering.take_multiple(k, {(): exact(equalities.item(k))})
-        for k in np.flatnonzero(inequalities > 0).tolist():
+        for k in sorted(set(np.flatnonzero(inequalities > 0).tolist()) - pressed.keys()):
             lowering.take_inequality(k, exact(inequalities.item(k)))
     return ties
 

@@ -218,7 +218,7 @@ class Hierarchy:
             small = self.presolved.framed.system.size <= DENSE_VARIABLES
             if automatic and choices.order is None and base.graph_width < np.inf and small:
                 graphs.append(self._candidate(level, True, None))
-        if len(graphs) > 1 and graphs[1].graph_width < base.graph_width and order == self.orders[0] > 1:
+        if order == self.orders[0] > 1 and any(map(self._leaves_out_equalities, graphs[1:])):
             own = self._variant(base, strength=Strength.PRODUCTS, own_monomials=True)
             yield from [own] * (SAVING * own.cost.seconds < base.cost.seconds)
         for candidate in graphs:
@@ -228,6 +228,10 @@ class Hierarchy:
             yield from self._partial(base, unsettled)
         if automatic and order > 1 and not (base.cost.seconds <= budget and fits(base.cost.memory)):
             yield from self._term_sparse(base)
+
+    def _leaves_out_equalities(self, candidate: Candidate) -> bool:
+        outside = self._model(candidate.dense, candidate.width).cliques.outside
+        return bool((outside < self.presolved.framed.system.equalities.size).any())
 
     def _by_cheaper_method(self, candidate: Candidate) -> Candidate:
         """A first-order method, if the Schur complement is out of reach. Its rough answers need a box."""

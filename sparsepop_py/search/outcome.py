@@ -149,7 +149,7 @@ class Outcome:
     def _rest_on(self, certificate: Certificate, ground: str, order: int) -> None:
         """Say that the shape gave the bound. `order` is that of the relaxation which would give moments."""
         self._by_shape, self.order = certificate, self.order or order
-        self.notes += (f"the bound comes from {ground}, and needed no relaxation",)
+        self.notes += (f"the bound comes from {ground}, and {'not from a' if self._solved else 'needed no'} relaxation",)
 
     def _trust(self) -> str:
         """In one line: whether the answer is proved, and if not, what it rests on."""

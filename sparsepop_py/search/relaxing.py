@@ -4,6 +4,7 @@ helps."""
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
@@ -33,6 +34,9 @@ points sharp. A larger one is solved to the last share of the gap."""
 DOUBTS, WIDEST_SPREAD = 10, 1e3
 """Accuracy may be what holds the gap open if that is within so many times the doubt in the bound. With no
 point, a new scale follows the moments, but is at most so many times the old one."""
+SWAMPED = 1e9
+"""In a box so wide that a coefficient is this many times the best value, a solve shows nothing about that
+value, whatever doubt it reports."""
 CHEAP_ORDER, MORE_ORDERS = 0.2, 2
 """After the gap has closed, up to so many more orders of at most this cost are solved for more minimizers."""
 
@@ -72,13 +76,15 @@ def solve(context: Context, candidate: Candidate, framed: Framed | None = None) 
 
 
 def relaxed_around(model: Formulation, x: Floats, gap: float) -> SolvedRelaxation | None:
-    """The first relaxation that a search would solve, once it had this point."""
+    """The first relaxation that a search would solve, once it had this point. None if it would take too long."""
     context = Context(model, RelaxationOptions(), SolveOptions(gap, prove=False), Sharing(None))
     context.state.local.take(x)
     context.presolve()
     context.enter(context.cut_box())
-    if candidate := context.hierarchy.next([], [], context.budget, None):
-        finish(solve_accurately(context, candidate))
+    candidate = context.hierarchy.next([], [], context.budget, None)
+    with suppress(run.Stopped):
+        if candidate and candidate.cost.seconds <= context.budget:
+            finish(solve_accurately(context, candidate))
     return context.state.best or context.state.last
 
 
@@ -102,7 +108,10 @@ def _lacks_accuracy(context: Context) -> bool:
     state, last = context.state, context.state.last
     if last is None or state.point is None:
         return False
-    return state.value - last.bound.estimate <= state.gap * state.size / 2 + DOUBTS * last.bound.doubt
+    largest = np.abs(last.relaxation.linearization.sdp.objective).max(initial=0)
+    is_swamped = bool(largest > SWAMPED * state.size) and not state.model.system.has_constraints
+    shortfall = state.value - last.bound.estimate - state.gap * state.size / 2
+    return is_swamped or shortfall <= DOUBTS * last.bound.doubt
 
 
 def _better_frame(context: Context, largest: float) -> Frame | None:

@@ -47,6 +47,7 @@ def bounds(results: Outcome | list[Outcome], ax: Axes = None) -> Axes:
     for step in (step for result in results for step in result.steps):
         if step.bound is not None:
             best[step.order] = sign * max(sign * step.bound, sign * best.get(step.order, step.bound))
+    best |= {r.order: r.bound for r in results if r._by_shape and r.order and r.bound is not None}
     if not best:
         raise InputError("there is no bound to draw")
     ax = axes(ax)

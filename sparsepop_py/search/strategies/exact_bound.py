@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from sparsepop_py.search.relaxing import DOUBTS
 from sparsepop_py.search.scheduler import Offer
 from sparsepop_py.search.strategies.jobs import Jobs
 from sparsepop_py.support.steps import Steps
@@ -15,13 +16,24 @@ class ExactBound(Jobs):
     """Seeks in exact arithmetic the bound that the last relaxation was too inaccurate to give. It pauses
     between the ways of proof that it tries."""
 
-    name = "proof of the bound"
+    name, _tried_ranges = "proof of the bound", False
 
     def propose(self) -> tuple[Offer, Steps[None]] | None:
         state, last, verifier = self.state, self.state.final, self.context.verifier
         allowed = state.gap * state.size
-        if last is None or not last.is_inaccurate(allowed) or not verifier.may_rescue(last):
+        if last is None or not last.is_inaccurate(allowed):
+            return None
+        seems_exact = state.value - last.bound.estimate <= allowed + DOUBTS * last.bound.doubt
+        if seems_exact and not self._tried_ranges and state.is_near_floor():
+            return Offer("the last relaxation, by the squares as typed", 0.0, 0.0), self._by_ranges()
+        if not verifier.may_rescue(last):
             return None
         price, short = verifier.proofs.work(last), state.value - last.bound.estimate - last.bound.doubt
         forecast = price / (CHANCE_IF_EXACT if short <= allowed else CHANCE)
         return Offer("the last relaxation, exactly", price, forecast), verifier.rescue(last)
+
+    def _by_ranges(self) -> Steps[None]:
+        """The relaxation seems to reach the floor of the typed terms, which are then its exact dual point."""
+        self._tried_ranges = True
+        self.context.verifier.try_ranges()
+        yield from ()

@@ -6,6 +6,8 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 
+import numpy as np
+
 from sparsepop_py.search.scheduler import Offer
 from sparsepop_py.search.strategies.jobs import Jobs
 from sparsepop_py.search.strategies.shape import forecast_of
@@ -15,6 +17,8 @@ from sparsepop_py.support.steps import Steps, finish
 FIRST_WORK, FIRST_SHARE = 0.1, 1 / 3
 """Where there may be a tree, only so much work on guesses comes before all else. The guesses may take this
 share of a time limit."""
+RUN_AWAY = 1e9
+"""A large problem is searched for unboundedness at once only if its best point is this far out."""
 
 
 class LocalSearch(Jobs):
@@ -47,7 +51,7 @@ class LocalSearch(Jobs):
             return
         if context.model.forms:
             state.bound_by_terms(reduced)
-        if not state.local.is_large:
+        if not state.local.is_large or (state.point is not None and np.abs(state.point).max() > RUN_AWAY):
             finish(context.verifier.try_unboundedness(context.presolved.reduction, thorough=False))
         if state.point is not None:
             context.enter(context.cut_box())

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from itertools import islice
 from typing import Protocol
 
 import numpy as np
@@ -82,23 +83,37 @@ class IndependentParts(Jobs):
         self._is_done = True
         with without_collection():
             parts = Parts(self.state.model.problem, self.state.shape)
-        # The other strategies find again, and prove for the whole, that a part is infeasible or unbounded.
-        with suppress(Decided, CertificateError):
-            problems, first = list(map(parts.problem, range(len(parts.variables)))), list[SearchState]()
-            for problem, variables in zip(problems, parts.variables, strict=True):
-                search = self._search(problem, self.state.gap, self._start(variables[0]))
-                next(search.turns(), None)
-                first.append(search.leader.state)
-                self._take(first[-1], variables)
+        problems, first, proofs = list(map(parts.problem, range(len(parts.variables)))), [], []
+        for kind, problem in enumerate(problems):
+            search = self._search(problem, self.state.gap, self._start(parts.variables[kind][0]))
+            yield from self._follow(parts, kind, search, turns=1)
+            first.append(search.leader.state)
+        gap = self._gap(parts, first)
+        # A part that has no point may be infeasible, which would settle everything.
+        for kind in sorted(range(len(problems)), key=lambda k: first[k].point is not None):
+            point, size = first[kind].point, len(problems[kind].names)
+            search = self._search(problems[kind], gap, None if point is None else point[:size])
+            yield from self._follow(parts, kind, search)
+            if (proof := search.leader.state.certificate) is None:
+                return
+            proofs.append((kind, proof))
+        with suppress(CertificateError), without_collection():
+            found = parts.certificate([proof for _, proof in sorted(proofs)])
+            self.context.verifier.take(found, "its independent parts, each solved apart")
+
+    def _follow(self, parts: Parts, kind: int, search: PartSearch, turns: int | None = None) -> Steps[None]:
+        """Raises Decided if the part is infeasible. One that is unbounded says nothing until the others have
+        points, and is left to the strategies of the whole."""
+        try:
+            for _ in islice(search.turns(), turns):
+                self._take(search.leader.state, parts.variables[kind])
                 yield
-            gap, proofs = self._gap(parts, first), list[Certificate]()
-            for problem, variables, state in zip(problems, parts.variables, first, strict=True):
-                start = None if state.point is None else state.point[: len(problem.names)]
-                proofs.append((yield from self._proved(self._search(problem, gap, start), variables)))
-            with without_collection():
-                self.context.verifier.take(
-                    parts.certificate(proofs), "its independent parts, each solved apart"
-                )
+            self._take(search.leader.state, parts.variables[kind])
+        except Decided as verdict:
+            with suppress(CertificateError):
+                if verdict.certificate is not None:
+                    found = parts.infeasibility(kind, verdict.certificate)
+                    raise Decided(f"in one of its independent parts, {verdict}", found) from None
 
     def _start(self, variables: np.ndarray) -> Floats | None:
         known = self.context.options.start if self.state.point is None else self.state.point
@@ -115,15 +130,6 @@ class IndependentParts(Jobs):
         whole = max(1.0, abs(nearest(parts.constant) + copies @ values))
         share = min(1.0, whole / float(copies @ np.maximum(1.0, np.abs(values))))
         return max(GAP_SHARE * self.state.gap * share, LEAST_GAP)
-
-    def _proved(self, search: PartSearch, variables: np.ndarray) -> Steps[Certificate]:
-        for _ in search.turns():
-            self._take(search.leader.state, variables)
-            yield
-        self._take(state := search.leader.state, variables)
-        if state.certificate is None:
-            raise CertificateError("a part has no proved bound")
-        return state.certificate
 
     def _take(self, state: SearchState, variables: np.ndarray) -> None:
         """Give a part's best point to each of its copies, and offer the whole once every part has one."""
