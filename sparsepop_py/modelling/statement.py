@@ -24,6 +24,7 @@ from sparsepop_py.polynomial.cancellation import without_cancelled
 from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.system import Kind, Places, System
 from sparsepop_py.polynomial.terms import MAX_DEGREE
+from sparsepop_py.polynomial.twins import without_twins
 from sparsepop_py.support.arrays import Ints
 from sparsepop_py.support.errors import InputError, LimitError
 from sparsepop_py.syntax.names import Names
@@ -118,7 +119,7 @@ def _graph(tables: list[Keyed]) -> tuple[Graph, Ints, Ints]:
     graph, keys = gathered(tables)
     if graph.layers and any(degrees.max(initial=0) > MAX_DEGREE for degrees in graph.degrees()):
         raise LimitError(f"the problem has a degree above the limit of {MAX_DEGREE}")
-    reduced = without_cancelled(graph)
+    reduced = without_cancelled(without_twins(graph))
     return reduced, keys, keys if reduced is graph else keys[reduced.used()[: len(keys)]]
 
 

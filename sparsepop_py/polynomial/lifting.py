@@ -12,7 +12,7 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 from enum import Enum
 from functools import reduce
-from itertools import chain, pairwise
+from itertools import chain
 
 import numpy as np
 from flint import fmpq
@@ -26,7 +26,7 @@ from sparsepop_py.polynomial.functions.value import VALUE
 from sparsepop_py.polynomial.graph import Graph, Layer, nonempty
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.polynomial.table import Table, Terms
-from sparsepop_py.support.arrays import Bools, Ints, in_place
+from sparsepop_py.support.arrays import Bools, in_place
 from sparsepop_py.support.errors import LimitError
 from sparsepop_py.support.memory import without_collection
 
@@ -165,17 +165,13 @@ class Ties:
             varying = np.bincount(table.rows, mono.degrees(table.monomials) > 0, table.size)
             stays &= (varying >= self._keep.fewest_terms) & (table.degrees <= self._keep.highest_degree)
         own = layer.select(stays)
-        nodes, twins = own.nodes, _first_twins(own)
-        own = own.select(is_first := twins == np.arange(len(twins)))
         calls = own.calls(exact.rounded(own.arguments).to_terms())
         # In the order of their contents, which does not depend on what else the process has typed.
         for k in sorted(range(len(calls)), key=lambda k: [list(terms.items()) for terms in calls[k]]):
             self.replaced[own.nodes.item(k)] = self._image(own.nodes.item(k), own.function, calls[k])
-        for node, twin in zip(nodes[~is_first].tolist(), nodes[twins[~is_first]].tolist(), strict=True):
-            self.replaced[node] = self.replaced[twin]
-        for node in nodes[self._everywhere[nodes]].tolist():
+        for node in own.nodes[self._everywhere[own.nodes]].tolist():
             self.hidden[max(self.replaced[node])[0] - self._graph.variables].everywhere = True
-        found = exact.unrounded(_table([self.replaced[node] for node in nodes.tolist()]))
+        found = exact.unrounded(_table([self.replaced[node] for node in own.nodes.tolist()]))
         return found if stays.all() else exact.stack([table, found]).take(in_place(stays))
 
     def _image(self, node: int, function: Function, arguments: list[Terms]) -> Terms:
@@ -233,16 +229,6 @@ class Ties:
             table = images if stays.all() else Table.stack([layer.arguments, images]).take(in_place(stays))
             layers.append(Layer.of_values(layer.nodes, table))
         return replace(graph, layers=tuple(layers)).pruned()
-
-
-def _first_twins(layer: Layer) -> Ints:
-    """For each bracket, the first with the very same terms. Each power of an array makes its own copies."""
-    table, firsts = layer.arguments, dict[object, int]()
-    if layer.function != VALUE or table.coefficients.dtype == object:
-        return np.arange(len(layer.nodes))
-    runs = pairwise(table.starts.tolist())
-    keys = ((table.monomials[a:b].tobytes(), table.coefficients[a:b].tobytes()) for a, b in runs)
-    return np.array([firsts.setdefault(key, k) for k, key in enumerate(keys)], dtype=np.int64)
 
 
 def _bound_reciprocals(system: System, hidden: list[Hidden]) -> None:
