@@ -5,7 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
+from itertools import islice
+
+import numpy as np
 
 from sparsepop_py.checker.algebra import Algebra
 from sparsepop_py.checker.curves import Curve, CurveChecker
@@ -44,6 +48,8 @@ FIRST_SHARE = 0.4
 NEAR_GOAL, MARGIN = 0.02, 1e-6
 """Another relaxation is tried if its value is within the first share of the goal. A proof from it aims the
 second share lower than that value."""
+FAR = 300.0
+"""A bound is far if it lies so many times a variable's size away from it."""
 Suspicion = Infeasible | SolvedRelaxation
 """A sign of infeasibility: what presolve met, or a relaxation that ended with a ray."""
 _NO_ROOM = (
@@ -151,15 +157,28 @@ class Proofs:
         yield prover.bound(first, goal)
         if own.relaxation.level.first_order:
             return
-        if budget.spend(work.identity_work(own.relaxation)):
-            translation = prover.translation(_widened(own.relaxation))
-            yield prover.bound(harder_identities(translation, goal, budget, own.work, self._on_moments), goal)
+        if (loose := _without_far_bounds(box, point)) is not None:
+            for other in islice(self._others(loose, point, budget, plain=False), 1):
+                translation, part = prover.translation(other.relaxation), budget.part(FIRST_SHARE)
+                yield prover.bound(
+                    candidates(translation, "objective", other.answer, size, part, other.work), goal
+                )
+                yield self._by_harder_ways(other, goal, budget)
+        yield self._by_harder_ways(own, goal, budget)
         for other in self._others(box, point, budget, plain=False) if others else ():
             if other.bound.estimate >= goal - NEAR_GOAL * size:
                 translation = prover.translation(other.relaxation)
                 reach = min(goal, other.bound.estimate - MARGIN * size)
                 found = candidates(translation, "objective", other.answer, size, budget, other.work)
                 yield prover.bound(found, reach)
+
+    def _by_harder_ways(self, solved: SolvedRelaxation, goal: float, budget: Budget) -> str | None:
+        if not budget.spend(work.identity_work(solved.relaxation)):
+            return None
+        translation = self.prover.translation(_widened(solved.relaxation))
+        return self.prover.bound(
+            harder_identities(translation, goal, budget, solved.work, self._on_moments), goal
+        )
 
     def _infeasibility_proofs(self, suspicion: Suspicion, budget: Budget) -> Iterator[str | None]:
         run.stage("certifying")
@@ -185,6 +204,20 @@ class Proofs:
             run.stage(f"certifying at order {candidate.level.order}")
             tried.append(candidate)
             yield finish(solve_relaxation(hierarchy.built(candidate, x), box, SolveOptions(), Settings()))
+
+
+def _without_far_bounds(box: Box, x: Floats | None) -> Box | None:
+    """The stated box, less the bounds that are too far from x to pay any rounding error over. Without
+    them the errors go into the Gram matrices. None if there is none, or if there are constraints."""
+    stated = box.stated
+    if x is None or stated.has_constraints or stated.integer.any():
+        return None
+    reach = FAR * np.maximum(1.0, np.abs(x))
+    lower = np.where(stated.lower < x - reach, -np.inf, stated.lower)
+    upper = np.where(stated.upper > x + reach, np.inf, stated.upper)
+    if np.array_equal([lower, upper], [stated.lower, stated.upper]):
+        return None
+    return Box(loose := replace(stated, lower=lower, upper=upper, exact_lower={}, exact_upper={}), loose)
 
 
 def _widened(relaxation: MomentRelaxation) -> MomentRelaxation:
