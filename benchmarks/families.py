@@ -53,7 +53,8 @@ def solved(spec: str, mode: str, seconds: float) -> dict:
 def ground(result: spop.Result) -> int | str | None:
     """The order of the relaxation, or a word for what gave the bound in its place."""
     said = " ".join(note for note in result.notes if note.startswith("the bound comes from"))
-    return next((word for word in SHAPES if word in said), "tree" if result._from_tree else result.order or ("terms" if result.bound is not None else None))
+    other = "tree" if result._from_tree else result.order or (None if result.bound is None else "ranges")
+    return next((word for word in SHAPES if word in said), other)
 
 
 def largest_clique(result: spop.Result) -> int | None:

@@ -18,11 +18,15 @@ from sparsepop_py.polynomial.system import System
 from sparsepop_py.polynomial.table import Table
 from sparsepop_py.presolve.domains import without_semicontinuity
 from sparsepop_py.presolve.propagation import SLACK, Interval, term_ranges
+from sparsepop_py.presolve.symmetry import sign_labels
 from sparsepop_py.support import costs
 from sparsepop_py.support.arrays import Floats, Ints, rank_rows, reduce_runs, sum_by
 
 SAME_BITS = 30
 """Parts look alike if their values at a random point agree in so many bits."""
+MIRRORS, MIRROR_DRAWS, MIRRORED_TERMS, DISTINCT = 3, 16, 200_000, 1e-6
+"""So many mirror images are listed, from so many draws, unless there are more terms. A variable below the
+last figure keeps its sign."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,11 +72,43 @@ class Shape:
         stated = objective.stated[0] if constant else 0
         return constant if not rest and constant <= stated else rest + constant - SLACK * abs(constant)
 
+    @property
+    def is_unconstrained(self) -> bool:
+        """Whether it is a polynomial in continuous variables, with no constraints but their bounds."""
+        graph, own = self.graph, self.domains
+        if (
+            any(table.size for table in (*graph.tables[1:], own.cones, own.matrices))
+            or not graph.is_polynomial
+        ):
+            return False
+        if self.named is not None:
+            v = self.named[0]
+            if np.isfinite([own.lower[v], own.upper[v]]).any() or self.objective.used()[v]:
+                return False
+        return not (own.integer | own.semicontinuous).any()
+
+    def mirrors(self, x: Floats) -> list[Floats]:
+        """A few points that differ from x in signs, and that the typed formulas cannot tell from it."""
+        graph, own = self.graph, self.domains
+        if sum(len(table.rows) for table in graph.all_tables) > MIRRORED_TERMS or not graph.is_polynomial:
+            return []
+        ties = [Table.variables(layer.nodes.astype(np.int32)) - layer.arguments for layer in graph.layers]
+        objective, equalities, inequalities = graph.tables
+        tables = objective, Table.stack([equalities, *ties]), inequalities, Table.zeros(), Table.zeros()
+        labels = sign_labels(own.widened(graph.size).with_tables(tables))[: graph.variables]
+        # Each bit of the labels is one symmetry, drawn at random from all of them.
+        flips = (
+            (labels >> bit & 1) * (np.abs(x[: graph.variables]) > DISTINCT) for bit in range(MIRROR_DRAWS)
+        )
+        found = list({flip.tobytes(): flip for flip in flips if flip.any()}.values())[:MIRRORS]
+        return [np.where(flip, -1, 1) * x[: graph.variables] + 0.0 for flip in found]
+
     def completed(self, x: Floats) -> Floats:
         """x, with the variable that names the objective set to its value."""
-        if self.named is None:
+        if self.named is None or not np.isfinite(np.delete(x[: self.graph.variables], self.named[0])).all():
             return x
         (variable, slope, constant), x = self.named, x.copy()
+        x[variable] = np.nan_to_num(x[variable])
         value = evaluation.values(self.objective, x[: self.graph.variables])[0][0]
         x[variable] = (value - constant) / slope
         return x

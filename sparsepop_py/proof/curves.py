@@ -173,7 +173,8 @@ def _falling_axis(graph: Graph, size: int) -> list[tuple[Ints, Ints]]:
         return []
     pure = (degrees > 0) & (np.count_nonzero(own.monomials == own.monomials[:, -1:], axis=1) == degrees)
     top, lead = np.zeros((2, size))
-    top[own.monomials[pure, -1]], lead[own.monomials[pure, -1]] = degrees[pure], own.coefficients[pure]  # graded
+    variables = own.monomials[pure, -1]
+    top[variables], lead[variables] = degrees[pure], own.coefficients[pure]  # the highest power comes last
     falling = np.flatnonzero((top % 2 == 1) | (lead < 0))[:1].tolist()
     return [(-np.sign(lead[v]) * np.eye(1, size, v)[0], np.ones(size, dtype=np.int64)) for v in falling]
 

@@ -57,7 +57,9 @@ class Parts:
         """From one for each kind. Raises CertificateError if they do not fit."""
         steps = list(map(_as_step, certificates))
         bounds = (len(own) * rational(step["bound"]) for step, own in zip(steps, self.variables, strict=True))
-        return Certificate(self._problem, document(self._problem, self._head, steps, sum(bounds, self.constant)))
+        return Certificate(
+            self._problem, document(self._problem, self._head, steps, sum(bounds, self.constant))
+        )
 
     def infeasibility(self, kind: int, certificate: Certificate) -> Certificate:
         head = self._head | {"kind": kind}
@@ -66,4 +68,6 @@ class Parts:
 
 def _as_step(certificate: Certificate) -> Record:
     fields = json.loads(certificate.text)
-    return {name: own for name, own in fields.items() if name not in ("format", "version", "sense", "variables")}
+    return {
+        name: own for name, own in fields.items() if name not in ("format", "version", "sense", "variables")
+    }

@@ -25,9 +25,9 @@ from sparsepop_py.presolve.shape import Shape
 from sparsepop_py.presolve.singletons import singletons
 from sparsepop_py.proof.certificate import Certificate
 from sparsepop_py.proof.convexity import cholesky_squares
+from sparsepop_py.proof.draft import LONG_BITS
 from sparsepop_py.proof.heading import document, heading
 from sparsepop_py.proof.numbers import nearest, rounded_down
-from sparsepop_py.proof.draft import LONG_BITS
 from sparsepop_py.recovery.multipliers import fitted_multipliers
 from sparsepop_py.support.arrays import Floats
 from sparsepop_py.support.errors import CertificateError
@@ -82,7 +82,9 @@ def _take_slopes(chart: Chart, rest: Poly, step: Record, negligible: fmpq) -> No
 def _with_multipliers(lowering: _Lowering, model: Formulation) -> dict[int, int]:
     """Make the objective the Lagrangian of all rows but the ties. Returns the tie of each bracket left."""
     system, rows, stated = model.system, lowering.facts.equalities, model.problem.graph.tables[1].size
-    defined_by = Shape.of(model.problem.graph, model.problem._stated).defined_by if system.inequalities.size else ()
+    defined_by = (
+        Shape.of(model.problem.graph, model.problem._stated).defined_by if system.inequalities.size else ()
+    )
     # The multiplier of a row that bounds the objective's variable must cancel that variable exactly.
     pressed = {k: rational(weight) for kind, k, weight in defined_by if kind == "inequality"}
     for k, weight in pressed.items():

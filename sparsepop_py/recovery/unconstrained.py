@@ -10,14 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from sparsepop_py.polynomial import accurate
 from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.polynomial.evaluation import filled
-from sparsepop_py.polynomial.expansion import opened
 from sparsepop_py.polynomial.graph import Graph, Layer
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.polynomial.table import Table
 from sparsepop_py.presolve.frame import Frame
+from sparsepop_py.presolve.shape import Shape
 from sparsepop_py.recovery.descent import Descent, Point
 from sparsepop_py.recovery.framed_graph import MOST_LAYERS, term_widths
 from sparsepop_py.recovery.quadratic_models import QuadraticModels, is_sum_of_squares
@@ -35,10 +34,8 @@ one long sum. The formulation's variable for that sum then serves better."""
 
 
 class Unconstrained:
-    """`named` is the variable that an equality sets to the objective, and the graph of its value."""
-
-    def __init__(self, system: System, graph: Graph, framed: Framed, named: tuple[int, Graph] | None) -> None:
-        self._system, self._named, size = system, named, graph.variables
+    def __init__(self, system: System, shape: Shape, framed: Framed) -> None:
+        self._system, self._shape, graph, size = system, shape, shape.objective, shape.graph.variables
         scale = np.ones(system.size)
         scale[framed.reduction.kept] = framed.frame.scale
         centre = np.nan_to_num(framed.to_original(np.zeros(framed.system.size)))
@@ -53,20 +50,15 @@ class Unconstrained:
     def of(system: System, framed: Framed) -> Unconstrained | None:
         """None if there are constraints; or bounds, with neither a sum of squares nor a kept bracket."""
         graph = framed.reduction.graph if system.definitions is None else system.typed
-        if graph is None or not framed.system.size or (system.integer | system.semicontinuous).any():
+        if graph is None or not framed.system.size or graph.tables[1].size + graph.tables[2].size > 1:
             return None
-        if not graph.is_polynomial or any(t.size for t in graph.tables[2:]) or graph.tables[1].size > 1:
+        if not (shape := Shape.of(graph, system)).is_unconstrained:
             return None
-        objective, named = graph.tables[0], None
-        if graph.tables[1].size:
-            if (named := _named_objective(graph, system)) is None:
-                return None
-            objective = named[1].tables[0].scaled(objective.coefficients[-1:])
-        graph = replace(graph, tables=(opened(graph, objective),)).pruned()
+        graph = shape.objective
         is_bounded = np.isfinite([system.lower[: graph.variables], system.upper[: graph.variables]]).any()
         if is_bounded and not _is_shaped(graph, system):
             return None
-        return Unconstrained(system, graph, framed, named) if _is_cheap(graph) else None
+        return Unconstrained(system, shape, framed) if _is_cheap(graph) else None
 
     def opening(self, steps: int) -> list[Floats]:
         """The ends of searches from the centre, from all ones and from all minus ones, the best one last.
@@ -93,11 +85,7 @@ class Unconstrained:
 
     def _whole(self, z: Floats) -> Floats:
         x = np.pad(self._frame.to_x(z), (0, self._system.size - len(z)))
-        if self._named is not None:
-            variable, graph = self._named
-            at = filled(graph, np.pad(x[: len(z)], (0, graph.size - len(z))))
-            x[variable] = accurate.evaluate(graph.tables[0], at)[0]
-        return filled(self._system.definitions, x)
+        return filled(self._system.definitions, self._shape.completed(x))
 
 
 def zero_of(objective: Graph, lower: Floats, upper: Floats) -> Floats | None:
@@ -129,21 +117,6 @@ def _is_shaped(graph: Graph, system: System) -> bool:
     return system.definitions is not None or is_sum_of_squares(graph.tables[0])
 
 
-def _named_objective(graph: Graph, system: System) -> tuple[int, Graph] | None:
-    """If the objective is a free variable that stands alone in the one equality, and nowhere else."""
-    objective, row = graph.tables[:2]
-    if objective.degree != 1 or np.count_nonzero(mono.degrees(objective.monomials)) != 1:
-        return None
-    variable = int(objective.monomials[-1, -1])
-    if variable >= graph.variables or np.isfinite([system.lower[variable], system.upper[variable]]).any():
-        return None
-    own = (row.monomials == variable).any(axis=1)
-    if mono.degrees(row.monomials)[own].tolist() != [1]:
-        return None
-    value = replace(graph, tables=(row.select(~own).scaled(-1 / row.coefficients[own]),)).pruned()
-    return None if value.used()[variable] else (variable, value)
-
-
 def _is_cheap(graph: Graph) -> bool:
     if len(graph.layers) > MOST_LAYERS or not graph.tables[0].degree:
         return False
@@ -165,4 +138,4 @@ def _moved(graph: Graph, frame: Frame) -> Graph:
     graph = graph.map_tables(
         Frame(np.pad(frame.centre, nodes), np.pad(frame.scale, nodes, constant_values=1)).table
     )
-    return replace(graph, tables=(graph.tables[0].select(mono.degrees(graph.tables[0].monomials) > 0),))
+    return replace(graph, tables=(graph.tables[0].varying(),))

@@ -28,7 +28,7 @@ from sparsepop_py.search.strategies.local_search import LocalSearch
 from sparsepop_py.search.strategies.parts import IndependentParts
 from sparsepop_py.search.strategies.reformulation import Reformulation
 from sparsepop_py.search.strategies.relaxations import Relaxations
-from sparsepop_py.search.strategies.shape import FEW_VARIABLES, Ranges, Tangents, offer_mirrors
+from sparsepop_py.search.strategies.shape import FEW_VARIABLES, Ranges, Tangents
 from sparsepop_py.search.strategies.tightening import Tightening
 from sparsepop_py.search.strategies.trees import LinearTree, MomentTree, SemidefiniteTree
 from sparsepop_py.search.tree.sharing import Sharing
@@ -125,8 +125,7 @@ class Search:
         """Prove the bound, or else challenge it. False if a better point refuted it."""
         context, closed = self.leader, self.leader.state.closed()
         if closed and context.state.by_shape and not context.state.steps:
-            with run.phase("local search"):
-                offer_mirrors(context.state)
+            context.state.take_mirrors()
         elif closed:
             relaxing.complete_minimizers(context)
         self._fall_back()

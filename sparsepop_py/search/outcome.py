@@ -149,7 +149,9 @@ class Outcome:
     def _rest_on(self, certificate: Certificate, ground: str, order: int) -> None:
         """Say that the shape gave the bound. `order` is that of the relaxation which would give moments."""
         self._by_shape, self.order = certificate, self.order or order
-        self.notes += (f"the bound comes from {ground}, and {'not from a' if self._solved else 'needed no'} relaxation",)
+        self.notes += (
+            f"the bound comes from {ground}, and {'not from a' if self._solved else 'needed no'} relaxation",
+        )
 
     def _trust(self) -> str:
         """In one line: whether the answer is proved, and if not, what it rests on."""
@@ -186,12 +188,16 @@ def conclude(leader: Callable[[], Verifier], work: Callable[[], Stop], seeks_all
 
 
 def closed_by_shape(
-    problem: Problem, x: Floats, value: float, proof: tuple[Certificate, str], options: SolveOptions
+    problem: Problem,
+    points: list[Floats],
+    value: float,
+    proof: tuple[Certificate, str],
+    options: SolveOptions,
 ) -> Outcome:
     """For a run that ended before it had a formulation. `value` is that of the minimization."""
     stop, bound = Stop.GAP_CLOSED, proof[0].certified_bound
     result = Outcome(
-        problem, "optimal", stop.value, bound, problem.sign * value + 0.0, _points=[x], _stop=stop
+        problem, "optimal", stop.value, bound, problem.sign * value + 0.0, _points=points, _stop=stop
     )
     result._tolerance, result.incomplete_reason = options.gap, f"{UNSOUGHT}: {ASK_FOR_ALL}"
     result._rest_on(*proof, expanded_order(problem))

@@ -76,7 +76,7 @@ def solve(context: Context, candidate: Candidate, framed: Framed | None = None) 
 
 
 def relaxed_around(model: Formulation, x: Floats, gap: float) -> SolvedRelaxation | None:
-    """The first relaxation that a search would solve, once it had this point. None if it would take too long."""
+    """The first relaxation that a search would solve from this point, unless that would take too long."""
     context = Context(model, RelaxationOptions(), SolveOptions(gap, prove=False), Sharing(None))
     context.state.local.take(x)
     context.presolve()

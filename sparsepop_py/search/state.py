@@ -254,6 +254,12 @@ class SearchState:
         )
         self.local.take(self.shape.completed(x))
 
+    @run.phase("local search")
+    def take_mirrors(self) -> None:
+        """In place of the further minimizers that a relaxation's moments would have shown."""
+        for x in [] if self.point is None else self.shape.mirrors(self.point):
+            self.take_guess(x)
+
     def bound_by_terms(self, system: System) -> None:
         """A bound that needs no relaxation. It is a good one where forms are kept, as in a sum of squares."""
         own, box = system.objective, without_semicontinuity(system)

@@ -1,6 +1,7 @@
 """Bounds from the shape, boxes from the best value and changes of variables, against independent minima."""
 
 import pickle
+from fractions import Fraction
 from itertools import pairwise
 
 import numpy as np
@@ -12,6 +13,7 @@ import sparsepop_py as spop
 from sparsepop_py.formulation import Formulation
 from sparsepop_py.polynomial.evaluation import filled
 from sparsepop_py.polynomial.lifting import Keep
+from sparsepop_py.presolve.shape import Shape
 from sparsepop_py.proof.tangents import by_tangents
 
 N = 120
@@ -39,6 +41,7 @@ def least_of(*coefficients):
     "formula",
     [
         lambda x: 7 + (x[0] - 1) ** 2 + ((x[1:] - x[:-1] ** 3) ** 2).sum(),
+        lambda x: 7 + ((x[1:] - x[:-1] ** 2) * (x[1:] - x[:-1] ** 2)).sum() + (x[0] - 1) ** 2,
         lambda x: 7 + sum((b - a * a) * (b - a * a) for a, b in pairwise(x)),
         lambda x: 7 + (np.arange(1, N + 1) * x**2).sum() ** 3,
         lambda x: 7 + ((np.cumsum(x) - np.arange(N)) ** 2).sum(),
@@ -99,6 +102,13 @@ def test_tangents_at_a_local_minimum_prove_nothing():
                 by_tangents(model, x, value, value - 1e-3)
 
 
+def test_brackets_that_differ_beyond_a_double_are_not_one():
+    x, third = spop.variables("x", 2), Fraction(1, 3)
+    problem = spop.Problem(((x - third) * (x - third - Fraction(1, 10**25))).sum())
+    assert sum(len(own.nodes) for own in problem.graph.layers) == 4
+    assert Shape.of(problem.graph, problem._stated).floor == -np.inf
+
+
 def test_equal_parts_are_solved_once():
     def camel(x):
         a, b = x[::2], x[1::2]
@@ -120,7 +130,19 @@ def test_parts_keep_their_constraints_and_integers():
 def test_a_part_with_no_minimum_is_left_to_the_whole():
     x = spop.variables("x", N)
     assert spop.solve(spop.Problem((x**3 - x).sum())).status == "unbounded"
-    assert spop.solve(spop.Problem(x.sum(), subject_to=[x**2 + 1 <= 0])).status == "infeasible"
+
+
+def test_one_infeasible_part_settles_the_whole():
+    x, (t, u) = spop.variables("x", N), spop.variables("t u")
+    objective = ((x**2 - 1) ** 2 + 0.3 * x).sum() - x[0] ** 6
+    result = spop.solve(spop.Problem(objective, subject_to=[t**2 + u**2 <= 1, t * u >= 0.6]))
+    assert result.status == "infeasible" and "parts" in result.reason
+    with pytest.raises(spop.CertificateError):
+        spop.verify(spop.Problem(objective, subject_to=[t**2 + u**2 <= 1, t * u >= 0.4]), result.certificate)
+
+
+def test_a_falling_axis_is_found_among_thousands():
+    assert spop.solve(spop.families.tridiagonal2(4000)).status == "unbounded"
 
 
 @pytest.mark.parametrize("kind", ["gms", "pop"])
@@ -133,8 +155,9 @@ def test_the_shape_serves_a_file_as_well(formula, kind, tmp_path):
     typed.problem.write(path := tmp_path / f"own.{kind}")
     assert spop.verify(spop.read(path), typed.certificate).certified_bound == typed.certified_bound
     t, x = spop.variables("t"), spop.variables("x", N)
-    named = spop.solve(spop.Problem(2 * t + 1, subject_to=[formula(x) == t]))
-    assert named.proved and ground(named) and named.value == pytest.approx(2 * typed.value + 1, abs=1e-6)
+    for row in (formula(x) == t, 3 * formula(x) <= 3 * t):
+        named = spop.solve(spop.Problem(2 * t + 1, subject_to=[row]))
+        assert named.proved and ground(named) and named.value == pytest.approx(2 * typed.value + 1, abs=1e-6)
 
 
 def test_moments_and_mirror_images_are_still_there():
@@ -197,6 +220,25 @@ def test_the_squares_narrow_a_wide_box_for_a_chosen_order():
     objective = (x[0] - 1) ** 2 + (4 * (x[1:] - x[:-1] ** 2) ** 2).sum() + (x[0] - 1.001) ** 2 * 10
     result = spop.solve(spop.Problem(objective, bounds=(-100, 100)), order=2)
     assert (result.status, result.proved) == ("optimal", True) and '"lemma"' in result.certificate.text
+
+
+@pytest.mark.parametrize("size", [1e4, 1e6])
+def test_a_far_too_wide_box_does_not_spoil_a_chosen_order(size):
+    def formula(x):
+        return ((x[:-1] + x[1:] - 3) ** 2 + (x[:-1] - x[1:] + 1) ** 4).sum()
+
+    result = spop.solve(spop.Problem(formula(spop.variables("x", 20)), bounds=(-size, size)), order=2)
+    assert (result.status, result.proved) == ("optimal", True)
+    assert result.value == pytest.approx(optimize.minimize(formula, np.zeros(20)).fun)
+
+
+def test_many_different_weights_leave_the_proof_short():
+    result = spop.solve(spop.families.dixmaanh(900))
+    assert (
+        result.proved
+        and "tangents" in ground(result)
+        and result.certificate.exact_bound.denominator < 2**4000
+    )
 
 
 def test_wide_equalities_are_kept_on_the_problems_own_monomials():

@@ -12,7 +12,6 @@ from typing import Protocol
 import numpy as np
 
 from sparsepop_py.problem import Problem
-from sparsepop_py.proof.certificate import Certificate
 from sparsepop_py.proof.numbers import nearest
 from sparsepop_py.proof.shape import Parts
 from sparsepop_py.search.context import Context

@@ -10,11 +10,10 @@ import numpy as np
 from sparsepop_py.formulation import Formulation
 from sparsepop_py.polynomial.evaluation import filled
 from sparsepop_py.polynomial.lifting import Keep
-from sparsepop_py.presolve.symmetry import sign_labels
 from sparsepop_py.proof.tangents import by_tangents
 from sparsepop_py.search.context import Context
 from sparsepop_py.search.scheduler import Offer
-from sparsepop_py.search.state import SearchState, goal_for
+from sparsepop_py.search.state import goal_for
 from sparsepop_py.search.strategies.jobs import Jobs
 from sparsepop_py.support import costs, run
 from sparsepop_py.support.errors import CertificateError
@@ -26,26 +25,11 @@ FEW_VARIABLES, AT_ONCE = 100, 1e-9
 shape then has this forecast, and follows them at once."""
 CHANCE, SLIGHT = 0.3, 5.0
 """The chance that tangents close the gap. They come before all else if they cost no more than so much."""
-MIRRORS, MIRROR_DRAWS, MIRRORED_TERMS = 3, 16, 100_000
-"""So many mirror images of a minimizer are listed, from so many draws, unless there are more terms."""
 
 
 def forecast_of(context: Context) -> float:
     """For a step that should come before all others."""
     return 0.0 if len(context.model.names) > FEW_VARIABLES else AT_ONCE
-
-
-def offer_mirrors(state: SearchState) -> None:
-    """A relaxation's moments would have shown the minimizers that differ from the best one only in signs."""
-    if state.point is None or state.model.system.term_count > MIRRORED_TERMS:
-        return
-    # Each bit of the labels is one symmetry, drawn at random from all of them.
-    labels, x = sign_labels(state.model.system), state.point
-    flips = {
-        own.tobytes(): own for bit in range(MIRROR_DRAWS) if (own := (labels >> bit & 1) * (x != 0)).any()
-    }
-    for flip in list(flips.values())[:MIRRORS]:
-        state.incumbents.offer(np.where(flip, -x, x))
 
 
 class Ranges(Jobs):
