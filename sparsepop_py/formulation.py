@@ -11,13 +11,14 @@ import numpy as np
 
 from sparsepop_py.modelling.arrays import PolynomialArray
 from sparsepop_py.modelling.supports import Variables
+from sparsepop_py.polynomial import evaluation
 from sparsepop_py.polynomial.expansion import MAX_PRODUCTS
 from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.lifting import Keep, Lifted
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.polynomial.table import Table
 from sparsepop_py.problem import Problem
-from sparsepop_py.support.arrays import Ints
+from sparsepop_py.support.arrays import Floats, Ints
 from sparsepop_py.syntax.names import Names
 
 
@@ -65,6 +66,14 @@ class Formulation:
             own if own.size == stated.size else own.take(np.arange(stated.size)) for own, stated in pairs
         )
         return replace(self.system.definitions or Graph(self.system.size), tables=tables).pruned()
+
+    def guess(self, x: Floats) -> Floats:
+        """The user's variables from x, and NaN for the hidden ones."""
+        return np.pad(x[: len(self.names)], (0, self.system.size - len(self.names)), constant_values=np.nan)
+
+    def filled(self, x: Floats) -> Floats:
+        """The user's variables from x, and the hidden ones worked out."""
+        return evaluation.filled(self.system.definitions, self.guess(x))
 
     def polynomials(self, table: Table) -> PolynomialArray:
         """The rows of a table over the system's variables, in the user's."""

@@ -1,4 +1,4 @@
-"""What the graph shows with nothing multiplied out: the ranges of its nodes, and its independent parts."""
+"""What a graph shows with nothing multiplied out: its objective, the ranges of its nodes, and its mirrors."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from sparsepop_py.polynomial import evaluation, exact
 from sparsepop_py.polynomial import monomials as mono
@@ -20,10 +19,8 @@ from sparsepop_py.presolve.domains import without_semicontinuity
 from sparsepop_py.presolve.propagation import SLACK, Interval, term_ranges
 from sparsepop_py.presolve.symmetry import sign_labels
 from sparsepop_py.support import costs
-from sparsepop_py.support.arrays import Floats, Ints, rank_rows, reduce_runs, sum_by
+from sparsepop_py.support.arrays import Floats, reduce_runs, sum_by
 
-SAME_BITS = 30
-"""Parts look alike if their values at a random point agree in so many bits."""
 MIRRORS, MIRROR_DRAWS, MIRRORED_TERMS, DISTINCT = 3, 16, 200_000, 1e-6
 """So many mirror images are listed, from so many draws, unless there are more terms. A variable below the
 last figure keeps its sign."""
@@ -45,18 +42,18 @@ class Shape:
 
     @staticmethod
     def of(graph: Graph, domains: System) -> Shape:
-        (objective, *tables), named = graph.tables[:3], graph.tables[0].varying()
-        shape, is_named = Shape(graph, domains), named.monomials.shape == (1, 1)
-        for k, kind in enumerate(
-            ("equality", "inequality") * (is_named and named.monomials.item() < graph.variables)
-        ):
-            if not shape.defined_by and (found := _definition(named, tables[k], is_equality=not k)):
+        (objective, *tables), shape = graph.tables[:3], Shape(graph, domains)
+        named = objective.varying()
+        is_named = named.monomials.shape == (1, 1) and named.monomials.item() < graph.variables
+        for k, kind in enumerate(("equality", "inequality") if is_named else ()):
+            if found := _definition(named, tables[k], is_equality=not k):
                 row, weight = found
                 own = named.monomials.item(), named.coefficients.item(), objective.constant_terms().item()
                 shape = Shape(graph, domains, ((kind, row, str(weight)),), own)
                 taken = exact.product(Table.from_terms([{(): -weight}]), tables[k].take(np.array([row])))
                 objective = exact.summed([objective, taken], np.zeros(2, dtype=int), 1)
                 tables[k] = tables[k].take(np.delete(np.arange(tables[k].size), row))
+                break
         return replace(shape, graph=replace(graph, tables=(opened(graph, objective), *tables)).pruned())
 
     @cached_property
@@ -75,11 +72,9 @@ class Shape:
     @property
     def is_unconstrained(self) -> bool:
         """Whether it is a polynomial in continuous variables, with no constraints but their bounds."""
-        graph, own = self.graph, self.domains
-        if (
-            any(table.size for table in (*graph.tables[1:], own.cones, own.matrices))
-            or not graph.is_polynomial
-        ):
+        own = self.domains
+        rows = *self.graph.tables[1:], own.cones, own.matrices
+        if any(table.size for table in rows) or not self.graph.is_polynomial:
             return False
         if self.named is not None:
             v = self.named[0]
@@ -88,7 +83,7 @@ class Shape:
         return not (own.integer | own.semicontinuous).any()
 
     def mirrors(self, x: Floats) -> list[Floats]:
-        """A few points that differ from x in signs, and that the typed formulas cannot tell from it."""
+        """A few points that differ from x in signs, and that the typed formulas can hardly tell from it."""
         graph, own = self.graph, self.domains
         if sum(len(table.rows) for table in graph.all_tables) > MIRRORED_TERMS or not graph.is_polynomial:
             return []
@@ -96,10 +91,10 @@ class Shape:
         objective, equalities, inequalities = graph.tables
         tables = objective, Table.stack([equalities, *ties]), inequalities, Table.zeros(), Table.zeros()
         labels = sign_labels(own.widened(graph.size).with_tables(tables))[: graph.variables]
+        labels[np.abs(x[: graph.variables]) <= DISTINCT] = 0
+        labels[[self.named[0]] if self.named else []] = 0
         # Each bit of the labels is one symmetry, drawn at random from all of them.
-        flips = (
-            (labels >> bit & 1) * (np.abs(x[: graph.variables]) > DISTINCT) for bit in range(MIRROR_DRAWS)
-        )
+        flips = (labels >> bit & 1 for bit in range(MIRROR_DRAWS))
         found = list({flip.tobytes(): flip for flip in flips if flip.any()}.values())[:MIRRORS]
         return [np.where(flip, -1, 1) * x[: graph.variables] + 0.0 for flip in found]
 
@@ -118,45 +113,6 @@ class Shape:
         """The graph of the objective alone."""
         return replace(self.graph, tables=self.graph.tables[:1]).pruned()
 
-    @cached_property
-    def parts(self) -> Ints:
-        """For each variable and node, the number of its part. A constant node is a part of its own."""
-        from scipy.sparse.csgraph import connected_components
-
-        graph, (objective, *tables) = self.graph, self.graph.tables
-        costs.GRAPH_PASS.spend(terms=sum(len(table.rows) for table in graph.all_tables))
-        ties = [mono.incidence(objective.monomials, graph.size), *(t.incidence(graph.size) for t in tables)]
-        for layer in graph.layers:
-            own = replace(layer.arguments, size=len(layer.nodes), rows=_calls(layer)[layer.arguments.rows])
-            ties.append(own.incidence(graph.size) + mono.incidence(layer.nodes[:, None], graph.size))
-        tied = sparse.vstack(ties, "csr") * ~graph.constant_nodes()
-        tied.eliminate_zeros()
-        return connected_components(sparse.block_array([[None, tied.T], [tied, None]]))[1][: graph.size]
-
-    def kinds(self) -> tuple[Ints, Ints]:
-        """A guess at the kinds of part: the variables in each, and how many parts are of it."""
-        own = rank_rows(self.parts[: self.graph.variables])[0]
-        sizes, order = np.bincount(own), np.argsort(own, kind="stable")
-        places = np.empty_like(own)
-        places[order] = np.arange(len(own)) - (np.cumsum(sizes) - sizes)[own[order]]
-        at = np.append(np.random.default_rng(0).uniform(0.5, 1, sizes.max())[places], np.zeros(self._nodes))
-        for layer in self.graph.layers:
-            at[layer.nodes] = np.cos(sum_by(_calls(layer), layer.arguments.evaluate(at), len(layer.nodes)))
-        rows = Table.stack([table.varying() for table in self.graph.tables])
-        values = sum_by(self.parts[mono.widen(rows.monomials, 1)[:, -1]], rows.term_values(at), self._count)
-        fractions, exponents = np.frexp(np.nan_to_num(values[np.unique(self.parts[: len(own)])]))
-        digits = np.rint(np.ldexp(fractions + 1, SAME_BITS)).astype(np.int64)
-        kinds, first = rank_rows(sizes, digits, exponents - exponents.min())
-        return sizes[first], np.bincount(kinds)
-
-    @property
-    def _nodes(self) -> int:
-        return self.graph.size - self.graph.variables
-
-    @property
-    def _count(self) -> int:
-        return int(self.parts.max()) + 1
-
 
 def _definition(named: Table, table: Table, is_equality: bool) -> tuple[int, Fraction] | None:
     """The only row that holds the objective's variable, if it is alone in a term there, and its weight."""
@@ -165,11 +121,6 @@ def _definition(named: Table, table: Table, is_equality: bool) -> tuple[int, Fra
         return None
     weight = Fraction(named.stated[0]) / Fraction(table.select(holding).stated[0])
     return (int(table.rows[holding[0]]), weight) if is_equality or weight > 0 else None
-
-
-def _calls(layer: Layer) -> Ints:
-    """The node, counted within the layer, that each row of arguments belongs to."""
-    return np.repeat(np.arange(len(layer.nodes)), layer.counts)
 
 
 def _ranges(table: Table, ends: Floats) -> Interval:

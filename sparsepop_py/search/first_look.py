@@ -29,6 +29,10 @@ def first_look(problem: Problem, options: SolveOptions) -> Outcome | None:
         or sum(t.size for t in stated.constraint_tables) > 1
     ):
         return None
+
+    def is_optimal(value: float) -> bool:
+        return bool(np.isfinite(value)) and shape.floor >= goal_for(value, value, options.gap)
+
     with run.phase("local search"):
         run.stage("searching locally")
         shape = Shape.of(problem.graph, stated)
@@ -37,10 +41,10 @@ def first_look(problem: Problem, options: SolveOptions) -> Outcome | None:
         # On a bound, the double might lie outside the stated one.
         if not ((stated.lower < (x := shape.completed(x) + 0.0)) & (x < stated.upper)).all():
             return None
-        value = float(evaluation.values(problem.graph, x)[0][0])
-        if not np.isfinite(value) or shape.floor < goal_for(value, value, options.gap):
+        if not is_optimal(value := float(evaluation.values(problem.graph, x)[0][0])):
             return None
-        points = [x, *shape.mirrors(x)]
+        mirrors = map(shape.completed, shape.mirrors(x))
+        points = [x, *(own for own in mirrors if is_optimal(evaluation.values(problem.graph, own)[0][0]))]
     with suppress(CertificateError), run.phase("bounds from the shape"), without_collection():
         found = closed_by_shape(problem, points, value, (by_ranges(problem, shape), BY_RANGES), options)
         step = "a zero of the squares, since it comes before all else"

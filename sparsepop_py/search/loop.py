@@ -8,8 +8,6 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
 
-import numpy as np
-
 from sparsepop_py.formulation import Formulation
 from sparsepop_py.problem import Problem
 from sparsepop_py.relaxation.options import RelaxationOptions
@@ -59,9 +57,8 @@ class Search:
         self, model: Formulation, choices: RelaxationOptions, options: SolveOptions, label: str = ""
     ) -> None:
         """`label` begins its lines in the log."""
-        self._label = label
         self._choices, self._options, self.sharing = choices, options, Sharing(options.executor)
-        self.contexts, self._scheduler, self._restarts = list[Context](), Scheduler(), 0
+        self.contexts, self._scheduler, self._restarts, self._label = list[Context](), Scheduler(), 0, label
         automatic = choices == RelaxationOptions() and not options.all_minimizers
         if automatic and formulations.has_residuals(model):
             is_first = len(model.names) <= FEW_VARIABLES and formulations.head_start(model)
@@ -104,7 +101,7 @@ class Search:
         guess."""
         best = self.leader.state.point if self.contexts else None
         start = self._options.start if best is None else best
-        options = replace(self._options, start=None if start is None else _guess_in(model, start))
+        options = replace(self._options, start=None if start is None else model.guess(start))
         context = Context(model, self._choices, options, self.sharing)
         if model.forms:
             context.state.bound_by_terms(model.system)
@@ -119,7 +116,7 @@ class Search:
         best = min((context.state for context in self.contexts), key=lambda state: state.value)
         for state in (context.state for context in self.contexts):
             if best.point is not None and best.value < state.value - state.incumbents.tie * state.size:
-                state.local.take(_guess_in(state.model, best.point))
+                state.local.take(state.model.guess(best.point))
 
     def _settle(self) -> bool:
         """Prove the bound, or else challenge it. False if a better point refuted it."""
@@ -185,11 +182,6 @@ def _search_of_part(problem: Problem, options: SolveOptions) -> Search:
 def _formulation(problem: Problem, choices: RelaxationOptions) -> Formulation:
     model = formulations.chosen(problem, choices)
     return model if choices.needs_expansion else in_orthogonal_forms(model) or model
-
-
-def _guess_in(model: Formulation, x: np.ndarray) -> np.ndarray:
-    """The user's variables, and NaN for the formulation's hidden ones."""
-    return np.pad(x[: len(model.names)], (0, model.system.size - len(model.names)), constant_values=np.nan)
 
 
 def solve(problem: Problem, choices: RelaxationOptions, options: SolveOptions) -> Outcome:

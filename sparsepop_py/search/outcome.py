@@ -7,10 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
-import numpy as np
-
 from sparsepop_py.formulation import Formulation
-from sparsepop_py.polynomial.evaluation import filled
 from sparsepop_py.problem import Problem
 from sparsepop_py.proof.cases import Cases
 from sparsepop_py.proof.certificate import Certificate
@@ -84,10 +81,8 @@ class Outcome:
     @property
     def _point(self) -> Floats:
         """The best one, with the hidden variables of that formulation."""
-        system, x = self._model.system, self._points[0]
-        return (
-            x if len(x) == system.size else filled(system.definitions, np.pad(x, (0, system.size - len(x))))
-        )
+        x = self._points[0]
+        return x if len(x) == self._model.system.size else self._model.filled(x)
 
     def about(self, problem: Problem) -> Outcome:
         """The outcome of a formulation, as that of the user's problem."""

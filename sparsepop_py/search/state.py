@@ -247,12 +247,7 @@ class SearchState:
 
     def take_guess(self, x: Floats) -> None:
         """Offer a point in the user's variables. One that names the objective is worked out from its row."""
-        x = np.pad(
-            x[: len(self.model.names)],
-            (0, self.model.system.size - len(self.model.names)),
-            constant_values=np.nan,
-        )
-        self.local.take(self.shape.completed(x))
+        self.local.take(self.shape.completed(self.model.guess(x)))
 
     @run.phase("local search")
     def take_mirrors(self) -> None:

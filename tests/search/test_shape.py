@@ -169,6 +169,13 @@ def test_moments_and_mirror_images_are_still_there():
     assert sympy.expand(equation.lhs - equation.rhs) == 0
 
 
+def test_the_variable_that_names_the_objective_is_not_mirrored():
+    t, x = spop.variables("t"), spop.variables("x", N)
+    formula = 5 + (x[0] ** 2 - 1) ** 2 + ((x[1:] - x[:-1] ** 2) ** 2).sum()
+    result = spop.solve(spop.Problem(t, subject_to=[t == formula]))
+    assert sorted((round(point["x1"]), point["t"]) for point in result.minimizers) == [(-1, 5), (1, 5)]
+
+
 def test_the_identity_of_tangents_can_be_read():
     equation = solved(CONVEX[0]).certificate.to_sympy()
     assert sympy.expand(equation.lhs - equation.rhs) == 0

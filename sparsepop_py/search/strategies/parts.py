@@ -11,6 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
+from sparsepop_py.presolve.parts import likely_kinds
 from sparsepop_py.problem import Problem
 from sparsepop_py.proof.numbers import nearest
 from sparsepop_py.proof.shape import Parts
@@ -66,7 +67,7 @@ class IndependentParts(Jobs):
         shape, problem = self.state.shape, self.state.model.problem
         if problem._stated.cones.size or problem._stated.matrices.size or len(problem.names) < 2:
             return None
-        sizes, copies = shape.kinds()
+        sizes, copies = likely_kinds(shape.graph)
         if sizes.max() > LARGEST_SHARE * len(problem.names):
             return None
         price = PRICE_EACH * len(sizes) + costs.PROOF_READING.seconds(

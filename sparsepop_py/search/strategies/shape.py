@@ -8,7 +8,6 @@ from contextlib import suppress
 import numpy as np
 
 from sparsepop_py.formulation import Formulation
-from sparsepop_py.polynomial.evaluation import filled
 from sparsepop_py.polynomial.lifting import Keep
 from sparsepop_py.proof.tangents import by_tangents
 from sparsepop_py.search.context import Context
@@ -76,8 +75,7 @@ class Tangents(Jobs):
         costs.TANGENTS.spend(terms=terms / 4)
         is_lifted = own.keep == Keep.FACTORS and not own.recovered
         model = self._model = self._model or (own if is_lifted else Formulation.of(problem, Keep.FACTORS))
-        x = state.point[: len(problem.names)]
-        x = filled(model.system.definitions, np.pad(x, (0, model.system.size - len(x))))
+        x = model.filled(state.point)
         with suppress(CertificateError), without_collection():
             if np.isfinite(x).all() and model.system.term_count:
                 found = by_tangents(model, x, state.value, goal_for(state.value, state.value, state.gap))
