@@ -58,7 +58,12 @@ def table() -> list[str]:
     ]
     rows = [(name, partial(ours, p), "SumOfSquares", partial(theirs, p)) for name, p in programs.items()]
     rows.append(
-        ("`chained_wood:10000`", partial(ours, wood.objective), "`solve`", lambda: spop.solve(wood).bound)
+        (
+            "`chained_wood:10000`",
+            partial(ours, wood.objective),
+            "`solve`",
+            lambda: spop.solve(wood, order=2).bound,
+        )
     )
     for name, own, other, rival in rows:
         (a, first), (b, second) = timed(own), timed(rival)

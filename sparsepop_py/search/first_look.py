@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import suppress
 
 import numpy as np
@@ -10,7 +11,9 @@ from sparsepop_py.polynomial import evaluation
 from sparsepop_py.presolve.shape import Shape
 from sparsepop_py.problem import Problem
 from sparsepop_py.proof.shape import BY_RANGES, by_ranges
+from sparsepop_py.recovery.framed_graph import term_widths
 from sparsepop_py.recovery.unconstrained import zero_of
+from sparsepop_py.search.formulations import expanded_order
 from sparsepop_py.search.options import SolveOptions
 from sparsepop_py.search.outcome import Outcome, closed_by_shape
 from sparsepop_py.search.state import figures, goal_for
@@ -19,15 +22,25 @@ from sparsepop_py.support import run
 from sparsepop_py.support.errors import CertificateError
 from sparsepop_py.support.memory import without_collection
 
+SMALL_SIDE = 200
+"""A problem in few variables is small if no term would give a moment matrix a larger side."""
+
+
+def _is_small(problem: Problem) -> bool:
+    """Its relaxation is then cheap, and comes first for the sake of its moments."""
+    if problem.graph.variables > FEW_VARIABLES:
+        return False
+    widest = max(int(widths.max(initial=0)) for _, widths in term_widths(problem.graph))
+    return (
+        math.comb(min(widest, problem.graph.variables) + (order := expanded_order(problem)), order)
+        <= SMALL_SIDE
+    )
+
 
 def first_look(problem: Problem, options: SolveOptions) -> Outcome | None:
     """The outcome, if Gauss-Newton steps on the graph find a point that its ranges prove optimal."""
     stated = problem._stated
-    if (
-        stated.size <= FEW_VARIABLES
-        or options.start is not None
-        or sum(t.size for t in stated.constraint_tables) > 1
-    ):
+    if options.start is not None or sum(t.size for t in stated.constraint_tables) > 1 or _is_small(problem):
         return None
 
     def is_optimal(value: float) -> bool:
