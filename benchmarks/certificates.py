@@ -32,7 +32,8 @@ def is_boxed(problem: spop.Problem) -> bool:
 def measure(name: str, gap: float, seconds: float | None, counts: Counter[tuple[bool, str]]) -> str:
     problem = spop.read(name) if Path(name).exists() else spop.families.from_spec(name)
     boxed, clock = is_boxed(problem), [time.perf_counter()]
-    result = spop.solve(problem, gap=gap, time_limit=seconds, progress=False, prove=False)
+    order = None if Path(name).exists() else problem.system.least_order  # or the shape would give the bound
+    result = spop.solve(problem, order, gap=gap, time_limit=seconds, progress=False, prove=False)
     clock.append(time.perf_counter())
     certificate = result.certify(time_limit=seconds, progress=False)
     clock.append(time.perf_counter())

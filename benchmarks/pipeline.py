@@ -40,10 +40,10 @@ def scaling(scratch: Path, figure: Path) -> list[str]:
         "| n | Status | Gap | Whole run (s) | Building and verifying (s) | Peak memory (MB) |",
         "|--:|---|--:|--:|--:|--:|",
     ]
-    from_shell(scratch, f"chained_wood:{SIZES[2]}")  # fills the cache of compiled kernels
+    from_shell(scratch, f"chained_wood:{SIZES[2]}", "--order", "2")  # fills the cache of compiled kernels
     whole, building = [], []
     for n in SIZES:
-        answer, seconds, megabytes = from_shell(scratch, f"chained_wood:{n}")
+        answer, seconds, megabytes = from_shell(scratch, f"chained_wood:{n}", "--order", "2")
         whole.append(seconds)
         building.append(float(subprocess.check_output([sys.executable, "-c", BUILD, str(n)])))
         figures = f"{answer['gap']:.0e} | {seconds:.1f} | {building[-1]:.2f} | {megabytes:,.0f}"

@@ -61,7 +61,7 @@ def table() -> list[str]:
         (
             "`chained_wood:10000`",
             partial(ours, wood.objective),
-            "`solve`",
+            "`solve`, order 2",
             lambda: spop.solve(wood, order=2).bound,
         )
     )
