@@ -45,9 +45,19 @@ def solved(spec: str, mode: str, seconds: float) -> dict:
     except MemoryError as error:
         status = "refused" if isinstance(error, spop.TooLargeError) else "out of memory"
         return {"status": status, "reason": str(error), "seconds": time.perf_counter() - started}
-    found = {"seconds": time.perf_counter() - started, "clique": largest_clique(result)}
-    names = "status", "reason", "bound", "value", "gap", "proved"
-    return found | {name: getattr(result, name) for name in names} | {"order": ground(result)}
+    found = {"seconds": time.perf_counter() - started, "order": ground(result)}
+    found |= {name: getattr(result, name) for name in ("status", "reason", "bound", "value", "gap", "proved")}
+    if mode == "plain" and found["order"] == "ranges" and result._solved is not None:
+        found |= own_figures(result)
+    return found | {"clique": largest_clique(result) if isinstance(found["order"], int) else None}
+
+
+def own_figures(result: spop.Result) -> dict:
+    """Those of the relaxation itself, where the ranges of the typed squares gave the proof."""
+    bound = result._solved.value
+    gap = None if bound is None else abs(result.value - bound) / max(1, abs(result.value))
+    status = "unknown" if gap is None else "optimal" if gap <= result._tolerance else "bounded"
+    return {"order": result.order, "status": status, "bound": bound, "gap": gap, "proved": "ranges"}
 
 
 def ground(result: spop.Result) -> int | str | None:
@@ -59,7 +69,7 @@ def ground(result: spop.Result) -> int | str | None:
 
 def largest_clique(result: spop.Result) -> int | None:
     """That of the relaxation which gave the bound, in the formulation that was solved."""
-    if result._solved is None or not isinstance(ground(result), int):
+    if result._solved is None:
         return None
     return int(result._solved.relaxation.cliques.sets.sizes.max(initial=0))
 
@@ -97,7 +107,7 @@ def cells(run: dict | None) -> list[str]:
     if run is None:
         return [""] * len(COLUMNS)
     shape = [DASH if run.get(name) is None else str(run[name]) for name in ("clique", "order")]
-    proved = DASH if "proved" not in run else "yes" if run["proved"] else "no"
+    proved = {None: DASH, True: "yes", False: "no", "ranges": "by ranges"}[run.get("proved")]
     return [*shape, outcome(run), proved, f"{run['seconds']:.1f}", f"{run['megabytes']:,.0f}"]
 
 
