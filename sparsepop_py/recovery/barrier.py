@@ -26,7 +26,8 @@ from sparsepop_py.support import costs, run
 from sparsepop_py.support.arrays import Bools, Floats, inverse
 
 TOTAL_STEPS = 250
-DELTA = 1e-11
+DELTA, FLAT, MOSTLY = 1e-11, 0.01, 0.9
+"""DELTA shrinks with the slopes of many equalities if that share of them is flat, or it would swamp them."""
 LEAST_MU = 1e-13
 DENSE_SIZE = 100
 DIVERGED = 1e12
@@ -183,7 +184,10 @@ class Barrier:
         hessian = self.derivatives.hessian_values(self.point.z, weights) * (
             self.free[first] & self.free[second]
         )
-        lower = -DELTA - np.append(np.zeros(self.split), self.point.slacks / self.multipliers[self.split :])
+        slopes = np.abs(jacobian[jacobian != 0])
+        is_flat = self.split > DENSE_SIZE and len(slopes) and np.mean(slopes < FLAT) > MOSTLY
+        delta = DELTA * max(float(np.median(slopes)) ** 2, DELTA) if is_flat else DELTA
+        lower = -delta - np.append(np.zeros(self.split), self.point.slacks / self.multipliers[self.split :])
         self.shift = self.shift / 6 if self.shift > 1e-12 else 0.0
         for _ in range(30):
             diagonal = np.append(np.where(self.free, self.shift + 1e-14, 1.0), lower)

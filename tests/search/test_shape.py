@@ -253,3 +253,10 @@ def test_wide_equalities_are_kept_on_the_problems_own_monomials():
     result = spop.solve(problem, order=2)
     assert (result.status, result.proved) == ("optimal", True) and "divisors" in " ".join(result.notes)
     assert result.value == pytest.approx(1.001469158, rel=1e-8)
+
+
+def test_a_chain_of_very_short_links_hangs_as_a_catenary():
+    result = spop.solve(spop.families.hanging_chain(4000), branch=False)
+    a = optimize.brentq(lambda a: a * np.sinh(0.5 / a) - 1, 0.1, 1)
+    mean_height = np.mean(np.hypot(a, np.linspace(-1, 1, 100_001))) - np.hypot(a, 1)
+    assert result.status == "optimal" and result.value == pytest.approx(2001 * mean_height, rel=1e-4)
