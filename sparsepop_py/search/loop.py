@@ -26,7 +26,7 @@ from sparsepop_py.search.strategies.local_search import LocalSearch
 from sparsepop_py.search.strategies.parts import IndependentParts
 from sparsepop_py.search.strategies.reformulation import Reformulation
 from sparsepop_py.search.strategies.relaxations import Relaxations
-from sparsepop_py.search.strategies.shape import FEW_VARIABLES, Ranges, Tangents
+from sparsepop_py.search.strategies.shape import FEW_VARIABLES, Ranges, Tangents, may_use_shape
 from sparsepop_py.search.strategies.tightening import Tightening
 from sparsepop_py.search.strategies.trees import LinearTree, MomentTree, SemidefiniteTree
 from sparsepop_py.search.tree.sharing import Sharing
@@ -106,7 +106,7 @@ class Search:
         if model.forms:
             context.state.bound_by_terms(model.system)
         kinds = [STRATEGIES[0], *more, *STRATEGIES[1:]]
-        if _may_use_shape(self._choices, self._options) and not self.contexts:
+        if may_use_shape(self._choices, self._options) and not self.contexts:
             kinds[:1] = *BEFORE_POINTS, STRATEGIES[0], *AT_POINTS
         self.contexts.append(context)
         self._scheduler.add(*(kind(context) for kind in kinds))
@@ -169,12 +169,6 @@ class Search:
             )
 
 
-def _may_use_shape(choices: RelaxationOptions, options: SolveOptions) -> bool:
-    """Not where the user has asked for a certain relaxation or solver, or for every minimizer."""
-    is_ours = options.solver == "builtin" and not options.solver_options
-    return is_ours and choices == RelaxationOptions() and not options.all_minimizers
-
-
 def _search_of_part(problem: Problem, options: SolveOptions) -> Search:
     return Search(_formulation(problem, RelaxationOptions()), RelaxationOptions(), options, "in a part, ")
 
@@ -186,7 +180,7 @@ def _formulation(problem: Problem, choices: RelaxationOptions) -> Formulation:
 
 def solve(problem: Problem, choices: RelaxationOptions, options: SolveOptions) -> Outcome:
     try:
-        if _may_use_shape(choices, options) and (found := first_look(problem, options)):
+        if may_use_shape(choices, options) and (found := first_look(problem, options)):
             return found
         with run.phase("expansion"):
             model = _formulation(problem, choices)

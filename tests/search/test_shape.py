@@ -193,6 +193,13 @@ def test_a_chosen_order_is_not_bypassed():
     assert result.steps and not ground(result)
 
 
+def test_a_chosen_order_is_centred_on_a_zero_of_the_squares():
+    (step,) = (result := spop.solve(spop.families.chained_wood(N), order=2)).steps
+    assert result._solved.relaxation.framed.frame.centre == pytest.approx(1) and step.bound == pytest.approx(
+        1
+    )
+
+
 @pytest.mark.parametrize(
     "forms",
     [
