@@ -40,6 +40,8 @@ def _is_small(problem: Problem) -> bool:
 def first_look(problem: Problem, options: SolveOptions) -> Outcome | None:
     """The outcome, if Gauss-Newton steps on the graph find a point that its ranges prove optimal."""
     stated = problem._stated
+    if not problem.graph.is_polynomial:
+        return None
     if options.start is not None or sum(t.size for t in stated.constraint_tables) > 1 or _is_small(problem):
         return None
 
