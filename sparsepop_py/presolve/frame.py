@@ -72,9 +72,8 @@ def overview(system: System, point: Floats | None, shift: bool = True, spread: F
     anchor[boxed] = (lower[boxed] + upper[boxed]) / 2
     frame = _centred(system, anchor if shift else np.zeros(system.size), np.ones(system.size))
     to_bounds = np.abs(np.array([lower, upper]) - frame.centre)
-    radius = np.maximum(
-        np.maximum(1.0, np.abs(anchor)) / np.sqrt(2), _stationary_radius(system.objective, system.size)
-    )
+    stationary = np.minimum(_stationary_radius(system.objective, system.size), _enclosing_radius(system))
+    radius = np.maximum(np.maximum(1.0, np.abs(anchor)) / np.sqrt(2), stationary)
     radius = radius if spread is None else np.maximum(radius, spread)
     return _centred(system, frame.centre, power_of_two(np.where(boxed, to_bounds.max(axis=0), radius)))
 
@@ -132,6 +131,17 @@ def _stationary_radius(objective: Table, size: int) -> Floats:
         radius, variables, (slopes / top_slope[variables]) ** (1 / (top_degree[variables] - degrees))
     )
     return radius / np.sqrt(2)
+
+
+def _enclosing_radius(system: System) -> Floats:
+    """How far each variable can go alone in a row that may be an ellipsoid about the origin."""
+    rows, radius = system.inequalities, np.full(system.size, np.inf)
+    monomials, room = mono.widen(rows.monomials, 2), rows.constant_terms()[rows.rows]
+    is_square = (mono.degrees(monomials) == 2) & (monomials[:, -1] == monomials[:, -2])
+    is_open = np.bincount(rows.rows, is_square & (rows.coefficients > 0), rows.size) > 0
+    found = is_square & (room > 0) & ((rows.degrees == 2) & ~is_open)[rows.rows]
+    np.minimum.at(radius, monomials[found, -1], np.sqrt(room[found] / -rows.coefficients[found]))
+    return radius
 
 
 def normalized(table: Table, groups: Ints | None = None) -> Table:

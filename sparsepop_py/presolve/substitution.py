@@ -30,7 +30,8 @@ MOST_PRODUCTS, LONG_NUMBER = 300_000, 400
 """Substitution of linear equalities stops after this many products of exact numbers. One with so many bits
 counts twice, and longer ones by their square, since each dense row that is eliminated lengthens them all."""
 PIVOT_SHARE = 0.02
-"""A pivot must move its row by this share of what the strongest variable does, or rounding grows."""
+"""A pivot must move its row by this share of what the strongest variable does, or rounding grows. In terms of
+a higher degree than two the quotient is raised to that power, so they ask for a root of this share."""
 SHORT_ROW, MOST_EXPANSION = 10, 5000
 INDEXED_TERMS = 500
 """A longer row gets an index of its terms by variable, or each substitution would read all of it."""
@@ -192,8 +193,9 @@ class Substitution:
         widths = {v: float(system.upper[v] - system.lower[v]) for v in variables}
         boxed = all(map(np.isfinite, widths.values()))
         effect = {v: abs(arithmetic.nearest(row[(v,)])) * (widths[v] if boxed else 1) for v in variables}
-        least = PIVOT_SHARE * max(effect.values())
-        eligible = [v for v in variables if effect[v] >= least and not (system.integer[v] or self._kept[v])]
+        least = {v: PIVOT_SHARE ** (1 / max(1, self._power(v) - 1)) for v in variables}
+        strong = (v for v in variables if effect[v] >= least[v] * max(effect.values()))
+        eligible = [v for v in strong if not (system.integer[v] or self._kept[v])]
         if len(variables) > SHORT_ROW:
             # A long row may be kept out of the graph, but not once it is spread over the terms.
             eligible = [
