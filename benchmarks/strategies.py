@@ -18,6 +18,7 @@ from sparsepop_py.search import loop
 from sparsepop_py.search.context import Context
 from sparsepop_py.search.scheduler import Offer, Strategy
 from sparsepop_py.search.strategies.exact_bound import ExactBound
+from sparsepop_py.search.strategies.joining import Joining
 from sparsepop_py.search.strategies.local_search import LocalSearch
 from sparsepop_py.search.strategies.relaxations import Relaxations
 from sparsepop_py.search.strategies.tightening import Tightening
@@ -53,7 +54,7 @@ def rooted(kind: Callable[[Context], Strategy]) -> tuple[Callable[[Context], Str
 ALONE = {
     "LP tree": (LocalSearch, LinearTree),
     "SDP tree": (LocalSearch, SemidefiniteTree),
-    "relaxations": (LocalSearch, ExactBound, Relaxations),
+    "relaxations": (LocalSearch, ExactBound, Relaxations, Joining),
     "tightening": rooted(Tightening),
     "moment tree": rooted(MomentTree),
     "default": loop.STRATEGIES,

@@ -39,6 +39,7 @@ def other_cliques(outcome: Outcome, choices: RelaxationOptions) -> tuple[str, ..
         "it kept the residuals of the squares as variables": model.keep == Keep.FACTORS
         and not model.recovered,
         "it kept wide constraints out of the graph": len(built.cliques.outside),
+        "it joined cliques on which the moments were not those of one point": built.cliques.is_joined,
         "the best value has fixed some variables": by_value,
     }
     found = " and ".join(cause for cause, holds in causes.items() if holds)

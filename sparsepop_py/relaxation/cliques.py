@@ -39,6 +39,7 @@ class Cliques:
     supports: IndexSets
     fill: int
     constraints: IndexSets
+    is_joined: bool = False
 
     @cached_property
     def homes(self) -> IndexSets:
@@ -50,6 +51,13 @@ class Cliques:
         """What each clique shares with its parent; nothing for a root."""
         parents = self.parent[self.sets.owners]
         return self.sets.select((parents >= 0) & (self.sets.locate(parents.clip(0), self.sets.members) >= 0))
+
+    def holding(self, more: IndexSets) -> Cliques:
+        """The cliques of a larger extension, in which each of these sets is complete too."""
+        sets = IndexSets.stack([self.sets, more])
+        tree = (elimination := Elimination(sets, extend(sets, "auto").order)).clique_tree()
+        fill = elimination.edges - self.supports.graph().nnz // 2
+        return Cliques(tree.cliques, tree.parent, self.supports, fill, self.constraints, is_joined=True)
 
     def fill_edges(self) -> Ints:
         """The pairs of variables that the extension has joined, as rows."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from sparsepop_py.chordal.sets import IndexSets
@@ -34,28 +36,32 @@ def chosen_cliques(
     model: Formulation, choices: RelaxationOptions, reduction: Reduction, dense: bool, width: int | None
 ) -> Cliques:
     """Raises InputError, with the variables at fault, if the user's choice cannot be used."""
-    size, new_index = len(reduction.kept), np.full(reduction.size, -1)
-    new_index[reduction.kept] = np.arange(size)
-
-    def among_kept(sets: IndexSets) -> IndexSets:
-        return sets.select(new_index[sets.members] >= 0).renamed(new_index, size)
-
-    own = (
-        None if choices.cliques is None else among_kept(IndexSets.from_lists(choices.cliques, reduction.size))
-    )
+    own = None if choices.cliques is None else among_kept(choices.cliques, reduction)
     named, given = named_variables(model, choices), choices.chordal
     try:
         if isinstance(given, str):
             return find_cliques(reduction.system, Graph(dense, width, given, own))
         if given and isinstance(given[0], tuple):
             parts = np.split(named, np.cumsum(list(map(len, given))))
-            extension: IndexSets | Ints = among_kept(IndexSets.from_lists(parts, reduction.size))
+            extension: IndexSets | Ints = among_kept(parts, reduction)
         else:
-            extension = _whole_order(new_index[named], reduction.kept >= len(model.names))
+            extension = _whole_order(_new_index(reduction)[named], reduction.kept >= len(model.names))
         return find_cliques(reduction.system, Graph(dense, width, extension))
     except CliquesError as error:
         names = ", ".join(model.labels(reduction.kept[list(error.variables)]))
         raise InputError(f"{error}: {names}") from None
+
+
+def among_kept(lists: Iterable[Iterable[int]], reduction: Reduction) -> IndexSets:
+    """Sets of a formulation's variables, as sets of those that presolve has left."""
+    sets, new_index = IndexSets.from_lists(lists, reduction.size), _new_index(reduction)
+    return sets.select(new_index[sets.members] >= 0).renamed(new_index, len(reduction.kept))
+
+
+def _new_index(reduction: Reduction) -> Ints:
+    new_index = np.full(reduction.size, -1)
+    new_index[reduction.kept] = np.arange(len(reduction.kept))
+    return new_index
 
 
 def _whole_order(listed: Ints, is_hidden: np.ndarray) -> Ints:

@@ -16,7 +16,7 @@ import numpy as np
 from sparsepop_py.relaxation.build import Framed, MomentRelaxation, build
 from sparsepop_py.relaxation.cost import Cost, CostModel
 from sparsepop_py.relaxation.level import Level, Strength
-from sparsepop_py.search.presolved import Presolved
+from sparsepop_py.search.presolved import Joined, Presolved
 from sparsepop_py.support.arrays import Floats, Ints, reduce_runs
 from sparsepop_py.support.errors import InputError
 from sparsepop_py.support.memory import fits
@@ -48,7 +48,7 @@ class Candidate:
     """A relaxation that could be built: its level, its sparsity graph and its predicted cost.
 
     `dense` asks for one clique, and constraints on more than `width` variables stay out of the graph.
-    `graph_width` ranks the graphs, so that more is stronger.
+    `graph_width` ranks the graphs, so that more is stronger. Each set in `joined` lies within one clique.
     """
 
     level: Level
@@ -56,6 +56,7 @@ class Candidate:
     width: int | None
     graph_width: float
     cost: Cost
+    joined: Joined = ()
 
     @property
     def effective_order(self) -> float:
@@ -82,9 +83,10 @@ class Candidate:
     def __str__(self) -> str:
         level = self.level
         words = " on some cliques" * (level.raised is not None) + " in one clique" * self.dense
+        words += " with some cliques joined," * bool(self.joined)
         words += " on the problem's own monomials" * level.own_monomials
         words += " with products" * (level.strength > Strength.BASIC) + " by ADMM" * level.first_order
-        return f"order {level.order}{words}{', weakened' * self.is_weakened}"
+        return f"order {level.order}{words.rstrip(',')}{', weakened' * self.is_weakened}"
 
     def dominates(self, other: Candidate) -> bool:
         """Whether solving `other` after this one is unlikely to raise the bound."""
@@ -99,20 +101,22 @@ class Hierarchy:
     def __init__(self, presolved: Presolved, builtin: bool = True) -> None:
         """`builtin` says that our own solver will be used, and so its first-order method may be."""
         self.presolved, self.choices, self._builtin = presolved, presolved.choices, builtin
-        self._models: dict[tuple[bool, int | None, bool], CostModel] = {}
+        self._models: dict[tuple[bool, int | None, bool, Joined], CostModel] = {}
 
     def built(self, candidate: Candidate, x: Floats | None, framed: Framed | None = None) -> MomentRelaxation:
         """x is the best point known. It is built in the usual frame, unless another is given."""
         sparse_terms = candidate.level.term_sparsity is not None
         framed = framed or self._framed(sparse_terms)
-        cliques = self.presolved.cliques(candidate.dense, candidate.width, sparse_terms)
+        cliques = self.presolved.cliques(candidate.dense, candidate.width, sparse_terms, candidate.joined)
         return build(framed, cliques, candidate.level, None if x is None else framed.from_original(x))
 
     def _framed(self, sparse_terms: bool) -> Framed:
         return self.presolved.unshifted if sparse_terms else self.presolved.framed
 
-    def _model(self, dense: bool, width: int | None, sparse_terms: bool = False) -> CostModel:
-        if (key := (dense, width, sparse_terms)) not in self._models:
+    def _model(
+        self, dense: bool, width: int | None, sparse_terms: bool = False, joined: Joined = ()
+    ) -> CostModel:
+        if (key := (dense, width, sparse_terms, joined)) not in self._models:
             self._models[key] = CostModel(self._framed(sparse_terms), self.presolved.cliques(*key))
         return self._models[key]
 
@@ -171,9 +175,10 @@ class Hierarchy:
 
     def again(self, candidate: Candidate, **changes: Any) -> Candidate:
         """The candidate restated for this hierarchy, after the box has changed, with any changes to its
-        level.
+        level or to what is joined.
         """
         order = max(changes.pop("order", candidate.level.order), self.orders[0])
+        candidate = replace(candidate, joined=changes.pop("joined", candidate.joined))
         return self._variant(candidate, raised=None, order=order, **changes)
 
     def linearized(self) -> Candidate | None:
@@ -193,11 +198,11 @@ class Hierarchy:
         near = [r for r in candidates if r.cost.seconds <= limits[r.dense > cheapest.dense]]
         return max(near, key=lambda r: (-r.level.order, r.rank, r.level.strength, r.graph_width))
 
-    def _candidate(self, level: Level, dense: bool, width: int | None) -> Candidate:
-        model = self._model(dense, width, level.term_sparsity is not None)
+    def _candidate(self, level: Level, dense: bool, width: int | None, joined: Joined = ()) -> Candidate:
+        model = self._model(dense, width, level.term_sparsity is not None, joined)
         graph_width: float = WIDTHS[0] if width is None or not len(model.cliques.outside) else width
         graph_width = np.inf if len(model.cliques.sets) <= 1 else graph_width
-        return Candidate(level, dense, width, graph_width, model.predict(level))
+        return Candidate(level, dense, width, graph_width, model.predict(level), joined)
 
     def _candidates(
         self, order: int, budget: float, unsettled: Ints | None, automatic: bool = True
@@ -263,7 +268,7 @@ class Hierarchy:
             yield self._variant(candidate, strength=Strength.LOCALIZED_PRODUCTS)
 
     def _variant(self, base: Candidate, **changes: Any) -> Candidate:
-        return self._candidate(replace(base.level, **changes), base.dense, base.width)
+        return self._candidate(replace(base.level, **changes), base.dense, base.width, base.joined)
 
     def _partial(self, base: Candidate, unsettled: Ints | None) -> Iterator[Candidate]:
         """The higher order only where the last relaxation was not yet a single point."""

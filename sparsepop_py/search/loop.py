@@ -22,6 +22,7 @@ from sparsepop_py.search.scheduler import Scheduler, Strategy
 from sparsepop_py.search.state import figures
 from sparsepop_py.search.strategies.boxing import Boxing
 from sparsepop_py.search.strategies.exact_bound import ExactBound
+from sparsepop_py.search.strategies.joining import Joining
 from sparsepop_py.search.strategies.local_search import LocalSearch
 from sparsepop_py.search.strategies.parts import IndependentParts
 from sparsepop_py.search.strategies.reformulation import Reformulation
@@ -35,7 +36,8 @@ from sparsepop_py.support.run import Stop
 from sparsepop_py.support.steps import Steps, finish
 
 STRATEGIES: tuple[Callable[[Context], Strategy], ...] = (
-    LocalSearch, LinearTree, ExactBound, Relaxations, Boxing, Tightening, MomentTree, SemidefiniteTree,
+    LocalSearch, LinearTree, ExactBound, Relaxations, Joining, Boxing, Tightening,
+    MomentTree, SemidefiniteTree,
 )  # fmt: skip
 """Each formulation gets one of each. Local search stands first, since it presolves."""
 BEFORE_POINTS: tuple[Callable[[Context], Strategy], ...] = (

@@ -13,8 +13,11 @@ from sparsepop_py.presolve.reduction import Reduction, reduce
 from sparsepop_py.relaxation.build import Framed
 from sparsepop_py.relaxation.cliques import Cliques
 from sparsepop_py.relaxation.options import RelaxationOptions
-from sparsepop_py.relaxation.own_graph import chosen_cliques, named_variables
+from sparsepop_py.relaxation.own_graph import among_kept, chosen_cliques, named_variables
 from sparsepop_py.support.arrays import Floats, Ints
+
+Joined = tuple[tuple[int, ...], ...]
+"""Sets of a formulation's variables, each of which is to lie within one clique."""
 
 
 @dataclass(eq=False)
@@ -30,7 +33,7 @@ class Presolved:
     box: Box
     point: Floats | None = None
     keep: Ints | None = None
-    _cliques: dict[tuple[bool, int | None, bool], Cliques] = field(default_factory=dict, init=False)
+    _cliques: dict[tuple[bool, int | None, bool, Joined], Cliques] = field(default_factory=dict, init=False)
 
     def within(self, box: Box, point: Floats | None) -> Presolved:
         """In another box. If that has the same bounds, the substitution is not made again."""
@@ -84,8 +87,14 @@ class Presolved:
         frame = overview(reduction.system, point, shift=False)
         return Framed.of(reduction, frame, self.box.system)
 
-    def cliques(self, dense: bool, width: int | None, sparse_terms: bool = False) -> Cliques:
-        if (key := (dense, width, sparse_terms)) not in self._cliques:
+    def cliques(
+        self, dense: bool, width: int | None, sparse_terms: bool = False, joined: Joined = ()
+    ) -> Cliques:
+        if (key := (dense, width, sparse_terms, joined)) not in self._cliques:
             reduction = self.unshifted.reduction if sparse_terms else self.reduction
-            self._cliques[key] = chosen_cliques(self.model, self.choices, reduction, dense, width)
+            if joined:
+                more = among_kept(joined, reduction)
+                self._cliques[key] = self.cliques(dense, width, sparse_terms).holding(more)
+            else:
+                self._cliques[key] = chosen_cliques(self.model, self.choices, reduction, dense, width)
         return self._cliques[key]
