@@ -31,9 +31,9 @@ DELTA, FLAT, MOSTLY = 1e-11, 0.01, 0.9
 LEAST_MU = 1e-13
 DENSE_SIZE = 100
 DIVERGED = 1e12
-STRAY = 0.005
-"""The violations may add up to one, or to this much a row. A fixed sum would let a large problem only creep
-along its curved constraints."""
+STRAY, FEW_ROWS = 0.25, 200
+"""The violations may add up to one, or to this much for each row beyond so many, or a large problem would
+only creep along its curved inequalities. Equalities get no such room, since the search may not find back."""
 STALLED_STEPS, ROUNDING, SETTLED, STUCK, LEAST_PROGRESS = 10, 1e-11, 1e-12, 1e-6, 0.02
 """A search with constraints ends if so many steps at one mu changed nothing. Where the violation is mere
 rounding, that means an objective that has settled to this share. Elsewhere it means one that is stuck to this
@@ -83,7 +83,8 @@ class Barrier:
             z, np.maximum(self.derivatives.evaluate(z)[1 + self.split :], np.sqrt(mu) / 10)
         )
         self.multipliers = np.append(np.zeros(self.split), mu / self.point.slacks)
-        self.ceiling, failures = max(1.0, STRAY * self.count, 2 * self.point.infeasibility), 0
+        room = 0.0 if self.split else STRAY * (self.count - FEW_ROWS)
+        self.ceiling, failures = max(1.0, room, 2 * self.point.infeasibility), 0
         recent = deque[tuple[float, float, float]](maxlen=STALLED_STEPS + 1)
         with suppress(run.Stopped):
             for _ in range(steps):

@@ -39,6 +39,15 @@ MOST_LAG, GUESSED_GAP = 6.0, 0.1
 COMBINATORIAL, ROWS_EACH = 10.0, 0.25
 """Anything but the LP tree is so many times less likely to close the gap, if there are over so many rows for
 each integer."""
+FEW_VARIABLES = 100
+"""With no more variables, the cheap relaxations come before the shape, since their moments show every
+minimizer."""
+
+
+def may_use_shape(choices: RelaxationOptions, options: SolveOptions) -> bool:
+    """Not where the user has asked for a certain relaxation or solver, or for every minimizer."""
+    is_ours = options.solver == "builtin" and not options.solver_options
+    return is_ours and choices == RelaxationOptions() and not options.all_minimizers
 
 
 class Context:
@@ -51,6 +60,8 @@ class Context:
         self.model, self.choices, self.options, self.sharing = model, choices, options, sharing
         self.is_fixed = choices.order is not None or choices.fixes_cliques
         """whether the user has chosen the relaxation"""
+        self.shape_may_serve = may_use_shape(choices, options)
+        self.shape_comes_first = self.shape_may_serve and len(model.names) > FEW_VARIABLES
         wanted = (not self.is_fixed or options.all_minimizers) if options.branch is None else options.branch
         self.may_branch = wanted and 0 < model.system.term_count <= MOST_TERMS
         self.state = SearchState(model, options.gap, self.may_branch)

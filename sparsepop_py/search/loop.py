@@ -13,7 +13,7 @@ from sparsepop_py.problem import Problem
 from sparsepop_py.relaxation.options import RelaxationOptions
 from sparsepop_py.search import formulations, relaxing
 from sparsepop_py.search.changes import in_orthogonal_forms
-from sparsepop_py.search.context import Context
+from sparsepop_py.search.context import FEW_VARIABLES, Context, may_use_shape
 from sparsepop_py.search.first_look import first_look
 from sparsepop_py.search.minimizers import NO_BOX, list_every_minimizer
 from sparsepop_py.search.options import SolveOptions
@@ -27,7 +27,7 @@ from sparsepop_py.search.strategies.local_search import LocalSearch
 from sparsepop_py.search.strategies.parts import IndependentParts
 from sparsepop_py.search.strategies.reformulation import Reformulation
 from sparsepop_py.search.strategies.relaxations import Relaxations
-from sparsepop_py.search.strategies.shape import FEW_VARIABLES, Ranges, Tangents, may_use_shape
+from sparsepop_py.search.strategies.shape import Ranges, Tangents
 from sparsepop_py.search.strategies.tightening import Tightening
 from sparsepop_py.search.strategies.trees import LinearTree, MomentTree, SemidefiniteTree
 from sparsepop_py.search.tree.sharing import Sharing
@@ -108,7 +108,7 @@ class Search:
         if model.forms:
             context.state.bound_by_terms(model.system)
         kinds = [STRATEGIES[0], *more, *STRATEGIES[1:]]
-        if may_use_shape(self._choices, self._options) and not self.contexts:
+        if context.shape_may_serve and not self.contexts:
             kinds[:1] = *BEFORE_POINTS, STRATEGIES[0], *AT_POINTS
         self.contexts.append(context)
         self._scheduler.add(*(kind(context) for kind in kinds))
@@ -135,8 +135,11 @@ class Search:
     def _fall_back(self) -> None:
         """A poor bound is better than none, unless the user asked for that of one relaxation."""
         context, is_quick = self.leader, self.leader.model.system.term_count <= formulations.MOST_TERMS
-        if is_quick and not context.is_fixed and context.state.bound == -math.inf:
-            context.state.bound_by_terms(context.model.system)
+        state = context.state
+        if is_quick and not context.is_fixed and state.bound == -math.inf:
+            state.bound_by_terms(context.model.system)
+        if context.shape_may_serve and not state.closed() and state.shape.floor > state.bound:
+            context.verifier.try_ranges()
 
     def _start_over(self) -> None:
         """The relaxations are worth solving again, around the point that has refuted their bound."""

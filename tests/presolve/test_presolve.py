@@ -3,6 +3,7 @@ import pytest
 
 import sparsepop_py as spop
 from sparsepop_py.presolve.box import Box
+from sparsepop_py.presolve.frame import overview
 from sparsepop_py.presolve.reduction import reduce
 
 
@@ -54,3 +55,16 @@ def test_dense_equalities_are_substituted_only_while_their_numbers_stay_short():
     system = spop.Problem(x @ x, subject_to=matrix @ x == matrix @ rng.random(60)).system
     steps = reduce(system, system).steps
     assert max(c.denominator.bit_length() for step in steps for c in step.value.values()) < 1000
+
+
+def test_a_weak_pivot_is_not_substituted_into_a_quartic():
+    for power, eliminated in ((2, "x"), (4, "y")):
+        problem = spop.Problem(f"x^{power} + y^{power} + y^2*z^2 + z^4", subject_to=["0.05*x + y == 1"])
+        found = reduce(problem.system, problem.system, True, None)
+        assert [problem.names[step.variable] for step in found.steps] == [eliminated]
+
+
+def test_an_ellipsoid_and_not_the_objective_sets_the_scale():
+    objective, ellipsoid = "0.001*x^4 + x^3 + y", "x^2 + x*y + y^2 <= 4"
+    free, held = (spop.Problem(objective, subject_to=rows).system for rows in ([], [ellipsoid]))
+    assert overview(free, None).scale[0] > 100 and overview(held, None).scale[0] == 2

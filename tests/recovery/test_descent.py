@@ -129,3 +129,11 @@ def test_a_heavy_barrier_finds_the_inside_of_a_thin_set():
     _, view = framed(spop.Problem(maximize=np.pi / 100 * r.sum(), subject_to=rows, bounds=(1, 2)))
     end = LocalSolver(view).from_deep_inside(np.zeros(view.system.size), 250)
     assert np.pi / 100 * view.to_original(end).sum() == pytest.approx(4.284147, abs=1e-5)
+
+
+def test_the_first_search_reaches_the_minimum_among_hundreds_of_balls():
+    """The nearest point of each unit ball to (2, ..., 2) is known."""
+    x = spop.variables("x", 4000)
+    balls = (x.reshape(-1, 10) ** 2).sum(axis=1) <= 1
+    state = guessed(spop.Problem(((x - 2) ** 2).sum(), subject_to=balls), Keep.NOTHING)
+    assert state.value == pytest.approx(4000 * (2 - 10**-0.5) ** 2, rel=1e-8)

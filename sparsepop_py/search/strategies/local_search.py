@@ -10,7 +10,6 @@ import numpy as np
 
 from sparsepop_py.search.scheduler import Offer
 from sparsepop_py.search.strategies.jobs import Jobs
-from sparsepop_py.search.strategies.shape import forecast_of, may_use_shape
 from sparsepop_py.support import run
 from sparsepop_py.support.steps import Steps, finish
 
@@ -43,11 +42,7 @@ class LocalSearch(Jobs):
             state.local.guess(context.presolved.framed, FIRST_WORK if context.may_branch else math.inf)
             if state.point is None and state.local.is_small and not context.model.system.integer.any():
                 state.local.guess(context.presolved.framed)  # a first point is worth these few starts
-        if (
-            may_use_shape(context.choices, context.options)
-            and not forecast_of(context)
-            and state.is_near_floor()
-        ):
+        if context.shape_comes_first and state.is_near_floor():
             return  # the ranges come next, and need no frame
         reduced = context.presolved.reduction.system
         if reduced.objective.degree == 0 and state.point is not None:

@@ -10,9 +10,7 @@ import numpy as np
 from sparsepop_py.formulation import Formulation
 from sparsepop_py.polynomial.lifting import Keep
 from sparsepop_py.proof.tangents import by_tangents
-from sparsepop_py.relaxation.options import RelaxationOptions
 from sparsepop_py.search.context import Context
-from sparsepop_py.search.options import SolveOptions
 from sparsepop_py.search.scheduler import Offer
 from sparsepop_py.search.state import goal_for
 from sparsepop_py.search.strategies.jobs import Jobs
@@ -21,22 +19,15 @@ from sparsepop_py.support.errors import CertificateError
 from sparsepop_py.support.memory import without_collection
 from sparsepop_py.support.steps import Steps
 
-FEW_VARIABLES, AT_ONCE = 100, 1e-9
-"""With no more variables, the cheap relaxations come first, since their moments show every minimizer. The
-shape then has this forecast, and follows them at once."""
+AT_ONCE = 1e-9
+"""Where the cheap relaxations come first, the shape has this forecast, and follows them at once."""
 CHANCE, SLIGHT = 0.3, 5.0
 """The chance that tangents close the gap. They come before all else if they cost no more than so much."""
 
 
-def may_use_shape(choices: RelaxationOptions, options: SolveOptions) -> bool:
-    """Not where the user has asked for a certain relaxation or solver, or for every minimizer."""
-    is_ours = options.solver == "builtin" and not options.solver_options
-    return is_ours and choices == RelaxationOptions() and not options.all_minimizers
-
-
 def forecast_of(context: Context) -> float:
     """For a step that should come before all others."""
-    return 0.0 if len(context.model.names) > FEW_VARIABLES else AT_ONCE
+    return 0.0 if context.shape_comes_first else AT_ONCE
 
 
 class Ranges(Jobs):
