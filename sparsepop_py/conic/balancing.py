@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +11,7 @@ from scipy import sparse
 from sparsepop_py.conic.packing import lmi_entries
 from sparsepop_py.conic.problem import Cones, ConicProblem
 from sparsepop_py.conic.solution import Answer
-from sparsepop_py.support.arrays import Floats, offsets, owners, sum_by
+from sparsepop_py.support.arrays import Floats, offsets, owners, reduce_runs, sum_by
 
 SWEEPS = 20
 """Rows and columns are balanced in turn so many times."""
@@ -25,7 +26,12 @@ class Balanced:
         cones, cost = stated.cones, sparse.csr_array(np.append(stated.objective, 0.0)[None])
         rows, columns = balance(sparse.vstack([cost, bordered(stated)]), replace(cones, zero=cones.zero + 1))
         self.y_units, self.x_units = columns[:-1] / columns[-1], rows[1:] / rows[0]
-        self.problem = replace(
+        self._stated, self._factors = stated, (rows, columns)
+
+    @cached_property
+    def problem(self) -> ConicProblem:
+        stated, (rows, columns) = self._stated, self._factors
+        return replace(
             stated,
             objective=rows[0] * stated.objective * columns[:-1],
             matrix=scaled(stated.matrix, rows[1:], columns[:-1]),
@@ -56,15 +62,24 @@ def balance(matrix: sparse.sparray, cones: Cones) -> tuple[Floats, Floats]:
     own, (block, i, j) = owners(np.diff(cones.starts[: scalars + 1])), lmi_entries(cones)
     firsts = scalars + offsets(cones.semidefinite)
     left, right = np.append(own, firsts[block] + i), np.append(own, firsts[block] + j)
-    entries = sparse.coo_array(matrix)
-    logs, ends = np.log2(np.abs(entries.data)), np.append(left[entries.row], right[entries.row])
-    shares, columns = np.zeros(firsts[-1]), np.zeros(matrix.shape[1])
-    per_share = np.bincount(ends, minlength=len(shares)).clip(1)
-    per_column = np.bincount(entries.col, minlength=len(columns)).clip(1)
+    entries, count = sparse.csr_array(matrix), len(left)
+    rows = sparse.csr_array(
+        (np.ones(2 * count), np.column_stack([left, right]).ravel(), 2 * np.arange(count + 1)),
+        shape=(count, firsts[-1]),
+    )
+    logs, lengths = np.log2(np.abs(entries.data)), np.diff(entries.indptr)
+    # A sweep needs only how often each share meets each other share, and each column.
+    meets_column = rows.T @ sparse.csr_array(
+        (np.ones(len(logs)), entries.indices, entries.indptr), entries.shape
+    )
+    meets_share, by_column = rows.T @ (rows * lengths[:, None]).tocsr(), meets_column.T
+    share_logs = rows.T @ reduce_runs(np.add, logs, entries.indptr, 0.0)
+    column_logs = sum_by(entries.indices, logs, entries.shape[1])
+    per_share = (rows.T @ lengths).clip(1)
+    per_column = np.bincount(entries.indices, minlength=len(column_logs)).clip(1)
+    shares, columns = np.zeros(len(share_logs)), np.zeros(len(column_logs))
     for _ in range(SWEEPS):
-        excess = logs + (shares[left] + shares[right])[entries.row] + columns[entries.col]
-        shares -= sum_by(ends, np.tile(excess, 2), len(shares)) / per_share / 2
-        excess = logs + (shares[left] + shares[right])[entries.row]
-        columns = -sum_by(entries.col, excess, len(columns)) / per_column
+        shares -= (share_logs + meets_share @ shares + meets_column @ columns) / per_share / 2
+        columns = -(column_logs + by_column @ shares) / per_column
     shares, columns = (np.round(part).clip(-WIDEST, WIDEST) for part in (shares, columns))
     return 2.0 ** (shares[left] + shares[right]), 2.0**columns

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -18,7 +17,9 @@ from sparsepop_py.support.parallel import each
 
 TOLERANCE = 1e-6
 """An answer is optimal if all six DIMACS errors are below this."""
-INACCURATE, NEGLIGIBLE, LARGE_SIDE = 1e-3, 1e-8, 400
+INACCURATE, NEGLIGIBLE, LARGE_SIDE = 1e-3, 1e-8, 200
+SAMPLE = 50
+"""The eigenvalues of so many blocks suggest a shift that makes all the others definite."""
 RAY_TOLERANCE = 1e-6
 """A ray rules out every solution up to the reciprocal of this, on the scale of the data.
 
@@ -30,32 +31,53 @@ _ROUNDING = 1e-15
 def violations(cones: Cones, vector: Floats, dual: bool, negligible: float = 0.0) -> Floats:
     """For each constraint, how far the vector's least eigenvalue is below zero; none for equalities.
 
-    In a large block, a violation below `negligible` may be given as that, which spares its eigenvalues.
+    In a large block or among many, a violation may be given as more, up to `negligible`. That spares the
+    eigenvalues.
     """
-    starts = cones.second_order_starts
-    squares = np.square(vector[starts[0] : starts[-1]])
-    squares[starts[:-1] - starts[0]] = 0
-    tails = np.sqrt(reduce_runs(np.add, squares, starts - starts[0], 0.0))
     blocks = np.zeros(len(cones.semidefinite))
     for layout, rows in blocks_by_side(cones):
         matrices = layout.dual(vector[rows]) if dual else layout.slack(vector[rows])
         blocks[np.searchsorted(cones.semidefinite_starts, rows[:, 0])] = _shortfalls(matrices, negligible)
-    parts = [np.zeros(cones.zero), -vector[cones.zero : starts[0]], tails - vector[starts[:-1]], blocks]
-    return np.maximum(np.concatenate(parts), 0)
+    return np.maximum(np.append(_scalar_shortfalls(cones, vector), blocks), 0)
+
+
+def is_interior(cones: Cones, vector: Floats, dual: bool) -> bool:
+    """Whether every LMI is definite, and no other cone is left."""
+    return not (_scalar_shortfalls(cones, vector) > 0).any() and all(
+        _are_definite(layout.dual(vector[rows]) if dual else layout.slack(vector[rows]), 0.0)
+        for layout, rows in blocks_by_side(cones)
+    )
+
+
+def _scalar_shortfalls(cones: Cones, vector: Floats) -> Floats:
+    starts = cones.second_order_starts
+    squares = np.square(vector[starts[0] : starts[-1]])
+    squares[starts[:-1] - starts[0]] = 0
+    tails = np.sqrt(reduce_runs(np.add, squares, starts - starts[0], 0.0))
+    return np.concatenate(
+        [np.zeros(cones.zero), -vector[cones.zero : starts[0]], tails - vector[starts[:-1]]]
+    )
+
+
+def _are_definite(matrices: Floats, shift: float) -> bool:
+    side = matrices.shape[-1]
+    shifted = matrices + shift * np.eye(side) if shift else matrices
+    if side >= LARGE_SIDE:
+        return not any(lapack.dpotrf(m.T, True, False)[1] for m in shifted)
+    try:
+        return bool(np.isfinite(np.linalg.cholesky(shifted)[:, -1, -1]).all())
+    except np.linalg.LinAlgError:
+        return False
 
 
 def _shortfalls(matrices: Floats, negligible: float) -> Floats | float:
-    side = matrices.shape[-1]
-    if side < LARGE_SIDE:
-        with suppress(np.linalg.LinAlgError):
-            np.linalg.cholesky(matrices)
-            return 0.0
-    else:
-        for shift in dict.fromkeys((0.0, negligible)):
-            if not any(
-                lapack.dpotrf((m + shift * np.eye(side) if shift else m).T, True, False)[1] for m in matrices
-            ):
-                return shift
+    shifts = [0.0, negligible] if matrices.shape[-1] >= LARGE_SIDE else [0.0]
+    if negligible and len(matrices) > 4 * SAMPLE:
+        worst = -np.linalg.eigvalsh(matrices[:: len(matrices) // SAMPLE])[:, 0].min()
+        shifts = [min(negligible, max(0.0, 2 * worst)), negligible]
+    for shift in dict.fromkeys(shifts):
+        if _are_definite(matrices, shift):
+            return shift
     return -np.linalg.eigvalsh(matrices)[:, 0]
 
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from sparsepop_py.conic.balancing import Balanced
-from sparsepop_py.conic.checks import violations
+from sparsepop_py.conic.checks import is_interior
 from sparsepop_py.conic.packing import envelope, identity
 from sparsepop_py.conic.problem import Cones, ConicProblem
 from sparsepop_py.support.arrays import Floats, reduce_runs
@@ -61,4 +61,4 @@ def _is_inside(cones: Cones, vector: Floats, terms: Floats, dual: bool) -> bool:
         terms = np.where(terms > 0, terms, np.repeat(largest, np.diff(cones.starts)))
     units = envelope(cones, terms)
     scaled = np.divide(vector, units, out=np.zeros(len(vector)), where=units > 0)
-    return not violations(cones, scaled + ROW_TOLERANCE * unit, dual).any()
+    return is_interior(cones, scaled + ROW_TOLERANCE * unit, dual)

@@ -273,11 +273,11 @@ def test_an_open_gap_still_has_the_floor_of_the_squares():
     """A tridiagonal square root. The relaxation's own bound is a little below the minimum, which is 0."""
 
     def square(v):
-        pairs = [(i, j) for i in range(41) for j in range(max(i - 2, 0), min(i + 3, 41))]
-        between = {(i, j): range(max(i, j, 1) - 1, min(i, j, 39) + 2) for i, j in pairs}
+        pairs = [(i, j) for i in range(134) for j in range(max(i - 2, 0), min(i + 3, 134))]
+        between = {(i, j): range(max(i, j, 1) - 1, min(i, j, 132) + 2) for i, j in pairs}
         return [sum(v[2 * i + k] * v[2 * k + j] for k in between[i, j]) for i, j in pairs]
 
-    x, root = spop.variables("x", 121), np.sin(np.arange(1, 122) ** 2.0)
+    x, root = spop.variables("x", 400), np.sin(np.arange(1, 401) ** 2.0)
     misfit = sum((a - b) ** 2 for a, b in zip(square(x), square(root), strict=True))
     result = spop.solve(spop.Problem(misfit), branch=False)
     assert (result.status, result.bound, result.proved) == ("bounded", 0, True)
