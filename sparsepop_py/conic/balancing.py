@@ -13,8 +13,8 @@ from sparsepop_py.conic.problem import Cones, ConicProblem
 from sparsepop_py.conic.solution import Answer
 from sparsepop_py.support.arrays import Floats, offsets, owners, reduce_runs, sum_by
 
-SWEEPS = 20
-"""Rows and columns are balanced in turn so many times."""
+SWEEPS, SETTLED = 20, 0.1
+"""Rows and columns are balanced in turn so many times, or until no exponent changes by the second number."""
 WIDEST = 200
 """No scale passes this power of two, so that scaling rounds nothing."""
 
@@ -68,18 +68,15 @@ def balance(matrix: sparse.sparray, cones: Cones) -> tuple[Floats, Floats]:
         shape=(count, firsts[-1]),
     )
     logs, lengths = np.log2(np.abs(entries.data)), np.diff(entries.indptr)
-    # A sweep needs only how often each share meets each other share, and each column.
-    meets_column = rows.T @ sparse.csr_array(
-        (np.ones(len(logs)), entries.indices, entries.indptr), entries.shape
-    )
-    meets_share, by_column = rows.T @ (rows * lengths[:, None]).tocsr(), meets_column.T
-    share_logs = rows.T @ reduce_runs(np.add, logs, entries.indptr, 0.0)
+    pattern = sparse.csr_array((np.ones(len(logs)), entries.indices, entries.indptr), shape=entries.shape)
+    row_logs, to_shares, to_columns = reduce_runs(np.add, logs, entries.indptr, 0.0), rows.T, pattern.T
     column_logs = sum_by(entries.indices, logs, entries.shape[1])
-    per_share = (rows.T @ lengths).clip(1)
-    per_column = np.bincount(entries.indices, minlength=len(column_logs)).clip(1)
-    shares, columns = np.zeros(len(share_logs)), np.zeros(len(column_logs))
+    per_share, per_column = (to_shares @ lengths).clip(1), (to_columns @ np.ones(count)).clip(1)
+    shares, columns, exponents = np.zeros(len(per_share)), np.zeros(len(per_column)), np.zeros(count)
     for _ in range(SWEEPS):
-        shares -= (share_logs + meets_share @ shares + meets_column @ columns) / per_share / 2
-        columns = -(column_logs + by_column @ shares) / per_column
+        shares -= (change := to_shares @ (row_logs + lengths * exponents + pattern @ columns) / per_share / 2)
+        columns, before = -(column_logs + to_columns @ (exponents := rows @ shares)) / per_column, columns
+        if max(np.abs(change).max(initial=0), np.abs(columns - before).max(initial=0)) < SETTLED:
+            break
     shares, columns = (np.round(part).clip(-WIDEST, WIDEST) for part in (shares, columns))
     return 2.0 ** (shares[left] + shares[right]), 2.0**columns

@@ -55,10 +55,10 @@ def _residuals_pass(
 
 
 def _is_inside(cones: Cones, vector: Floats, terms: Floats, dual: bool) -> bool:
-    """With each head and each diagonal entry in the units of its terms, or of its cone's if it has none."""
-    if not terms[(unit := identity(cones)) > 0].all():
-        largest = reduce_runs(np.maximum, terms, cones.starts, 0.0)
-        terms = np.where(terms > 0, terms, np.repeat(largest, np.diff(cones.starts)))
-    units = envelope(cones, terms)
-    scaled = np.divide(vector, units, out=np.zeros(len(vector)), where=units > 0)
-    return is_interior(cones, scaled + ROW_TOLERANCE * unit, dual)
+    """With each head and each diagonal entry raised by its share of its terms, or of its cone's if it has
+    none. A cone with no terms at all passes."""
+    unit = identity(cones)
+    if not terms[unit > 0].all():
+        largest = np.repeat(reduce_runs(np.maximum, terms, cones.starts, 0.0), np.diff(cones.starts))
+        vector, terms = np.where(largest > 0, vector, unit), np.where(terms > 0, terms, largest)
+    return is_interior(cones, vector + ROW_TOLERANCE * unit * terms, dual)

@@ -82,7 +82,7 @@ class InLanes:
         self.kernels, self.scaling = blocks, scaling
         parts = np.array_split(starts, min(len(starts), shares(len(starts) * side**3, SHARED_PRODUCTS)))
         self.parts = [
-            (simd.whole_batches(part), side, simd.aligned(3, side * side * simd.LANES)) for part in parts
+            (simd.whole_batches(part), side, simd.aligned(4, side * side * simd.LANES)) for part in parts
         ]
 
     def update(self, s: Floats, x: Floats) -> None:
@@ -95,10 +95,12 @@ class InLanes:
         self.second_order(ds, self.scaling.left, out)
 
     def second_order(self, ds: Floats, dx: Floats, out: Floats) -> None:
-        each(
-            lambda k: self.kernels.sandwich(dx, ds, self.scaling.inverse, *self.parts[k], out),
-            len(self.parts),
-        )
+        self.subtract(out[:0], ds, dx, out)
+
+    def subtract(self, base: Floats, ds: Floats, dx: Floats, out: Floats) -> None:
+        """out = base - sym(dX dS S^-1), in one pass."""
+        operands = base, dx, ds, self.scaling.inverse
+        each(lambda k: self.kernels.subtract_sandwich(*operands, *self.parts[k], out), len(self.parts))
 
     def longest_step(self, v: Floats, dv: Floats, dual: bool, limit: float) -> float:
         off = 0.5 if dual else 1.0

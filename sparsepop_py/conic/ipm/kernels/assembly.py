@@ -40,13 +40,14 @@ def add_alike_blocks(
     sums: Floats,
     values: Floats,
 ) -> None:
-    """Blocks whose data matrices have one pattern, with one block in each lane."""
+    """Blocks whose data matrices have one pattern, with one block in each lane. The first of the `targets`
+    holds the start of each."""
     first, a, b = nonzeros
     members, columns, links, rows = targets
     count, left, right = len(first) - 1, work[0], work[1]
     for block in range(0, len(starts), LANES):
-        unpack(u, starts, block, side, np.float64(0.5), left)
-        unpack(v, starts, block, side, np.float64(0.5), right)
+        unpack(u, starts, block, side, np.float64(0.5), work[2], left)
+        unpack(v, starts, block, side, np.float64(0.5), work[2], right)
         base, pair = block * len(a), 0
         for j in range(count):
             for i in range(j, count):
@@ -64,7 +65,7 @@ def add_alike_blocks(
                     entry += part * load(weights, base + t * LANES)
                 store(sums, pair, entry)
                 pair += LANES
-        for lane in range(min(LANES, len(members) - 1 - block)):
+        for lane in range(min(LANES, len(members) - block)):
             member, pair = members[block + lane], lane
             for j in range(member, member + count):
                 column, link = columns[np.uint64(j)], links[np.uint64(j)]

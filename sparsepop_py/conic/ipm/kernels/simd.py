@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,8 @@ from numba.extending import models, overload, register_model
 from sparsepop_py.support.arrays import Floats, Ints
 
 LANES = 16
+RUN = 4
+"""So many neighbouring entries of each lane's block are moved at once, and transposed in registers."""
 
 intrinsic: Any = extending.intrinsic  # its type hints do not drop the typing context from the arguments
 
@@ -120,6 +122,61 @@ def scatter(_: Any, array: Any, starts: Any, block: Any, offset: Any, value: Any
             builder.store(builder.extract_element(given[4], _INT(lane)), address)
 
     return types.void(array, starts, types.int64, types.int64, lanes), emit
+
+
+def _shuffled(builder: Any, left: Any, right: Any, picks: Iterable[int]) -> Any:
+    picks = list(picks)
+    return builder.shuffle_vector(left, right, ir.VectorType(_INT, len(picks))(picks))
+
+
+def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
+    """RUN vectors, with each square of RUN by RUN entries transposed."""
+    rows = list(rows)
+    for step in (1, 2):
+        low = [k + (LANES - step) * bool(k & step) for k in range(LANES)]
+        for r in (r for r in range(RUN) if not r & step):
+            pair = rows[r], rows[r + step]
+            rows[r] = _shuffled(builder, *pair, low)
+            rows[r + step] = _shuffled(builder, *pair, (k + step for k in low))
+    return rows
+
+
+def _runs(context: Any, builder: Any, signature: Any, given: Any) -> tuple[list[Any], list[Any]]:
+    """The address of each lane's run, and of the RUN vectors at the same offset in the last array."""
+    run, batch = ir.VectorType(ir.DoubleType(), RUN), context.make_array(signature.args[4])
+    vectors = builder.bitcast(batch(context, builder, given[4]).data, _DOUBLES.as_pointer())
+    runs = [builder.bitcast(a, run.as_pointer()) for a in _lane_addresses(context, builder, signature, given)]
+    return runs, [builder.gep(builder.gep(vectors, [given[3]]), [_INT(k)]) for k in range(RUN)]
+
+
+@intrinsic
+def gather_run(_: Any, array: Any, starts: Any, block: Any, offset: Any, batch: Any) -> Any:
+    """`gather` at RUN offsets from this one on, each into the vector of that number in `batch`."""
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> None:
+        (runs, vectors), rows = _runs(context, builder, signature, given), []
+        for r in range(RUN):
+            parts = [builder.load(address, align=8) for address in runs[r::RUN]]
+            while len(parts) > 1:
+                pairs = zip(parts[::2], parts[1::2], strict=True)
+                parts = [_shuffled(builder, a, b, range(2 * a.type.count)) for a, b in pairs]
+            rows += parts
+        for value, address in zip(_transposed(builder, rows), vectors, strict=True):
+            builder.store(value, address, align=8)
+
+    return types.void(array, starts, types.int64, types.int64, batch), emit
+
+
+@intrinsic
+def scatter_run(_: Any, array: Any, starts: Any, block: Any, offset: Any, batch: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> None:
+        runs, vectors = _runs(context, builder, signature, given)
+        rows = _transposed(builder, [builder.load(address, align=8) for address in vectors])
+        for lane, address in enumerate(runs):
+            row, begin = rows[lane % RUN], lane - lane % RUN
+            builder.store(_shuffled(builder, row, row, range(begin, begin + RUN)), address, align=8)
+
+    return types.void(array, starts, types.int64, types.int64, batch), emit
 
 
 @intrinsic

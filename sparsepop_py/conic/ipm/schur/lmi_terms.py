@@ -56,13 +56,15 @@ class LmiTerms:
         counts = np.diff(data.first[data.sets.starts])
         small = np.flatnonzero(rest & (counts <= ALIKE_NONZEROS) & (data.sides <= 32))
         if compiled and len(small):
-            parts = fronts.part_of(data.sets.members[data.sets.starts[small]])
-            patterns = (data if len(small) == len(rest) else data.take(small)).patterns()
-            for group in group_by(len(self._parts) * patterns + parts):
-                if len(group) >= ALIKE_BLOCKS:
-                    part = int(parts[group[0]])
-                    self._parts[part].append(AlikeBlocks(data.take(small[group]), fronts, part))
-                    rest[small[group]] = False
+            own = data if len(small) == len(rest) else data.take(small)
+            parts = fronts.part_of(own.sets.members[own.sets.starts[:-1]])
+            groups = [
+                g for g in group_by(len(self._parts) * own.patterns() + parts) if len(g) >= ALIKE_BLOCKS
+            ]
+            placement = Placement(fronts, own.sets, parts)
+            for group in groups:
+                self._parts[parts[group[0]]].append(AlikeBlocks(own, group, placement))
+                rest[small[group]] = False
         self._others: list[Terms] = []
         for block in np.flatnonzero(rest & (data.sides >= FACTORED_SIDE)).tolist():
             if (factored := LowRankMatrices.of(data.take(np.array([block])), fronts, compiled)) is not None:
@@ -102,23 +104,26 @@ def _unlike_blocks(data: BlockData, fronts: Fronts, compiled: bool) -> list[Term
 
 
 class AlikeBlocks:
-    def __init__(self, data: BlockData, fronts: Fronts, part: int) -> None:
+    def __init__(self, data: BlockData, blocks: Ints, placement: Placement) -> None:
         from sparsepop_py.conic.ipm.kernels.assembly import add_alike_blocks
         from sparsepop_py.conic.ipm.kernels.simd import LANES, aligned, whole_batches
 
-        side, count, blocks = int(data.sides[0]), int(data.sets.starts[1]), len(data.sets)
-        first, a, b, _ = data.nonzeros(np.arange(count))
-        weights = np.zeros((-(-blocks // LANES) * LANES, len(a)))
-        weights[:blocks] = data.weights.reshape(blocks, -1) * np.where(a == b, 0.5, 1.0)
+        side, count, members = (
+            int(data.sides[blocks[0]]),
+            data.sets.sizes[blocks[0]],
+            data.sets.starts[blocks],
+        )
+        first, a, b, _ = data.nonzeros(members[0] + np.arange(count))
+        sources = whole_batches(data.first[members]).reshape(-1, 1, LANES) + np.arange(len(a))[:, None]
         self._kernel = add_alike_blocks
         self._arguments = (
-            whole_batches(data.starts),
+            whole_batches(data.starts[blocks]),
             side,
             (first, a * LANES, b * LANES),
-            weights.reshape(-1, LANES, len(a)).transpose(0, 2, 1).ravel(),
-            Placement(fronts, data.sets, np.full(blocks, part)).arrays,
-            aligned(2, side * side * LANES),
-            aligned(triangle(count) * LANES),
+            (data.weights[sources] * np.where(a == b, 0.5, 1.0)[:, None]).ravel(),
+            (members, *placement.arrays[1:]),
+            aligned(3, side * side * LANES),
+            aligned(int(triangle(count)) * LANES),
         )
 
     def add(self, left: Floats, right: Floats, values: Floats) -> None:
