@@ -41,6 +41,8 @@ def extend(sets: IndexSets, heuristic: Heuristic = "auto", centred: bool = False
     # Twins are eliminated together, so a block of a thousand moments is a single node.
     sets = sets.without_nested() if sets.sizes.max(initial=0) > 16 else sets
     labels, count = sets.twins()
+    if centred:  # by their first members, so that the links of a chain are all ordered alike
+        labels = inverse(np.argsort(np.unique(labels, return_index=True)[1]))[labels]
     quotient = sets.renamed(labels, count)
     pairs = float(np.square(quotient.sizes, dtype=float).sum())
     require_memory(50 * min(pairs, float(count) ** 2), "its sparsity graph is too dense. Use a lower order")

@@ -35,15 +35,13 @@ def add_alike_blocks(
     side: int,
     nonzeros: tuple[Ints, Ints, Ints],
     weights: Floats,
-    targets: Targets,
+    places: Ints,
     work: Floats,
     sums: Floats,
     values: Floats,
 ) -> None:
-    """Blocks whose data matrices have one pattern, with one block in each lane. The first of the `targets`
-    holds the start of each."""
+    """Blocks whose data matrices have one pattern, with one block in each lane."""
     first, a, b = nonzeros
-    members, columns, links, rows = targets
     count, left, right = len(first) - 1, work[0], work[1]
     for block in range(0, len(starts), LANES):
         unpack(u, starts, block, side, np.float64(0.5), work[2], left)
@@ -65,13 +63,21 @@ def add_alike_blocks(
                     entry += part * load(weights, base + t * LANES)
                 store(sums, pair, entry)
                 pair += LANES
-        for lane in range(min(LANES, len(members) - block)):
-            member, pair = members[block + lane], lane
-            for j in range(member, member + count):
-                column, link = columns[np.uint64(j)], links[np.uint64(j)]
-                for i in range(link + j, link + member + count):
-                    values[np.uint64(column + rows[np.uint64(i)])] += sums[np.uint64(pair)]
-                    pair += LANES
+        for k in range(np.uint64(pair)):
+            values[places[np.uint64(block * (pair // LANES)) + k]] += sums[k]
+
+
+@compiled
+def list_places(members: Ints, count: int, targets: Targets, places: Ints) -> None:
+    """For sets of `count` entries that begin at these members: their pairs' places, a set in each lane."""
+    _, columns, links, rows = targets
+    pairs = count * (count + 1) // 2
+    for p, member in enumerate(members):
+        pair = p // LANES * LANES * pairs + p % LANES
+        for j in range(member, member + count):
+            for i in range(links[j] + j, links[j] + member + count):
+                places[np.uint64(pair)] = columns[j] + rows[np.uint64(i)]
+                pair += LANES
 
 
 @compiled

@@ -15,6 +15,7 @@ from sparsepop_py.conic.ipm.kernels.simd import (
     all_positive,
     gather,
     gather_run,
+    inlined,
     load,
     prefetch,
     scatter,
@@ -27,7 +28,7 @@ from sparsepop_py.support.arrays import Floats, Ints
 from sparsepop_py.support.jit import compiled
 
 
-@compiled
+@inlined
 def _fetch_next(flat: Floats, starts: Ints, block: int, side: int) -> None:
     """The processor does not foresee sixteen interleaved streams by itself."""
     for lane in range(block + LANES, min(block + 2 * LANES, len(starts))):
@@ -35,7 +36,7 @@ def _fetch_next(flat: Floats, starts: Ints, block: int, side: int) -> None:
             prefetch(flat, starts[lane] + entry)
 
 
-@compiled
+@inlined
 def _read(flat: Floats, starts: Ints, block: int, side: int, packed: Floats) -> None:
     _fetch_next(flat, starts, block, side)
     entries = side * (side + 1) // 2
@@ -46,7 +47,7 @@ def _read(flat: Floats, starts: Ints, block: int, side: int, packed: Floats) -> 
             store(packed, entry * LANES, gather(flat, starts, block, entry))
 
 
-@compiled
+@inlined
 def _write(packed: Floats, starts: Ints, block: int, side: int, flat: Floats) -> None:
     _fetch_next(flat, starts, block, side)
     entries = side * (side + 1) // 2
@@ -57,7 +58,7 @@ def _write(packed: Floats, starts: Ints, block: int, side: int, flat: Floats) ->
             scatter(flat, starts, block, entry, load(packed, entry * LANES))
 
 
-@compiled
+@inlined
 def unpack(
     flat: Floats, starts: Ints, block: int, side: int, off: float, packed: Floats, out: Floats
 ) -> None:
@@ -72,7 +73,7 @@ def unpack(
             entry += LANES
 
 
-@compiled
+@inlined
 def _cholesky(a: Floats, d: Floats, step: float, off: float, side: int, factor: Floats) -> bool:
     """The factor of the packed a + step * d, with `off` times its entries beside the diagonal, and with
     reciprocals on the factor's diagonal. False unless every lane has one."""
@@ -118,7 +119,7 @@ def invert(s: Floats, starts: Ints, side: int, work: Floats, out: Floats) -> boo
     return True
 
 
-@compiled
+@inlined
 def _times_transposed(a: Floats, b: Floats, side: int, out: Floats) -> None:
     """A B', two rows by two columns at a time, to share the loads and hide the latency of the sums."""
     row = side * LANES

@@ -18,6 +18,7 @@ from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
 from sparsepop_py.support.arrays import Floats, Ints
+from sparsepop_py.support.jit import compiled
 
 LANES = 16
 RUN = 4
@@ -43,6 +44,11 @@ lanes = _Lanes()
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, _DOUBLES)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A kernel for other kernels, so short that a call with its arrays would cost more than its work."""
+    return compiled(function, forceinline=True)
 
 
 def aligned(*shape: int) -> Floats:

@@ -48,6 +48,11 @@ class Fronts:
         self.top, self.copies = int(self.parts[-1]), max(len(parts) - 2, 0)
         self.spare = int(self.panels[-1] - self.panels[self.top])
 
+    @property
+    def index_type(self) -> type[np.signedinteger]:
+        """For places in the factor and its spare copies."""
+        return np.int32 if self.panels[-1] * (1 + self.copies) < 2**30 else np.int64
+
     def part_of(self, steps: Ints) -> Ints:
         """The thread that adds a set with this first step. The first takes those above the subtrees."""
         return (np.searchsorted(self.pivots[self.parts], steps, side="right") - 1) % max(
@@ -96,7 +101,7 @@ class Placement:
 
     def __init__(self, fronts: Fronts, sets: IndexSets, parts: Ints | None = None) -> None:
         """`parts` gives the thread that adds each set."""
-        self.starts, self.columns = sets.starts, fronts.column_starts(sets.members)
+        self.starts, self.columns = sets.starts, fronts.column_starts(sets.members).astype(fronts.index_type)
         front, owner = fronts.front_of[sets.members], sets.owners
         if parts is not None and fronts.copies:
             above = np.flatnonzero(front >= fronts.top)
@@ -105,7 +110,8 @@ class Placement:
         lengths = sets.starts[owner[begins] + 1] - begins
         below = sets.members[ranges(begins, lengths)]
         self.rows = fronts.row_offsets(np.repeat(front[begins], lengths), below).astype(np.int32)
-        self.links = np.repeat(offsets(lengths)[:-1] - begins, np.diff(begins, append=len(front)))
+        links = (offsets(lengths)[:-1] - begins).astype(fronts.index_type)
+        self.links = np.repeat(links, np.diff(begins, append=len(front)))
 
     @property
     def arrays(self) -> tuple[Ints, Ints, Ints, Ints]:

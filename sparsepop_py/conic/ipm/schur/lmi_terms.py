@@ -105,7 +105,7 @@ def _unlike_blocks(data: BlockData, fronts: Fronts, compiled: bool) -> list[Term
 
 class AlikeBlocks:
     def __init__(self, data: BlockData, blocks: Ints, placement: Placement) -> None:
-        from sparsepop_py.conic.ipm.kernels.assembly import add_alike_blocks
+        from sparsepop_py.conic.ipm.kernels.assembly import add_alike_blocks, list_places
         from sparsepop_py.conic.ipm.kernels.simd import LANES, aligned, whole_batches
 
         side, count, members = (
@@ -114,14 +114,19 @@ class AlikeBlocks:
             data.sets.starts[blocks],
         )
         first, a, b, _ = data.nonzeros(members[0] + np.arange(count))
-        sources = whole_batches(data.first[members]).reshape(-1, 1, LANES) + np.arange(len(a))[:, None]
+        members = whole_batches(members)
+        weights = data.weights[data.first[members].reshape(-1, 1, LANES) + np.arange(len(a))[:, None]]
+        weights *= np.where(a == b, 0.5, 1.0)[:, None]
+        weights[-1, :, (len(blocks) - 1) % LANES + 1 :] = 0
+        places = np.empty(len(members) * triangle(count), placement.columns.dtype)
+        list_places(members, int(count), placement.arrays, places)
         self._kernel = add_alike_blocks
         self._arguments = (
             whole_batches(data.starts[blocks]),
             side,
             (first, a * LANES, b * LANES),
-            (data.weights[sources] * np.where(a == b, 0.5, 1.0)[:, None]).ravel(),
-            (members, *placement.arrays[1:]),
+            weights.ravel(),
+            places.view(f"u{places.itemsize}"),
             aligned(3, side * side * LANES),
             aligned(int(triangle(count)) * LANES),
         )
