@@ -38,9 +38,14 @@ def with_rows(problem: ConicProblem, active: Bools) -> ConicProblem:
 
 
 def solve_lazily(
-    problem: ConicProblem, lazy: Ints, tolerance: float, solve: Callable[[ConicProblem, float], Steps[Answer]]
+    problem: ConicProblem,
+    lazy: Ints,
+    tolerance: float,
+    solve: Callable[[ConicProblem, float, Answer | None], Steps[Answer]],
+    warm: Answer | None,
 ) -> Steps[Answer]:
-    """`lazy` lists rows of linear inequalities. `solve` takes a problem and the accuracy that it needs."""
+    """`lazy` lists rows of linear inequalities. `solve` takes a problem, the accuracy that it needs, and
+    the last answer to start from."""
     rows, constants = problem.matrix[lazy], problem.constant[lazy]
     sizes = np.maximum(reduce_runs(np.maximum, np.abs(rows.data), rows.indptr, 0.0), 1e-300)
     active, accuracy, iterations, best = (
@@ -51,7 +56,8 @@ def solve_lazily(
     )
     active[lazy] = False
     for number in range(MOST_ROUNDS + 1):
-        answer = yield from solve(with_rows(problem, active), accuracy)
+        last = None if (last := best or warm) is None or last.x is None else replace(last, x=last.x[active])
+        answer = yield from solve(with_rows(problem, active), accuracy, last)
         iterations += answer.iterations
         x = None if answer.x is None else sum_by(np.flatnonzero(active), answer.x, len(active))
         answer = replace(answer, x=x, iterations=iterations)

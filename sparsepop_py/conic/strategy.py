@@ -58,13 +58,16 @@ class Solver:
                 return (yield from self._iterate(problem, settings))
             if (lazy := self._lazy_rows()) is None:
                 return (yield from self._split(problem, settings))
-            inner = _for_another(settings)
+            inner = _for_another(settings, None)
             return (
                 yield from solve_lazily(
                     problem,
                     lazy,
                     inner.tolerance,
-                    lambda part, accuracy: self._split(part, replace(inner, tolerance=accuracy)),
+                    lambda part, accuracy, warm: self._split(
+                        part, replace(inner, tolerance=accuracy, warm=warm)
+                    ),
+                    settings.warm,
                 )
             )
         except run.Stopped as stop:
@@ -89,14 +92,16 @@ class Solver:
     def _split(self, problem: ConicProblem, settings: Settings) -> Steps[Answer]:
         if splits := worthwhile_splits(problem):
             split = CliqueSplit(problem, splits)
-            return split.invert((yield from self._iterate(split.problem, _for_another(settings))))
+            return split.invert((yield from self._iterate(split.problem, _for_another(settings, None))))
         try:
             stated, dual = self._plans(problem)
         except run.Stopped as stop:
             return Answer("solution", None, None, message=str(stop), stopped=True)
         if dual is None:
             return (yield from self._iterate(problem, settings, stated))
-        return dual[0].invert((yield from self._iterate(dual[0].problem, _for_another(settings), dual[1])))
+        form, plan = dual
+        settings = _for_another(settings, form.restated(settings.warm))
+        return form.invert((yield from self._iterate(form.problem, settings, plan)))
 
     def _plans(self, problem: ConicProblem) -> tuple[Plan, tuple[DualForm, Plan] | None]:
         """The plan as stated, and the dual form with its plan if that is clearly cheaper."""
@@ -125,6 +130,6 @@ class Solver:
         return answer
 
 
-def _for_another(settings: Settings) -> Settings:
+def _for_another(settings: Settings, warm: Answer | None) -> Settings:
     tolerance = settings.tolerance if settings.error is None else min(settings.tolerance, OWN_TOLERANCE)
-    return replace(settings, tolerance=tolerance, error=None, enough=None)
+    return replace(settings, tolerance=tolerance, error=None, enough=None, warm=warm)

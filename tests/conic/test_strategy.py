@@ -82,11 +82,11 @@ def test_lazy_rows_reach_the_optimum_with_a_few_of_them(seed):
     cones = spop.Cones(linear=3000, semidefinite=[4])
     problem = problem_on(cones, [np.arange(6)] * cones.count, 6, rng)
 
-    def solve(part, tolerance):
+    def solve(part, tolerance, warm):
         sizes.append(part.cones.linear)
-        return InteriorPoint(part, Settings(tolerance=tolerance)).steps()
+        return InteriorPoint(part, Settings(tolerance=tolerance, warm=warm)).steps()
 
-    answer = finish(solve_lazily(problem, np.arange(3000), 1e-9, solve))
+    answer = finish(solve_lazily(problem, np.arange(3000), 1e-9, solve, None))
     assert_optimal(problem, answer.y, answer.x)
     assert max(sizes) < 1000
 

@@ -20,13 +20,18 @@ from sparsepop_py.support.parallel import each, shares
 BLOCK = 128
 SHARED_FLOPS = 4e6
 """Below this, handing work to another thread takes longer than doing it."""
+SHARED_ENTRIES = 100_000
+"""The same for a copy."""
+WHOLE_PANEL = 5e8
+"""Below this product of a panel's width, its height squared and the bytes of an entry, one call of LAPACK on
+one core is faster than blocks on two."""
 
 
 @cache
 def _routine(name: str) -> Any:
     from scipy.linalg import cython_blas, cython_lapack
 
-    capsule = (cython_lapack if name in ("dpotrf", "dtrtri", "dlauum") else cython_blas).__pyx_capi__[name]
+    capsule = (cython_lapack if name[1:] in ("potrf", "trtri", "lauum") else cython_blas).__pyx_capi__[name]
     get_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
     pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
     return ctypes.CFUNCTYPE(None)(
@@ -35,39 +40,56 @@ def _routine(name: str) -> Any:
 
 
 def _call(name: str, *arguments: Any) -> None:
-    """Fortran takes everything by address, and a matrix together with its leading dimension."""
+    """In the precision of the matrices. Fortran takes everything by address, and a matrix together with its
+    leading dimension."""
+    size = next(argument.itemsize for argument in arguments if type(argument) is np.ndarray)
     passed: list[Any] = []
     for argument in arguments:
-        if isinstance(argument, np.ndarray):
+        if (kind := type(argument)) is np.ndarray:
             if not argument.size:
                 return
-            leading = ctypes.c_int(max(argument.strides[1] // 8, len(argument)))
+            leading = ctypes.c_int(max(argument.strides[1] // size, len(argument)))
             passed += [ctypes.c_void_p(argument.ctypes.data), ctypes.byref(leading)]
-        elif isinstance(argument, int):
+        elif kind is int:
             passed.append(ctypes.byref(ctypes.c_int(argument)))
-        elif isinstance(argument, float):
-            passed.append(ctypes.byref(ctypes.c_double(argument)))
+        elif kind is float:
+            passed.append(ctypes.byref((ctypes.c_double if size == 8 else ctypes.c_float)(argument)))
         else:
             passed.append(argument)
-    _routine(name)(*passed)
+    _routine(("d" if size == 8 else "s") + name)(*passed)
 
 
 def factor_panel(panel: Floats) -> bool:
     """Turn [F11; F21] into [L11; L21], and say whether F11 was positive definite."""
-    for begin in range(0, panel.shape[1], BLOCK):
+    width = panel.shape[1]
+    block = width if width * len(panel) ** 2 < WHOLE_PANEL / panel.itemsize else BLOCK
+    for begin in range(0, width, block):
         run.checkpoint()
-        end = min(begin + BLOCK, panel.shape[1])
+        end = min(begin + block, width)
         top, below = panel[begin:end, begin:end], panel[end:, begin:end]
         if not factor_in_place(top):
             return False
-        _divide(below, top)
-        add_products(panel[end:, end:], -1.0, below)
+        if len(below):
+            _divide(below, top)
+            add_products(panel[end:, end:], -1.0, below)
     return True
+
+
+def copy_lower(source: Floats, target: Floats) -> None:
+    """The lower trapezoid and a little more, into another precision."""
+    begins = range(0, source.shape[1], BLOCK)
+    count = shares(source.size, SHARED_ENTRIES)
+
+    def copy(part: int) -> None:
+        for k in begins[part::count]:
+            target[k:, k : k + BLOCK] = source[k:, k : k + BLOCK]
+
+    each(copy, count)
 
 
 def _divide(below: Floats, top: Floats) -> None:
     def divide(part: Floats) -> None:
-        _call("dtrsm", b"R", b"L", b"T", b"N", *part.shape, 1.0, top, part)
+        _call("trsm", b"R", b"L", b"T", b"N", *part.shape, 1.0, top, part)
 
     parts = np.array_split(below, shares(below.size * len(top), SHARED_FLOPS))
     each(lambda k: divide(parts[k]), len(parts))
@@ -79,9 +101,9 @@ def add_products(target: Floats, factor: float, rows: Floats) -> None:
 
     def add(begin: int, end: int) -> None:
         own = rows[begin:end]
-        _call("dsyrk", b"L", b"N", end - begin, depth, factor, own, 1.0, target[begin:end, begin:end])
+        _call("syrk", b"L", b"N", end - begin, depth, factor, own, 1.0, target[begin:end, begin:end])
         below = target[end:, begin:end]
-        _call("dgemm", b"N", b"T", *below.shape, depth, factor, rows[end:], own, 1.0, below)
+        _call("gemm", b"N", b"T", *below.shape, depth, factor, rows[end:], own, 1.0, below)
 
     count = shares(target.size * depth, SHARED_FLOPS)
     areas = (height**2 - k / count * (height**2 - (height - width) ** 2) for k in range(count))
@@ -103,11 +125,11 @@ def multiply(a: Floats, b: Floats, out: Floats | None = None) -> Floats:
 def factor_in_place(matrix: Floats) -> bool:
     """The Cholesky factor over the lower triangle, on this thread alone; False if there is none."""
     failed = ctypes.c_int(0)
-    _call("dpotrf", b"L", len(matrix), matrix, ctypes.byref(failed))
+    _call("potrf", b"L", len(matrix), matrix, ctypes.byref(failed))
     return not failed.value
 
 
 def invert_factor(factor: Floats) -> None:
     """From L to the lower triangle of (L L')^-1."""
-    _call("dtrtri", b"L", b"N", len(factor), factor, ctypes.byref(ctypes.c_int(0)))
-    _call("dlauum", b"L", len(factor), factor, ctypes.byref(ctypes.c_int(0)))
+    _call("trtri", b"L", b"N", len(factor), factor, ctypes.byref(ctypes.c_int(0)))
+    _call("lauum", b"L", len(factor), factor, ctypes.byref(ctypes.c_int(0)))

@@ -71,11 +71,10 @@ class Embedding:
         matrix, zero, size = problem.matrix, problem.cones.zero, len(steps)
         skipped = matrix.indptr[zero]
         columns = steps[matrix.indices[skipped:]].astype(matrix.indices.dtype)
-        indptr = np.maximum(matrix.indptr - skipped, 0)
+        indptr = np.maximum(matrix.indptr - skipped, 0) if zero else matrix.indptr
         a = sparse.csr_array((matrix.data[skipped:], columns, indptr), shape=(matrix.shape[0], size))
         self.a, self.a_transposed = Operator(a, compiled), Operator(a.T, compiled)
-        self.h = problem.constant.copy()
-        self.h[:zero] = 0
+        self.h = np.append(np.zeros(zero), problem.constant[zero:]) if zero else problem.constant
         rows = matrix[equalities].tocoo()
         e = sparse.csr_array((rows.data, (self.multipliers[rows.row], steps[rows.col])), shape=(size, size))
         self.z = (e.T - e).tocsr()
@@ -114,6 +113,11 @@ class Embedding:
     def dual_residual(self, point: Point) -> Floats:
         residual = self.a_transposed.times(point.x, -point.tau, self.q)
         return add_scaled(residual, 1.0, self.z @ point.w) if self.z.nnz else residual
+
+    def pull_of_x(self, point: Point, residuals: Residuals) -> Floats:
+        """A' x, from the residual that holds it."""
+        pull = add_scaled(residuals.dual.copy(), point.tau, self.q)
+        return add_scaled(pull, -1.0, self.z @ point.w) if self.z.nnz else pull
 
     def residuals(self, point: Point) -> Residuals:
         primal, dual = self.a.times(point.w, point.tau, self.h), self.dual_residual(point)

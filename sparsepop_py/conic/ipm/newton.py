@@ -18,6 +18,7 @@ then on t is held at zero: that is the usual infeasible method, and needs one so
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,7 +33,11 @@ from sparsepop_py.support.arrays import Floats
 
 REFINEMENTS = 8
 HARMLESS = 0.03
-"""The share of the present primal residual that a direction may leave in a dense row."""
+"""The share of the present residual that a direction may leave in the dual equation, or in a dense row."""
+TRUSTED, UNCHECKED = 1e-5, 2
+"""After a direction whose error is this share of what is harmless, so many more are not checked."""
+SINGLE_ERROR = 0.1
+"""Single precision is given up at this share of the harmless error, since that grows with each iteration."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +52,9 @@ class Newton:
     def __init__(self, embedding: Embedding, cones: Product, schur: SchurComplement) -> None:
         self.embedding, self.cones, self.schur = embedding, cones, schur
         self._buffer = np.zeros(len(embedding.h))
-        self.homogeneous = True
+        self.homogeneous, self._unchecked = True, 0
         self.negligible = 0.0  # a dual residual that is not worth refining
+        self.rough = 0.0  # one that single precision may leave, since it falls with the gap from then on
         self.inexact = False  # whether the last direction needed refining, so that the predictor will too
 
     @staticmethod
@@ -79,7 +85,7 @@ class Newton:
 
     def linearize(self, point: Point, residuals: Residuals) -> None:
         self.factor(point)
-        self._point, self._residuals = point, residuals
+        self._point, self._residuals, self._centring = point, residuals, math.nan
         scaled = self.cones.on_pattern(residuals.primal, self._buffer)
         pulled = self.embedding.a_transposed.times(scaled)
         self._gap_row = pulled + residuals.dual if self.homogeneous else pulled
@@ -87,29 +93,36 @@ class Newton:
         if self.homogeneous:
             u = self.schur.solve(self._pull)
             self._of_residuals = _Part(u, self._gap(u, -1.0, scaled) + float(point.w @ residuals.dual))
-            self._of_x = self._part(point.x)
+            u = self.schur.solve(self.embedding.pull_of_x(point, residuals))
+            self._of_x = _Part(u, self._gap(u, 1.0, point.x))
 
     def _gap(self, u: Floats, sign: float, target: Floats) -> float:
         return sign * float(self._point.s @ target + self._residuals.primal @ target) - float(
             self._gap_row @ u
         )
 
-    def _part(self, target: Floats) -> _Part:
-        u = self.schur.solve(self.embedding.a_transposed.times(target))
-        return _Part(u, self._gap(u, 1.0, target))
-
     def predictor(self) -> Point:
-        point = self._point
-        own = _Part(-self._of_x.u, -self._of_x.gap) if self.homogeneous else None
-        return self._direction(-point.x, -point.tau * point.kappa, 1.0, False, own)
+        point, target_tau = self._point, -self._point.tau * self._point.kappa
+        if self.homogeneous:
+            u, t = self._combine(_Part(-self._of_x.u, -self._of_x.gap), target_tau, 1.0)
+        else:
+            u, t = self.schur.solve(self._pull - self.embedding.pull_of_x(point, self._residuals)), 0.0
+        direction = self._direction(u, t, -point.x, target_tau, 1.0, finishes=False)
+        return self._refined(direction, 1.0) if self.inexact else direction
 
     def corrector(self, predictor: Point, sigma: float, mu: float) -> Point:
-        point = self._point
-        target = np.negative(point.x)
-        target -= self.cones.second_order(predictor.s, predictor.x, self._buffer)
-        add_scaled(target, sigma * mu, self.cones.scaling.inverse)
+        point, eta, a_transposed = self._point, 1 - sigma, self.embedding.a_transposed
+        if self._centring != sigma * mu:  # both correctors of an iteration share this part of their target
+            self._centring = sigma * mu
+            add_scaled(np.negative(point.x, out=self._buffer), sigma * mu, self.cones.scaling.inverse)
+        target = self.cones.less_second_order(self._buffer, predictor.s, predictor.x)
         target_tau = sigma * mu - point.tau * point.kappa - predictor.tau * predictor.kappa
-        return self._direction(target, target_tau, 1 - sigma, corrects=True)
+        if self.homogeneous:
+            u = self.schur.solve(a_transposed.times(target))
+            u, t = self._combine(_Part(u, self._gap(u, 1.0, target)), target_tau, eta)
+        else:
+            u, t = self.schur.solve(a_transposed.times(target, eta, self._pull)), 0.0
+        return self._refined(self._direction(u, t, target, target_tau, eta, finishes=True), eta)
 
     def _combine(self, own: _Part, target_tau: float, eta: float) -> tuple[Floats, float]:
         """u and t."""
@@ -120,26 +133,27 @@ class Newton:
         return add_scaled(add_scaled(own.u, -2 * t, of_x.u), eta + t, of_residuals.u), t
 
     def _direction(
-        self, target: Floats, target_tau: float, eta: float, corrects: bool, own: _Part | None = None
+        self, u: Floats, t: float, target: Floats, target_tau: float, eta: float, finishes: bool
     ) -> Point:
-        """Builds the direction in the array of `target`."""
-        point, residuals = self._point, self._residuals
-        if self.homogeneous:
-            u, t = self._combine(own or self._part(target), target_tau, eta)
-        else:
-            u, t = self.schur.solve(self.embedding.a_transposed.times(target, eta, self._pull)), 0.0
-        ds = self._slack_change(u, eta + t)
-        apply = self.cones.apply_and_finish if corrects else self.cones.apply
-        dx = np.subtract(target, apply(ds, self._buffer), out=target)
-        direction = Point(u, ds, dx, t * point.tau, target_tau / point.tau - t * point.kappa)
+        """Builds the direction in the arrays of u and `target`."""
+        point, ds = self._point, self._slack_change(u, eta + t)
+        dx = self.cones.less_applied(target, ds, finishes)
         if t:
             add_scaled(u, t, point.w), add_scaled(ds, t, point.s), add_scaled(dx, -t, point.x)
-        if corrects or self.inexact:
-            noise = point.tau * max(self.negligible, 1e-15 * self.embedding.q_norm)
-            error = self.embedding.dual_residual(direction)
-            self.refine(
-                direction, add_scaled(error, eta, residuals.dual), 0.03 * norm(residuals.dual) + noise
-            )
+        return Point(u, ds, dx, t * point.tau, target_tau / point.tau - t * point.kappa)
+
+    def _refined(self, direction: Point, eta: float) -> Point:
+        if self._unchecked:
+            self._unchecked -= 1
+            return direction
+        dual, noise = self._residuals.dual, max(self.negligible, 1e-15 * self.embedding.q_norm)
+        error = add_scaled(self.embedding.dual_residual(direction), eta, dual)
+        size, enough = norm(error), HARMLESS * norm(dual) + self._point.tau * noise
+        if (cholesky := self.schur.cholesky).was_single:
+            enough = max(enough, self._point.tau * self.rough)
+            cholesky.is_single &= size < SINGLE_ERROR * enough
+        self._unchecked = UNCHECKED * bool(size < TRUSTED * enough)
+        self.refine(direction, error, enough)
         return direction
 
     def _slack_change(self, u: Floats, share: float) -> Floats:
@@ -175,7 +189,7 @@ class Newton:
         while sizes[-1] > enough and len(basis) < REFINEMENTS:
             u = self.schur.solve(error.copy())
             ds = self.embedding.a.times(u)
-            dx = -self.cones.apply(ds, self._buffer)
+            dx = self.cones.less_applied(np.zeros(len(ds)), ds, finishes=False)
             image = self.embedding.dual_residual(Point(u, ds, dx, 0.0, 0.0))
             for earlier in basis:
                 share = -float(earlier[0] @ image) / float(earlier[0] @ earlier[0])

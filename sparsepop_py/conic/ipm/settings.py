@@ -37,6 +37,8 @@ class Settings:
     first_order: bool = False
     start: Floats | None = None
     """A guess of y for the first-order method."""
+    warm: Answer | None = None
+    """The answer to a like problem, in this one's layout, near which the interior-point method begins."""
 
     def updated(self, options: Mapping[str, Any]) -> Settings:
         """With the user's options, which may set only the fields that are checked here."""

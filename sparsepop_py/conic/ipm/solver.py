@@ -14,6 +14,7 @@ from sparsepop_py.conic.ipm.plan import Plan
 from sparsepop_py.conic.ipm.projection import project
 from sparsepop_py.conic.ipm.settings import Settings
 from sparsepop_py.conic.ipm.threads import blas_threads
+from sparsepop_py.conic.ipm.warm_start import warmed
 from sparsepop_py.conic.problem import ConicProblem
 from sparsepop_py.conic.solution import Answer, Iteration
 from sparsepop_py.support import costs, run
@@ -24,10 +25,13 @@ RAY_TOLERANCE = 1e-9
 CANCELLATION = 2e-12
 NEAR_THE_END = 1e3
 RETREATS = 12
+ROUGH = 0.01
+"""The share of the relative gap that a factor in single precision may add to the dual residual."""
 SETUP_ITERATIONS = 4
 """Planning and preparing a solve cost about so many of its iterations."""
-PATIENCE = 6
-"""The run has stalled after this many iterations in which neither the error nor a ray got better."""
+PATIENCE, INEXACT_PATIENCE = 6, 3
+"""The run has stalled after this many iterations in which neither the error nor a ray got better; or after
+the second number, near the end and with directions that need refining."""
 
 
 class InteriorPoint:
@@ -62,6 +66,7 @@ class InteriorPoint:
         """The answer of `solve`, with x moved onto its equations as far as the cones allow."""
         if self.best is None or answer.claim != "solution":
             return answer
+        self.newton.schur.cholesky.is_single = False
         with blas_threads():
             project(self.newton, self.best)
         return replace(answer, x=self.embedding.x(self.best))
@@ -73,11 +78,14 @@ class InteriorPoint:
         self._short_step = 0.6 if plan.blocks_dominate else 1.0
         self.newton = Newton.of(plan, self.settings.compiled)
         self.embedding, self.cones = self.newton.embedding, self.newton.cones
+        self.newton.schur.cholesky.is_single = not len(plan.splitting.border)
         if self.settings.error is None:
             self.newton.negligible = 0.02 * self.settings.tolerance * self.embedding.cost_size
 
     def _iterate(self, plan: Plan) -> Steps[Answer]:
         point = self.embedding.start()
+        if self.settings.warm is not None:
+            point = warmed(self.embedding, point, self.settings.warm)
         for _ in range(SETUP_ITERATIONS):
             costs.ITERATION.spend(**plan.all_sizes)
         for number in range(self.settings.max_iterations + 1):
@@ -100,11 +108,13 @@ class InteriorPoint:
 
     def _step(self, point: Point, residuals: Residuals) -> Point:
         mu = (residuals.complementarity + point.tau * point.kappa) / (self.cones.degree + 1)
+        self.newton.rough = ROUGH * min(1.0, self.history[-1].complementarity) * self.embedding.cost_size
         self.newton.linearize(point, residuals)
-        predictor = self.newton.predictor()
-        reach = self._longest_step(point, predictor, 1.0)
+        direction = self.newton.predictor()
+        reach = self._longest_step(point, direction, 1.0)
         sigma = min(0.4, (1 - reach) ** 3)
-        direction, longest = self._corrected(point, predictor, sigma, mu)
+        direction = self.newton.corrector(direction, sigma, mu)
+        direction, longest = self._improved(point, direction, sigma, mu)
         step = min(1.0, longest * (0.9 + 0.08 * min(reach, longest)))
         if step < 1e-7:
             raise np.linalg.LinAlgError("the step became too short")
@@ -124,10 +134,9 @@ class InteriorPoint:
         )
         self.newton.homogeneous = not (close and (inexact or (change_of_tau < 0.02 and step > 0.4)))
 
-    def _corrected(self, point: Point, predictor: Point, sigma: float, mu: float) -> tuple[Point, float]:
+    def _improved(self, point: Point, first: Point, sigma: float, mu: float) -> tuple[Point, float]:
         """The corrector, and its longest step. If that is short, the corrector's own second-order term
         makes a better one, which saves about a sixth of the iterations for no further factorization."""
-        first = self.newton.corrector(predictor, sigma, mu)
         longest = self._longest_step(point, first, 1.2)
         if longest < self._short_step and not (self.newton.inexact and longest < 0.5):
             second = self.newton.corrector(first, sigma, mu)
@@ -185,7 +194,9 @@ class InteriorPoint:
         if self._least_error <= self.settings.tolerance:
             return "the tolerance was reached"
         nearly = self._least_error <= 30 * self.settings.tolerance and not self._on_plateau
-        if number - self._last_gain >= (2 if nearly else PATIENCE):
+        near = self.settings.error is None and self._least_error <= NEAR_THE_END * self.settings.tolerance
+        patience = 2 if nearly else INEXACT_PATIENCE if near and self.newton.inexact else PATIENCE
+        if number - self._last_gain >= patience:
             return "the iterates stopped improving"
         return "the iteration limit was reached" if number == self.settings.max_iterations else None
 

@@ -69,6 +69,14 @@ class DualForm:
             not stated.maximize,
         )
 
+    def restated(self, answer: Answer | None) -> Answer | None:
+        """An answer to the stated problem as one to this."""
+        if answer is None or answer.y is None or answer.x is None:
+            return None
+        slack = (self.stated.constant + self.stated.matrix @ answer.y) / self._halves
+        x = np.append(-answer.y[self._homeless], slack[self.stated.cones.zero :])
+        return replace(answer, y=np.delete(answer.x, self._homes), x=x)
+
     def invert(self, answer: Answer) -> Answer:
         """The two sides change places, and so do the two kinds of ray."""
         stated, whole, y, x = self.stated, answer.claim == "solution", None, None

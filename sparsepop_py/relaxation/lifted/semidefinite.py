@@ -5,7 +5,7 @@ Each SDP is stated in u = (x - centre) / half width, without the variables that 
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -23,7 +23,7 @@ from sparsepop_py.relaxation.lifted.lifting import Lifting
 from sparsepop_py.relaxation.lifted.relaxer import Patience, Relaxer, Solution
 from sparsepop_py.relaxation.lifted.rows import Fact, Rows, form
 from sparsepop_py.support import costs, run
-from sparsepop_py.support.arrays import Floats, sum_by
+from sparsepop_py.support.arrays import Floats, Ints, sum_by
 from sparsepop_py.support.steps import Steps, finish
 
 TOLERANCE = 1e-7
@@ -38,6 +38,17 @@ IDLE = 1e-3
 """A row leaves when its multiplier is below this share of the largest."""
 
 
+class _Ending(NamedTuple):
+    """An answer in terms that another node can use: the lifting's columns, the Gram matrix on 1 and the
+    `nonlinear` variables, and the multipliers of the rows and cuts, and of some of McCormick's rows."""
+
+    z: Floats
+    gram: Floats
+    of_rows: Floats
+    products: Ints
+    of_products: Floats
+
+
 class SemidefiniteRelaxer(Relaxer):
     at_root, below_root, dive = Patience(25, 1), Patience(6, 0), 0.6
 
@@ -47,6 +58,7 @@ class SemidefiniteRelaxer(Relaxer):
         _, a, b, _ = self._envelopes.columns
         self._secants = (a == b) & (self._envelopes.values(np.zeros((2, len(a))))[0] < 0)
         self._quadratic: Floats | None = None
+        self._last: _Ending | None = None
         self._active, self._cuts = self._secants, cuts or Rows.of([], lifting.width)
         basis = [(), *((v,) for v in lifting.nonlinear.tolist())]
         self._pairs = np.array([[lifting.index[tuple(sorted(m + n))] for m in basis] for n in basis])
@@ -67,10 +79,10 @@ class SemidefiniteRelaxer(Relaxer):
         return self._cuts
 
     def save(self) -> object:
-        return self._active, self._cuts
+        return self._active, self._cuts, self._last
 
     def restore(self, saved: Any) -> None:
-        self._active, self._cuts = saved or (self._active, self._cuts)
+        self._active, self._cuts, self._last = saved or (self._active, self._cuts, None)
 
     def strengthen(self, z: Floats, cuts: Rows) -> bool:
         envelopes = self._envelopes
@@ -97,7 +109,9 @@ class SemidefiniteRelaxer(Relaxer):
         def enough(answer: Answer) -> bool:
             return Deduction(lifting, combination(answer), ranges).bound > threshold
 
-        settings = Settings(tolerance=TOLERANCE, cutoff=threshold, enough=enough)
+        settings = Settings(
+            tolerance=TOLERANCE, cutoff=threshold, enough=enough, warm=self._warm(node, chosen)
+        )
         answer = yield from Solver(node.problem, settings).steps()
         costs.SDP_NODE.spend(columns=lifting.width)
         run.checkpoint()
@@ -109,9 +123,21 @@ class SemidefiniteRelaxer(Relaxer):
         used = (weights * node.norms)[stated:] >= IDLE * (weights * node.norms)[stated:].max(initial=0)
         self._active = self._secants.copy()
         self._active[chosen[used[len(self._cuts) :]]] = True
-        self._cuts = self._cuts.where(used[: len(self._cuts)] | self._cuts.equal)
+        first, stays = stated + len(self._cuts), used[: len(self._cuts)] | self._cuts.equal
+        z, self._cuts = node.to_z @ np.append(1, answer.y), self._cuts.where(stays)
+        of_rows = np.append(weights[:stated], weights[stated:first][stays])
+        self._last = _Ending(z, node.gram_in_x(answer), of_rows, chosen, weights[first:])
         interest = np.abs(weights[:stated]) @ abs(lifting.rows.matrix)
-        return Solution(node.to_z @ np.append(1, answer.y), combination(answer), interest)
+        return Solution(z, combination(answer), interest)
+
+    def _warm(self, node: _Node, chosen: Ints) -> Answer | None:
+        """The last answer, of this node or its parent, for the rows that there are now."""
+        if (last := self._last) is None:
+            return None
+        count, of_products = len(self.lifting.rows) + len(self._cuts), np.zeros(len(self._active))
+        of_products[last.products] = last.of_products
+        of_rows = np.pad(last.of_rows, (0, count))[:count]
+        return node.answer_at(last.z, last.gram, np.append(of_rows, of_products[chosen]))
 
     def root_gram(self) -> Floats | None:
         """The root's Gram matrix on the products of the `nonlinear` variables, before any cut."""
@@ -156,6 +182,7 @@ class _Node:
         s = np.zeros((len(pairs), side))
         s[:, 0] = np.append(1, self._centre[lifting.nonlinear])
         s[inside[1:], np.arange(1, side)] = self._half[self._free]
+        self._to_x, self._inside = s, inside
         (i, j), places = np.tril_indices(len(pairs)), packing(side).slack(np.arange(side * (side + 1) / 2))
         moments = sparse.kron(*[sparse.csr_array(s)] * 2, format="csr")[i * len(pairs) + j].tocoo()
         linear, count = np.setdiff1d(np.arange(lifting.size), lifting.nonlinear), side * (side + 1) // 2
@@ -198,6 +225,28 @@ class _Node:
         assert answer.x is not None
         return packing(len(self._pairs)).dual(answer.x[self.problem.cones.semidefinite_starts[0] :])
 
+    def _from_x(self) -> Floats:
+        """(1, u) is this times 1 and the free variables."""
+        scales = 1 / self._half[self._free]
+        back = np.diag(np.append(1, scales))
+        back[1:, 0] = -self._centre[self._free] * scales
+        return back
+
+    def gram_in_x(self, answer: Answer) -> Floats:
+        gram, back = np.zeros((len(self._to_x),) * 2), self._from_x()
+        gram[np.ix_(self._inside, self._inside)] = back.T @ self._gram(answer) @ back
+        return gram
+
+    def answer_at(self, z: Floats, gram: Floats, multipliers: Floats) -> Answer:
+        """The reverse of `to_z`, `gram_in_x` and `multipliers`."""
+        layout, back, others = packing(len(self._pairs)), self._from_x(), self._others
+        moments = (back @ z[self._pairs] @ back.T)[layout.rows, layout.columns]
+        y = np.append(moments[1:], (z[others] - self._centre[others]) / self._half[others])
+        parts = (multipliers * self.norms)[self._order], np.zeros(2 * len(others))
+        return Answer(
+            "solution", y, np.concatenate([*parts, layout.pack_dual(self._to_x.T @ gram @ self._to_x)])
+        )
+
     def quadratic(self, answer: Answer) -> Floats:
         """The Gram matrix on the products of the `nonlinear` variables, in the problem's own units."""
         back = (self._lifting.nonlinear[:, None] == self._free) / self._half[self._free]
@@ -218,8 +267,7 @@ class _Node:
         centres, scales = self._centre[self._free], 1 / self._half[self._free]
         factors = zip(((v,) for v in self._free.tolist()), centres.tolist(), scales.tolist(), strict=True)
         fact, gram = form([((), 0.0, 1.0), *factors], gram)
-        back = np.diag(np.append(1, scales))
-        back[1:, 0] = -centres * scales
+        back = self._from_x()
         parts = back.T @ gram @ back, abs(back).T @ abs(gram) @ abs(back)
         slopes, sizes = (sum_by(self._pairs.ravel(), part.ravel(), self._lifting.width) for part in parts)
         return fact, slopes, sizes

@@ -116,7 +116,9 @@ def tightened(
             own = with_objective(relaxation, objective)
         except LookupError:
             return None
+        nonlocal settings
         solved = yield from solve_relaxation(own, box, options, settings)
+        settings = replace(settings, warm=solved.answer)
         if solved.bound.value is None:
             failures.append(variable)
         elif solved.bound.rigorous or replayable:

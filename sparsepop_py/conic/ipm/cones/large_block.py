@@ -90,7 +90,8 @@ class LargeBlock:
         """An estimate at the point of the last `update`. `admit` has the last word."""
         change = self._unpack(dv, True, self._change) if dual else self._slack(dv)
         start, accuracy = self._guesses[int(dual)] + 0.3 * self._guesses[2], 0.01 if limit > 1 else 0.02
-        least, self._guesses[int(dual)] = least_eigenvalue(self._roots[dual].T, change, start, accuracy)
+        root, compiled = self._roots[dual].T, isinstance(self, CompiledBlock)
+        least, self._guesses[int(dual)] = least_eigenvalue(root, change, start, accuracy, compiled)
         return 1 / max(1 / limit, -least)
 
 

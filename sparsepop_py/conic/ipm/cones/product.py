@@ -22,6 +22,7 @@ class Product:
     def __init__(self, problem: ConicProblem, direction: Direction, compiled: bool) -> None:
         cones = problem.cones
         self.scaling = scaling = Scaling(cones, direction)
+        self._equalities, self._buffer = cones.zero, np.empty(cones.rows)
         self.degree = cones.linear + len(cones.second_order) + int(cones.semidefinite.sum())
         self.parts: list[Linear | SecondOrder | Stacked | InLanes | LargeBlock] = []
         if cones.linear:
@@ -60,16 +61,28 @@ class Product:
             (part.on_pattern if isinstance(part, SampledBlock) else part.apply)(ds, out)
         return out
 
-    def apply_and_finish(self, ds: Floats, out: Floats) -> Floats:
-        """H ds, plus whatever the last `second_order` left out."""
+    def less_applied(self, target: Floats, ds: Floats, finishes: bool) -> Floats:
+        """target - H ds, in the array of `target`. If it `finishes`, it also subtracts whatever the last
+        `less_second_order` left out."""
         for part in self.parts:
-            (part.apply_and_finish if isinstance(part, SampledBlock) else part.apply)(ds, out)
-        return out
+            if isinstance(part, InLanes):
+                part.subtract(target, ds, self.scaling.left, target)
+            else:
+                apply = part.apply_and_finish if finishes and isinstance(part, SampledBlock) else part.apply
+                apply(ds, self._buffer)
+                target[part.rows] -= self._buffer[part.rows]
+        return target
 
-    def second_order(self, ds: Floats, dx: Floats, out: Floats) -> Floats:
-        """At least in the rows that the data fill."""
+    def less_second_order(self, base: Floats, ds: Floats, dx: Floats) -> Floats:
+        """A new array: `base` less the second-order term, at least in the rows that the data fill."""
+        out = np.empty(len(base))
+        out[: self._equalities] = 0
         for part in self.parts:
-            part.second_order(ds, dx, out)
+            if isinstance(part, InLanes):
+                part.subtract(base, ds, dx, out)
+            else:
+                part.second_order(ds, dx, out)
+                out[part.rows] = base[part.rows] - out[part.rows]
         return out
 
     def longest_step(self, v: Floats, dv: Floats, dual: bool, limit: float) -> float:

@@ -92,10 +92,7 @@ class InLanes:
             raise np.linalg.LinAlgError("an iterate left the semidefinite cone")
 
     def apply(self, ds: Floats, out: Floats) -> None:
-        self.second_order(ds, self.scaling.left, out)
-
-    def second_order(self, ds: Floats, dx: Floats, out: Floats) -> None:
-        self.subtract(out[:0], ds, dx, out)
+        self.subtract(out[:0], ds, self.scaling.left, out)
 
     def subtract(self, base: Floats, ds: Floats, dx: Floats, out: Floats) -> None:
         """out = base - sym(dX dS S^-1), in one pass."""

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sparsepop_py.conic.ipm.kernels.blocks import unpack
-from sparsepop_py.conic.ipm.kernels.simd import LANES, load, splat, store
+from sparsepop_py.conic.ipm.kernels.simd import LANES, inlined, load, splat, store
 from sparsepop_py.support.arrays import Floats, Ints
 from sparsepop_py.support.jit import compiled
 
@@ -89,7 +89,7 @@ def _expand(flat: Floats, start: int, side: int, out: Floats) -> None:
             )
 
 
-@compiled
+@inlined
 def _entry(p: Floats, q: Floats, c: int, d: int, rank: int) -> Any:
     """G_cd + G_dc for G = P Q', in each lane."""
     value, mirror = splat(0.0), splat(0.0)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from sparsepop_py.conic.ipm.kernels.simd import LANES, load, splat, store
@@ -78,3 +80,57 @@ def sample(
             for k in range(len(row)):
                 total += row[at(k)] * other[at(k)]
             out[at(t)] = total
+
+
+@reordering
+def lanczos_steps(
+    upper: Floats,
+    starts: Ints,
+    columns: Ints,
+    data: Floats,
+    exhausted: float,
+    begin: int,
+    end: int,
+    basis: Floats,
+    diagonal: Floats,
+    beside: Floats,
+) -> int:
+    """As in cones/lanczos.py, for the factor upper' upper. With no `starts`, `data` is a whole matrix."""
+    side = len(upper)
+    image, v = np.empty(side), np.empty(side)
+    for k in range(begin, end):
+        for i in range(side - 1, -1, -1):
+            row, total = upper[i], basis[k, i]
+            for j in range(at(i + 1), at(side)):
+                total -= row[j] * v[j]
+            v[i] = total / row[i]
+        for i in range(side):
+            total = 0.0
+            if len(starts):
+                for t in range(at(starts[i]), at(starts[i + 1])):
+                    total += data[t] * v[at(columns[t])]
+            else:
+                for j in range(at(side)):
+                    total += data[at(i * side) + j] * v[j]
+            image[i] = total
+        for i in range(side):
+            row = upper[i]
+            total = image[i] = image[i] / row[i]
+            for j in range(at(i + 1), at(side)):
+                image[j] -= row[j] * total
+        for t in range(2 * k + 2):  # twice against each, the latest first
+            row, total = basis[k - t % (k + 1)], 0.0
+            for j in range(at(side)):
+                total += row[j] * image[j]
+            for j in range(at(side)):
+                image[j] -= row[j] * total
+            diagonal[k] += total * (t % (k + 1) == 0)
+        total = 0.0
+        for j in range(at(side)):
+            total += image[j] * image[j]
+        beside[k] = math.sqrt(total)
+        if not beside[k] > exhausted * abs(diagonal[k]):
+            return k + 1
+        for j in range(at(side)):
+            basis[k + 1, j] = image[j] / beside[k]
+    return end

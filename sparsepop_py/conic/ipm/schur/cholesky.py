@@ -20,13 +20,16 @@ from sparsepop_py.support.parallel import each
 
 PADDING = 32
 """Room after an array for a vector load or store that starts at its last entry."""
+SINGLE_WIDTH, SINGLE_PIVOT = 400, 1e-5
+"""Single precision pays from this width on, and fails once a pivot falls to this share of its entry."""
 
 
 class Cholesky:
     """The factorization through LAPACK alone, for problems with few fronts."""
 
     def __init__(self, fronts: Fronts) -> None:
-        self.fronts = fronts
+        self.fronts, self.is_single, self.was_single = fronts, False, False
+        """`is_single` lets wide panels be factored in single precision, for a caller who checks solutions"""
         self.values = np.zeros(fronts.panels[-1] + fronts.copies * fronts.spare + PADDING)
         self._prepare()
 
@@ -39,7 +42,7 @@ class Cholesky:
         self._rows = [(slice(fronts.pivots[p], fronts.pivots[p + 1]), self._shared[p]) for p in range(count)]
 
     def factor(self, sizes: Floats, shift: float) -> None:
-        self._factors = []
+        self._factors, self.was_single = [], False
         for p, targets in enumerate(self._targets):
             update, panel = self._factor_front(p, sizes, shift), self._panel(p)
             self._factors.append((np.asfortranarray(panel[: panel.shape[1]]), panel[panel.shape[1] :]))
@@ -71,11 +74,22 @@ class Cholesky:
         diagonal = np.einsum("ii->i", panel[:own])
         raised = shift * np.maximum(sizes[first : first + own], diagonal)
         diagonal += raised
-        if not (dense.factor_panel(panel) and (np.square(diagonal) > raised / 2).all()):
+        if not (self._factor_panel(panel) and (np.square(diagonal) > raised / 2).all()):
             raise np.linalg.LinAlgError("the Schur complement is not positive definite")
         update = np.zeros((len(panel) - own,) * 2, order="F")
         dense.add_products(update, -sign, panel[own:])
         return update
+
+    def _factor_panel(self, panel: Floats) -> bool:
+        if self.is_single and panel.shape[1] >= SINGLE_WIDTH:
+            dense.copy_lower(panel, rough := np.empty(panel.shape, np.float32, order="F"))
+            sizes = rough.diagonal().copy()
+            if dense.factor_panel(rough) and (np.square(rough.diagonal()) > SINGLE_PIVOT * sizes).all():
+                dense.copy_lower(rough, panel)
+                self.was_single = True
+                return True
+            self.is_single = False
+        return dense.factor_panel(panel)
 
 
 class CompiledCholesky(Cholesky):
@@ -99,7 +113,7 @@ class CompiledCholesky(Cholesky):
         self._ranges = list(pairwise(fronts.parts.tolist()))
 
     def factor(self, sizes: Floats, shift: float) -> None:
-        fronts = self.fronts
+        fronts, self.was_single = self.fronts, False
 
         def run_of(begin: int, end: int, part: int = 0) -> None:
             structure = fronts.layout, fronts.signs, self._updates.arrays
