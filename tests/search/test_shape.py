@@ -15,6 +15,7 @@ from sparsepop_py.polynomial.evaluation import filled
 from sparsepop_py.polynomial.lifting import Keep
 from sparsepop_py.presolve.shape import Shape
 from sparsepop_py.proof.tangents import by_tangents
+from sparsepop_py.search import loop
 
 N = 120
 
@@ -269,15 +270,9 @@ def test_a_chain_of_very_short_links_hangs_as_a_catenary():
     assert result.status == "optimal" and result.value == pytest.approx(2001 * mean_height, rel=1e-4)
 
 
-def test_an_open_gap_still_has_the_floor_of_the_squares():
-    """A tridiagonal square root. The relaxation's own bound is a little below the minimum, which is 0."""
-
-    def square(v):
-        pairs = [(i, j) for i in range(134) for j in range(max(i - 2, 0), min(i + 3, 134))]
-        between = {(i, j): range(max(i, j, 1) - 1, min(i, j, 132) + 2) for i, j in pairs}
-        return [sum(v[2 * i + k] * v[2 * k + j] for k in between[i, j]) for i, j in pairs]
-
-    x, root = spop.variables("x", 400), np.sin(np.arange(1, 401) ** 2.0)
-    misfit = sum((a - b) ** 2 for a, b in zip(square(x), square(root), strict=True))
-    result = spop.solve(spop.Problem(misfit), branch=False)
+def test_an_open_gap_still_has_the_floor_of_the_squares(monkeypatch):
+    """Nie and Demmel's example has the minimum 0.865, and here no relaxation."""
+    monkeypatch.setattr(loop, "STRATEGIES", loop.STRATEGIES[:1])
+    monkeypatch.setattr(loop.formulations, "has_residuals", lambda model: False)
+    result = spop.solve(spop.Problem("x^4 + (x*y - 1)^2 + y^2*z^2 + (z^2 - 1)^2"))
     assert (result.status, result.bound, result.proved) == ("bounded", 0, True)
