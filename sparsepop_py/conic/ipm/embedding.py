@@ -75,14 +75,17 @@ class Embedding:
         a = sparse.csr_array((matrix.data[skipped:], columns, indptr), shape=(matrix.shape[0], size))
         self.a, self.a_transposed = Operator(a, compiled), Operator(a.T, compiled)
         self.h = np.append(np.zeros(zero), problem.constant[zero:]) if zero else problem.constant
-        rows = matrix[equalities].tocoo()
-        e = sparse.csr_array((rows.data, (self.multipliers[rows.row], steps[rows.col])), shape=(size, size))
-        self.z = (e.T - e).tocsr()
+        self.z = self._skew(matrix[equalities].tocoo(), steps) if len(equalities) else None
         self.q = np.zeros(size)
         self.q[self.variables], self.q[self.multipliers] = problem.cost, problem.constant[equalities]
         self.q_norm = norm(self.q)
         self.cost_size = 1 + float(np.abs(problem.objective).max(initial=0))
         self.constant_size = 1 + float(np.abs(problem.constant).max(initial=0))
+
+    def _skew(self, rows: sparse.coo_array, steps: Ints) -> sparse.csr_array:
+        entries = rows.data, (self.multipliers[rows.row], steps[rows.col])
+        e = sparse.csr_array(entries, shape=(len(steps),) * 2)
+        return (e.T - e).tocsr()
 
     def start(self) -> Point:
         """A perfectly centred point: s outweighs each constraint's data, and A' x matches the costs."""
@@ -112,12 +115,12 @@ class Embedding:
 
     def dual_residual(self, point: Point) -> Floats:
         residual = self.a_transposed.times(point.x, -point.tau, self.q)
-        return add_scaled(residual, 1.0, self.z @ point.w) if self.z.nnz else residual
+        return residual if self.z is None else add_scaled(residual, 1.0, self.z @ point.w)
 
     def pull_of_x(self, point: Point, residuals: Residuals) -> Floats:
         """A' x, from the residual that holds it."""
         pull = add_scaled(residuals.dual.copy(), point.tau, self.q)
-        return add_scaled(pull, -1.0, self.z @ point.w) if self.z.nnz else pull
+        return pull if self.z is None else add_scaled(pull, -1.0, self.z @ point.w)
 
     def residuals(self, point: Point) -> Residuals:
         primal, dual = self.a.times(point.w, point.tau, self.h), self.dual_residual(point)

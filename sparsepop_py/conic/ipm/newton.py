@@ -88,13 +88,22 @@ class Newton:
         self._point, self._residuals, self._centring = point, residuals, math.nan
         scaled = self.cones.on_pattern(residuals.primal, self._buffer)
         pulled = self.embedding.a_transposed.times(scaled)
-        self._gap_row = pulled + residuals.dual if self.homogeneous else pulled
-        self._pull = np.subtract(residuals.dual, pulled, out=pulled)
+        if not self.homogeneous:
+            self._pull = np.subtract(residuals.dual, pulled, out=pulled)
+            return
+        self._gap_row = pulled + residuals.dual
+        u = self.schur.solve(np.subtract(residuals.dual, pulled, out=pulled))
+        self._of_residuals = _Part(u, self._gap(u, -1.0, scaled) + float(point.w @ residuals.dual))
+        u = self.schur.solve(self.embedding.pull_of_x(point, residuals))
+        self._of_x = _Part(u, self._gap(u, 1.0, point.x))
+
+    def release(self) -> None:
+        """Free the vectors of `linearize`, before the next iterate needs their memory."""
+        del self._point, self._residuals
         if self.homogeneous:
-            u = self.schur.solve(self._pull)
-            self._of_residuals = _Part(u, self._gap(u, -1.0, scaled) + float(point.w @ residuals.dual))
-            u = self.schur.solve(self.embedding.pull_of_x(point, residuals))
-            self._of_x = _Part(u, self._gap(u, 1.0, point.x))
+            del self._gap_row, self._of_residuals, self._of_x
+        else:
+            del self._pull
 
     def _gap(self, u: Floats, sign: float, target: Floats) -> float:
         return sign * float(self._point.s @ target + self._residuals.primal @ target) - float(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -37,7 +38,8 @@ class Plan:
         own = np.full(len(splitting.border), -1)
         own[: len(self.equalities)] = own_variables(self.problem.matrix[self.equalities])
         analyse = Analysis if self._analyses is None else self._analyses.of
-        self.analysis = analyse(splitting.sparse_sets, splitting.border, splitting.follows, own)
+        sets = replace(splitting.sparse_sets, members=splitting.sparse_sets.members.astype(np.int64))
+        self.analysis = analyse(sets, splitting.border, splitting.follows, own)
 
     def ground(self, variables: Ints) -> None:
         self.splitting.ground(variables)

@@ -115,6 +115,7 @@ class InteriorPoint:
         sigma = min(0.4, (1 - reach) ** 3)
         direction = self.newton.corrector(direction, sigma, mu)
         direction, longest = self._improved(point, direction, sigma, mu)
+        self.newton.release()
         step = min(1.0, longest * (0.9 + 0.08 * min(reach, longest)))
         if step < 1e-7:
             raise np.linalg.LinAlgError("the step became too short")

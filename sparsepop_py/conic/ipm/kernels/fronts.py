@@ -25,7 +25,7 @@ def factor(
     begin: int,
     end: int,
     layout: Arrays,
-    signs: Floats,
+    signs: Ints,
     updates: Arrays,
     sizes: Floats,
     shift: float,
@@ -38,7 +38,7 @@ def factor(
     shared, columns, links, rows = updates
     for front in range(begin, end):
         size, own = starts[front + 1] - starts[front], pivots[front + 1] - pivots[front]
-        panel, sign = panels[front], signs[pivots[front]]
+        panel, sign = panels[front], np.float64(signs[pivots[front]])
         for j in range(own):
             column, reciprocal = panel + j * size, 0.0
             raised = shift * max(sizes[at(pivots[front] + j)], values[at(column + j)] * sign)
@@ -97,7 +97,7 @@ def forward(
     begin: int,
     end: int,
     layout: Arrays,
-    signs: Floats,
+    signs: Ints,
     values: Floats,
     reciprocals: Floats,
     work: Floats,
@@ -107,7 +107,7 @@ def forward(
     pivots, starts, members, panels = layout
     for front in range(begin, end):
         start, size, pivot = starts[front], starts[front + 1] - starts[front], pivots[front]
-        own, panel, sign = pivots[front + 1] - pivot, panels[front], signs[at(pivot)]
+        own, panel, sign = pivots[front + 1] - pivot, panels[front], np.float64(signs[at(pivot)])
         if size <= NARROW_SOLVE:
             for i in range(size):
                 row = at(members[at(start + i)])

@@ -27,13 +27,13 @@ class Analysis:
     """
 
     def __init__(self, sets: IndexSets, border: IndexSets, follows: Ints, own: Ints) -> None:
-        self._sets, self._border, self._follows, self._own = sets, border, follows, own
+        self._border, self._follows, self._own = border, follows, own
         self.variables = n = sets.universe
-        self._tiers = np.repeat([0, 1, 2], [n, len(border) - len(follows), len(follows)])
+        tiers = np.repeat([0, 1, 2], [n, len(border) - len(follows), len(follows)])
         extension = extend(sets, "min-degree", centred=len(sets) >= 2 * SHARED_FRONTS)
-        whole = self._with_border()
+        whole = self._with_border(sets)
         eliminations = (
-            Elimination(whole, self._delayed(keys)) for keys in self._orders(extension.order, whole)
+            Elimination(whole, self._delayed(keys)) for keys in self._orders(extension.order, sets, whole)
         )
         elimination = min(eliminations, key=lambda candidate: candidate.flops)
         if len(border) > FEW_BORDER_ROWS and (own >= 0).any() and elimination.flops > 1e7:
@@ -43,11 +43,11 @@ class Analysis:
             elimination = hasty if 10 * hasty.flops < elimination.flops else elimination
         self.flops = elimination.flops
         tree = elimination.clique_tree(
-            merge=len(border) > FEW_BORDER_ROWS or not extension.chordal, tiers=self._tiers
+            merge=len(border) > FEW_BORDER_ROWS or not extension.chordal, tiers=tiers
         )
         tree, parts = shared_subtrees(tree, cores())
-        self.steps = inverse(tree.order)
-        self.fronts = Fronts(tree, np.where(self._tiers[tree.order] == 1, -1.0, 1.0), parts)
+        self.steps = inverse(tree.order).astype(np.int32)
+        self.fronts = Fronts(tree, np.where(tiers[tree.order] == 1, -1, 1).astype(np.int8), parts)
         self.nonzeros = n + 2 * extension.edges
         self.fill_in = self._stored_pairs(tree.order < n) - n - extension.edges
 
@@ -61,10 +61,10 @@ class Analysis:
         first = np.repeat(reduce_runs(np.minimum, steps, sets.starts, 0), sets.sizes)
         return bool((self.fronts.sets.locate(self.fronts.front_of[first], steps) >= 0).all())
 
-    def _with_border(self) -> IndexSets:
+    def _with_border(self, sets: IndexSets) -> IndexSets:
         n, count = self.variables, len(self._border)
         if not count:
-            return self._sets
+            return sets
         tied = self._follows >= 0
         late = np.arange(n + count - len(self._follows), n + count)[tied]
         ends = (
@@ -72,28 +72,21 @@ class Analysis:
             np.append(n + self._border.owners, late),
         )
         edges = IndexSets.from_edges(*ends, n + count)
-        return IndexSets.stack([self._sets, edges])
+        return IndexSets.stack([sets, edges])
 
-    def _orders(self, order: Ints, whole: IndexSets) -> Iterator[Ints]:
+    def _orders(self, order: Ints, sets: IndexSets, whole: IndexSets) -> Iterator[Ints]:
         """Candidate sort keys for the nodes: border rows as early as may be, last, or by their degree."""
         n, border = self.variables, self._border
         few = len(border) <= FEW_BORDER_ROWS
         yield np.append(inverse(order), np.full(len(border), n if few else 0))
         if few:
             return
-        count, component = self._components()
+        count, component = _components(sets)
         meeting = border.renamed(component, count).holders
         if np.square(meeting.sizes, dtype=float).sum() <= 100.0 * len(whole.members):
             yield np.append(inverse(order), n + inverse(extend(meeting, "min-degree").order))
         if count > 1:
             yield inverse(extend(whole, "min-degree").order)
-
-    def _components(self) -> tuple[int, Ints]:
-        from scipy.sparse.csgraph import connected_components
-
-        sets, n = self._sets, self.variables
-        star = (np.ones(len(sets.members), bool), (sets.members, sets.members[sets.starts[sets.owners]]))
-        return connected_components(sparse.coo_array(star, shape=(n, n)), directed=False)
 
     def _delayed(self, keys: Ints, own: Ints | None = None) -> Ints:
         """The order by these keys, with each border row moved behind all that it must follow."""
@@ -113,6 +106,13 @@ class Analysis:
         own = np.diff(offsets(is_variable)[fronts.pivots])
         members = np.diff(offsets(is_variable[fronts.sets.members])[fronts.sets.starts])
         return int((triangle(own) + own * (members - own)).sum())
+
+
+def _components(sets: IndexSets) -> tuple[int, Ints]:
+    from scipy.sparse.csgraph import connected_components
+
+    star = (np.ones(len(sets.members), bool), (sets.members, sets.members[sets.starts[sets.owners]]))
+    return connected_components(sparse.coo_array(star, shape=(sets.universe,) * 2), directed=False)
 
 
 class Analyses:

@@ -109,7 +109,12 @@ class CompiledCholesky(Cholesky):
             members = members + self._above * np.repeat(parts, fronts.sizes) * (
                 members >= fronts.pivots[fronts.top]
             )
-        self._forward_layout = fronts.pivots, fronts.sets.starts, members, fronts.panels
+        self._forward_layout = (
+            fronts.pivots,
+            fronts.sets.starts,
+            members.astype(np.int32, copy=False),
+            fronts.panels,
+        )
         self._ranges = list(pairwise(fronts.parts.tolist()))
 
     def factor(self, sizes: Floats, shift: float) -> None:

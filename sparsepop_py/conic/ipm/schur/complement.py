@@ -137,8 +137,9 @@ class SchurComplement:
         """The shift only grows, since the matrix gets worse conditioned as the run goes on."""
         while True:
             try:
-                self._sizes = self._fill(scaling)
-                return self.cholesky.factor(self._sizes, self.shift)
+                sizes = self._fill(scaling)
+                self._sizes = sizes if self.splitting.dense_rank else None
+                return self.cholesky.factor(sizes, self.shift)
             except np.linalg.LinAlgError:
                 if self.shift > MOST_SHIFT:
                     raise
@@ -146,6 +147,7 @@ class SchurComplement:
 
     def singular_variables(self) -> Ints:
         """The variables that had no pivot of their own in the last factorization."""
+        assert self._sizes is not None
         null = self.cholesky.pivots() < NULL_PIVOT * self._sizes
         null[self._bare] = True
         return np.flatnonzero(null[self._variables])

@@ -28,7 +28,7 @@ from sparsepop_py.support.arrays import (
 class Fronts:
     """The fronts of a clique tree, split so that the pivots of each have one sign. Indices are steps."""
 
-    def __init__(self, tree: CliqueTree, signs: Floats, parts: Ints) -> None:
+    def __init__(self, tree: CliqueTree, signs: Ints, parts: Ints) -> None:
         self.signs = signs
         cuts = run_starts(signs)
         cuts[tree.pivots[:-1]] = True
@@ -39,9 +39,10 @@ class Fronts:
             begins = tree.fronts.starts[clique] + self.pivots[:-1] - tree.pivots[clique]
             sizes = tree.fronts.starts[clique + 1] - begins
             self.sets = IndexSets(offsets(sizes), tree.fronts.members[ranges(begins, sizes)], len(signs))
+        self.sets = IndexSets(self.sets.starts, self.sets.members.astype(np.int32), len(signs))
         self.sizes, self.own = self.sets.sizes, np.diff(self.pivots)
         self.panels = offsets(self.sizes * self.own)
-        self.front_of = owners(self.own)
+        self.front_of = owners(self.own).astype(np.int32)
         self.large = np.flatnonzero(self.own * np.square(self.sizes, dtype=float) > BLAS_FLOPS)
         self.parts = np.searchsorted(self.pivots, parts)
         """Thread k has the fronts parts[k] .. parts[k + 1] - 1. Those from `top` on are not shared."""
@@ -89,7 +90,7 @@ class Fronts:
 
     def diagonal(self) -> Ints:
         steps = np.arange(len(self.signs))
-        return self.column_starts(steps) + steps - self.pivots[self.front_of]
+        return (self.column_starts(steps) + steps - self.pivots[self.front_of]).astype(self.index_type)
 
 
 class Placement:

@@ -60,7 +60,8 @@ class Splitting:
             ]
         )
         self.augmented = self._augmented(equalities[~dense[equalities]], inequalities)
-        self.sparse_sets = IndexSets.stack([inequalities, self.row_sets.take(self.augmented)])
+        sets = IndexSets.stack([inequalities, self.row_sets.take(self.augmented)])
+        self.sparse_sets = IndexSets(sets.starts, sets.members.astype(np.int32), sets.universe)
         self._list_border(rank_two)
         self.grounded = np.zeros(0, dtype=np.int64)
         self.dense_rank = len(self.border) - int(np.count_nonzero(~dense[equalities]))
