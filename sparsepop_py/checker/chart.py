@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+from itertools import chain
 from typing import Any
 
+import numpy as np
 from flint import fmpq
 
 from sparsepop_py.checker import cuts
 from sparsepop_py.checker import document as read
 from sparsepop_py.checker.algebra import ONE, ZERO, Poly, linear
+from sparsepop_py.checker.batches import MANY_TERMS, MOST_DEGREE, Batch, substituted
 from sparsepop_py.checker.document import Record, require
 from sparsepop_py.checker.facts import VANISHING, Facts
 from sparsepop_py.checker.intervals import Interval, moved
+from sparsepop_py.support.arrays import Ints
 
 
 class Chart:
@@ -22,11 +29,12 @@ class Chart:
 
     def __init__(self, facts: Facts, step: Record) -> None:
         self.facts, self.algebra = facts, facts.algebra
+        listed = read.listed(step, "frame", 3)
+        centres, scales = (read.rationals([entry[k] for entry in listed]) for k in (1, 2))
+        require(all(scale > 0 for scale in scales), "a scale is not positive")
         self.frame = {
-            facts.variable(v): (read.rational(centre), read.rational(scale))
-            for v, centre, scale in read.listed(step, "frame", 3)
+            facts.variable(v): (c, s) for (v, _, _), c, s in zip(listed, centres, scales, strict=True)
         }
-        require(all(scale > 0 for _, scale in self.frame.values()), "a scale is not positive")
         solved: dict[int, Poly] = {}
         for variable, fact in read.listed(step, "substitutions", 2):
             solved[variable] = self._solve(facts.variable(variable), fact, solved)
@@ -34,14 +42,14 @@ class Chart:
         # A value holds no variable that was solved for before it.
         for variable, value in reversed(solved.items()):
             self._images[variable] = self.algebra.joined(*self.algebra.split(self.image(value)))
-        self._lowered = self.algebra.add({}, facts.objective.items())
+        self._lowered = dict(facts.objective)
+        self.algebra.spend(len(self._lowered))
         for kind, field in (("inequality", "slacks"), ("equality", "multiples")):
             for k, text in read.listed(step, field, 2):
                 weight = read.rational(text)
                 require(weight >= 0 or kind == "equality", "an inequality has a negative weight")
                 self.algebra.add_multiple(self._lowered, -weight, facts.polynomial([kind, k], {}))
         self._known: dict[str, Poly] = {}
-        self._objective: Poly | None = None
 
     def _solve(self, variable: int, fact: Any, solved: dict[int, Poly]) -> Poly:
         require(variable not in solved, f"variable {variable} is substituted twice")
@@ -67,11 +75,34 @@ class Chart:
     def image(self, p: Poly) -> Poly:
         return self.algebra.compose(p, self._images) if self._images else p
 
-    @property
+    @cached_property
     def objective(self) -> Poly:
-        if self._objective is None:
-            self._objective = self.image(self._lowered)
-        return self._objective
+        return self._objective.polynomials(self.algebra)[0] if self._is_long else self.image(self._lowered)
+
+    @cached_property
+    def _is_long(self) -> bool:
+        """Whether the objective is one for a substitution in batches."""
+        if len(self._lowered) < MANY_TERMS or not self._images:
+            return False
+        inner = max(map(len, chain.from_iterable(self._images.values())), default=0)
+        return max(map(len, self._lowered)) * max(inner, 1) <= MOST_DEGREE
+
+    @cached_property
+    def _objective(self) -> Batch:
+        algebra = self.algebra
+        if not self._is_long:
+            return Batch.of(algebra, [self.objective])
+        variables, images = np.array(list(self._images)), Batch.of(algebra, list(self._images.values()))
+        images = replace(images, rows=variables[images.rows])
+        return substituted(algebra, Batch.of(algebra, [self._lowered]), variables, images)
+
+    def facts_at_once(self, facts: Iterable[Any], vanishing: bool = False) -> tuple[Batch, Ints]:
+        """The polynomials of the distinct facts, and the row among them of each fact."""
+        keys = list(map(repr, listed := list(facts)))
+        distinct = dict(zip(keys, listed, strict=True))
+        rows = {key: row for row, key in enumerate(distinct)}
+        polynomials = [self.fact(fact, vanishing) for fact in distinct.values()]
+        return Batch.of(self.algebra, polynomials), np.array([rows[key] for key in keys], dtype=int)
 
     def fact(self, fact: Any, vanishing: bool = False) -> Poly:
         """A polynomial in z that is nonnegative, or zero if `vanishing`. What held once holds on."""
@@ -84,9 +115,9 @@ class Chart:
         centre, scale = self.frame.get(variable, (ZERO, ONE))
         return moved(self.facts.interval(variable), -centre, 1 / scale)
 
-    def target(self, claim: Any) -> Poly:
+    def target(self, claim: Any) -> Batch:
         """What an identity bounds from below: the objective, sign * x[v] for [v, sign], or zero."""
         if claim in ("objective", "zero"):
-            return self.objective if claim == "objective" else {}
+            return self._objective if claim == "objective" else Batch.of(self.algebra, [])
         variable, sign = read.items(claim, 2)
-        return self.image({(self.facts.variable(variable),): fmpq(read.sign(sign))})
+        return Batch.of(self.algebra, [self.image({(self.facts.variable(variable),): fmpq(read.sign(sign))})])

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from itertools import chain
 from typing import IO, Any, NoReturn
 
+import numpy as np
 from flint import fmpq, fmpz
 
 from sparsepop_py.checker.algebra import Algebra, Poly
+from sparsepop_py.checker.batches import Batch, lengths, over_one_denominator, padded
+from sparsepop_py.support.arrays import owners
 from sparsepop_py.support.errors import CertificateError
 
 FORMAT, VERSION, OF_EXPANSIONS = "sparsepop certificate", 3, 2
@@ -20,6 +24,11 @@ SPACE, BETWEEN, END = re.compile(r"\s*"), re.compile(r"\s*,\s*"), re.compile(r"\
 MOST_DIGITS, MOST_GRAM_BITS = 100_000, 12_000
 """Of a rational's two parts, and of an integer, which Python's JSON takes only up to 4,300 digits."""
 _RATIONAL = re.compile(rf"(-?[0-9]{{1,{MOST_DIGITS}}})(?:/([1-9][0-9]{{0,{MOST_DIGITS}}}))?")
+WRONG_LIST = "a list is missing or has the wrong length"
+_NO_RATIONAL = 'a rational number such as "-3/4" is missing or too long'
+_NO_VARIABLE = "a monomial has a variable that the problem lacks"
+_SHORT = 600
+"""Python reads an integer of so many digits faster than FLINT, whatever limit has been set for that."""
 
 Record = dict[str, Any]
 
@@ -83,8 +92,18 @@ def field(record: Any, name: str) -> Any:
 
 
 def items(value: Any, length: int | None = None) -> list[Any]:
-    require(type(value) is list and length in (None, len(value)), "a list is missing or has the wrong length")
+    if type(value) is not list or length not in (None, len(value)):
+        raise CertificateError(WRONG_LIST)
     return value
+
+
+def fields(records: list[Any], name: str) -> list[Any]:
+    return [field(record, name) for record in records]
+
+
+def all_items(values: list[Any]) -> list[list[Any]]:
+    require(set(map(type, values)) <= {list}, WRONG_LIST)
+    return values
 
 
 def listed(record: Any, name: str, width: int | None = None) -> list[Any]:
@@ -113,17 +132,42 @@ def sign(value: Any) -> int:
 def rational(value: Any) -> fmpq:
     match = _RATIONAL.fullmatch(value) if type(value) is str else None
     if match is None:
-        raise CertificateError('a rational number such as "-3/4" is missing or too long')
-    return fmpq(fmpz(match[1]), fmpz(match[2] or 1))
+        raise CertificateError(_NO_RATIONAL)
+    number = int if len(value) < _SHORT else fmpz
+    return fmpq(number(match[1]), number(match[2])) if match[2] else fmpq(number(match[1]))
+
+
+def rationals(values: list[Any]) -> list[fmpq]:
+    """Equal texts are read once."""
+    require(set(map(type, values)) <= {str}, _NO_RATIONAL)
+    return list(map({text: rational(text) for text in set(values)}.__getitem__, values))
+
+
+def monomials(values: Iterable[Any], size: int) -> list[list[int]]:
+    """Their factors are left in the order of the file."""
+    found = all_items(list(values))
+    variables = list(chain.from_iterable(found))
+    require(set(map(type, variables)) <= {int}, _NO_VARIABLE)
+    require(not variables or 0 <= min(variables) <= max(variables) < size, _NO_VARIABLE)
+    return found
 
 
 def monomial(value: Any, size: int) -> tuple[int, ...]:
     for variable in items(value):
         if type(variable) is not int or not 0 <= variable < size:
-            raise CertificateError("a monomial has a variable that the problem lacks")
+            raise CertificateError(_NO_VARIABLE)
     return tuple(sorted(value))
 
 
 def polynomial(algebra: Algebra, value: Any, size: int) -> Poly:
     terms = (items(term, 2) for term in items(value))
     return algebra.add({}, ((monomial(m, size), rational(c)) for m, c in terms))
+
+
+def polynomials(algebra: Algebra, values: list[Any], size: int) -> Batch:
+    """Like terms are not yet added."""
+    terms = all_items(list(chain.from_iterable(all_items(values))))
+    require(set(map(len, terms)) <= {2}, WRONG_LIST)
+    table = padded(algebra, monomials((m for m, _ in terms), size))
+    numbers = np.fromiter(rationals([c for _, c in terms]), object)
+    return Batch(owners(lengths(values)), np.sort(table, axis=1), *over_one_denominator(numbers))

@@ -8,12 +8,13 @@ import numpy as np
 from flint import arb, fmpq
 from numpy.typing import NDArray
 
-from sparsepop_py.checker.algebra import ONE, ZERO, Algebra, exact
+from sparsepop_py.checker.algebra import ONE, ZERO, Algebra
 from sparsepop_py.checker.balls import Real
+from sparsepop_py.checker.facts import coefficients_of
 from sparsepop_py.checker.functions import rule
 from sparsepop_py.polynomial.graph import Graph, Layer
 from sparsepop_py.polynomial.table import Table
-from sparsepop_py.support.arrays import once_each, reduce_runs
+from sparsepop_py.support.arrays import reduce_runs
 
 Gradient = dict[int, Real]
 Reals = NDArray[np.object_]
@@ -53,7 +54,7 @@ class Enclosure:
     def _products(self, table: Table, terms: NDArray[np.intp], factors: NDArray[np.intp]) -> Reals:
         """An exact zero times a ball stays a rational, so that the sum that it is in can be exact."""
         self._algebra.spend(20 * factors.size)
-        products = once_each(exact, table.stated[terms])
+        products = coefficients_of(table, terms)
         for column in factors.T:
             own = np.flatnonzero(column >= 0)
             products[own] *= self.at[column[own]]

@@ -7,6 +7,7 @@ feasible point, with the true value of each hidden variable, meets all the rows 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -17,8 +18,9 @@ from flint import fmpq
 from sparsepop_py.checker import constants
 from sparsepop_py.checker import document as read
 from sparsepop_py.checker.algebra import ONE, Algebra, Monomial, Poly
+from sparsepop_py.checker.batches import MANY_TERMS, MOST_DEGREE, PAD, Batch, stacked, substituted
 from sparsepop_py.checker.document import require
-from sparsepop_py.checker.facts import Facts, rows_of
+from sparsepop_py.checker.facts import Facts, batch_of, rows_of
 from sparsepop_py.checker.functions import rule
 from sparsepop_py.checker.grids import bound_reciprocals
 from sparsepop_py.polynomial.graph import Graph
@@ -36,6 +38,30 @@ def _shape(p: Poly) -> tuple[object, fmpq]:
     """What is left of p without its constant and its first coefficient; and that coefficient."""
     lead = p.get(min(filter(None, p), default=()), ONE)
     return _identity("value", 1, [{m: c / lead for m, c in p.items() if m}]), lead
+
+
+def _is_wide(graph: Graph) -> bool:
+    """Whether it has only brackets, in few layers and of a low degree, and enough terms for batches."""
+    widths = [layer.arguments.monomials.shape[1] for layer in graph.layers]
+    degree = math.prod(widths) * max(table.monomials.shape[1] for table in graph.tables)
+    is_long = sum(len(table.rows) for table in graph.all_tables) >= MANY_TERMS * len(widths)
+    has_only_brackets = {layer.function.name for layer in graph.layers} == {"value"}
+    return has_only_brackets and is_long and max(degree, len(widths)) <= MOST_DEGREE
+
+
+def _multiplied_out(algebra: Algebra, graph: Graph) -> list[list[Poly]]:
+    nodes, images = np.empty(0, dtype=int), Batch.of(algebra, [])
+    for layer in graph.layers:
+        own = batch_of(layer.arguments)
+        own = substituted(algebra, own, nodes, images) if len(nodes) else own
+        images = stacked(algebra, [images, replace(own, rows=layer.nodes[own.rows])])
+        nodes = np.append(nodes, layer.nodes)
+    return [
+        substituted(algebra, batch_of(table), nodes, images).polynomials(algebra, table.size)
+        if table.monomials.max(initial=PAD) >= graph.variables
+        else rows_of(table)
+        for table in graph.tables
+    ]
 
 
 class Rows:
@@ -84,7 +110,11 @@ class Rows:
 
     def facts(self, graph: Graph, domains: System, bound: fmpq | None) -> Facts:
         """Only the variables' domains and the sizes of the cones are taken from `domains`."""
-        objective, equalities, inequalities, cones, matrices = self._expanded(graph)
+        objective, equalities, inequalities, cones, matrices = (
+            _multiplied_out(self.algebra, graph)
+            if not self.hidden and _is_wide(graph)
+            else self._expanded(graph)
+        )
         for t, (name, order, tight, arguments) in enumerate(self.hidden, self._first):  # it grows
             rule(name).tie(self, t, arguments, order, tight)
         system = domains.widened(self._first + len(self.hidden))

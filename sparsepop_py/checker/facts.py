@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-import math
 from itertools import accumulate, compress, pairwise
 from typing import Any
 
+import numpy as np
 from flint import fmpq
 
 from sparsepop_py.checker import document as read
 from sparsepop_py.checker.algebra import ONE, ZERO, Algebra, Poly, exact, linear
+from sparsepop_py.checker.batches import Batch, Numbers, as_polynomials, over_one_denominator
 from sparsepop_py.checker.document import require
 from sparsepop_py.checker.intervals import ABOVE, BELOW, Interval
 from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.polynomial.table import Table
+from sparsepop_py.support.arrays import Ints, once_each
 from sparsepop_py.support.errors import CertificateError
 
 VANISHING = ("equality", "values")
@@ -124,8 +126,18 @@ class Facts:
         return self.algebra.product(linear(variable, ONE, fmpq(-k)) for k in range(first, last + 1))
 
 
+def coefficients_of(table: Table, terms: Ints | slice = slice(None)) -> Numbers:
+    return once_each(exact, (table.coefficients if table.exact is None else table.exact)[terms])
+
+
+def batch_of(table: Table) -> Batch:
+    return Batch(table.rows, table.monomials.astype(np.int64), *over_one_denominator(coefficients_of(table)))
+
+
 def rows_of(table: Table) -> list[Poly]:
-    return [{m: exact(c) for m, c in row.items() if c} for row in table.to_terms()]
+    numbers = coefficients_of(table)
+    kept = numbers.astype(bool)
+    return as_polynomials(table.size, table.rows[kept], table.monomials[kept], numbers[kept].tolist())
 
 
 def _runs(rows: list[Poly], sizes: list[int]) -> list[list[Poly]]:
@@ -134,7 +146,8 @@ def _runs(rows: list[Poly], sizes: list[int]) -> list[list[Poly]]:
 
 def stated_ends(system: System, sign: int) -> list[fmpq | None]:
     doubles, stated = (system.lower, system.exact_lower) if sign > 0 else (system.upper, system.exact_upper)
-    return [
-        sign * exact(stated.get(variable, end)) if math.isfinite(end) else None
-        for variable, end in enumerate(doubles.tolist())
-    ]
+    ends: list[fmpq | None] = [None] * len(doubles)
+    finite = np.flatnonzero(np.isfinite(doubles))
+    for variable, end in zip(finite.tolist(), once_each(exact, sign * doubles[finite]).tolist(), strict=True):
+        ends[variable] = sign * exact(stated[variable]) if variable in stated else end
+    return ends

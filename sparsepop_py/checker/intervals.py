@@ -6,9 +6,21 @@ from collections import Counter, defaultdict
 from collections.abc import Callable
 from functools import cached_property
 
+import numpy as np
 from flint import fmpq
 
-from sparsepop_py.checker.algebra import ZERO, Algebra, Monomial, Poly
+from sparsepop_py.checker.algebra import ONE, ZERO, Algebra, Monomial, Poly
+from sparsepop_py.checker.batches import (
+    MANY_TERMS,
+    MOST_DEGREE,
+    PAD,
+    Batch,
+    Numbers,
+    multiplied,
+    over_one_denominator,
+    summed,
+)
+from sparsepop_py.support.arrays import Ints
 
 End = tuple[int, fmpq]
 """(0, q) is the number q, and (-1, 0) and (1, 0) are the infinities, so tuples compare as ends do."""
@@ -79,6 +91,47 @@ def least(algebra: Algebra, p: Poly, box: Box) -> fmpq | None:
     """A lower bound of p over the box, or None if none is found."""
     infinite, total = _sum(algebra, [_most(algebra, (-c, m, s, r), box) for c, m, s, r in _parts(algebra, p)])
     return None if infinite else -total
+
+
+def least_at_once(algebra: Algebra, p: Batch, box: Box) -> fmpq | None:
+    """The same bound. Terms that are in a finite box and in no completed square are taken together."""
+    if algebra.errors or not 2 <= p.width <= MOST_DEGREE or len(p) < MANY_TERMS:
+        return least(algebra, p.polynomials(algebra)[0], box)
+    variables, places = np.unique(p.monomials.ravel(), return_inverse=True)
+    places, known = places.reshape(p.monomials.shape), {v: box(v) for v in variables.tolist() if v != PAD}
+    intervals = [known.get(v, ((0, ONE), (0, ONE))) for v in variables.tolist()]
+    is_finite = np.array([not (low[0] or high[0]) for low, high in intervals])
+    degrees, last = (p.monomials != PAD).sum(axis=1), p.monomials[:, -2:]
+    together = is_finite[places].all(axis=1) & (degrees > 1 + (last[:, 0] == last[:, 1]))
+    others = least(algebra, p[~together].polynomials(algebra)[0], known.__getitem__)
+    if others is None:
+        return None
+    ends, denominator = over_one_denominator(np.fromiter((e for own in intervals for _, e in own), object))
+    p, (low, high) = p[together], _monomial_ranges(algebra, places[together], ends[::2], ends[1::2])
+    lowest = multiplied(algebra, p.numerators, np.where(p.numerators > 0, low, high))
+    total = summed(algebra, [Batch(p.rows, p.monomials[:, :0], lowest, p.denominator * denominator**p.width)])
+    return others + total.polynomials(algebra)[0].get((), ZERO)
+
+
+def _monomial_ranges(
+    algebra: Algebra, monomials: Ints, lows: Numbers, highs: Numbers
+) -> tuple[Numbers, Numbers]:
+    """Each power is taken whole, in the column of its first factor."""
+    powers = [(lows, highs)]
+    for _ in range(1, monomials.shape[1]):
+        powers.append((multiplied(algebra, powers[-1][0], lows), multiplied(algebra, powers[-1][1], highs)))
+    a, b = np.array(powers, dtype=object).swapaxes(0, 1)
+    bottom, top = np.minimum(a, b), np.maximum(a, b)
+    bottom[1::2] = np.where((lows < 0) & (highs > 0), 0 * lows, bottom[1::2])
+    for k, column in enumerate(monomials.T):
+        own = np.flatnonzero((monomials[:, :k] != column[:, None]).all(axis=1))
+        power = (monomials[own] == column[own, None]).sum(axis=1) - 1, column[own]
+        if k == 0:
+            low, high = bottom[power], top[power]
+            continue
+        corners = [multiplied(algebra, x[own], y[power]) for x in (low, high) for y in (bottom, top)]
+        low[own], high[own] = np.minimum.reduce(corners), np.maximum.reduce(corners)
+    return low, high
 
 
 class Refuter:

@@ -37,7 +37,7 @@ BITS = 512
 
 def greatest_value(algebra: Algebra, graph: Graph, domains: System, point: Any) -> fmpq:
     """Of the objective at the feasible point that this record shows. Raises CertificateError if none."""
-    centre = list(map(read.rational, read.items(read.field(point, "x"), graph.variables)))
+    centre = read.rationals(read.items(read.field(point, "x"), graph.variables))
     radii = {
         read.index(v, len(centre), "variable"): read.rational(r) for v, r in read.listed(point, "moving", 2)
     }

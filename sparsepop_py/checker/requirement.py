@@ -9,10 +9,11 @@ from flint import fmpq
 
 from sparsepop_py.checker import document as read
 from sparsepop_py.checker.algebra import Algebra, Poly
+from sparsepop_py.checker.blocks import Blocks
 from sparsepop_py.checker.chart import Chart
 from sparsepop_py.checker.document import Record, require
 from sparsepop_py.checker.expansion import Rows
-from sparsepop_py.checker.identity import check_squares, remainder
+from sparsepop_py.checker.identity import remainder
 from sparsepop_py.checker.intervals import least
 from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.system import System
@@ -40,4 +41,4 @@ def check_requirement(
         require(lowest is not None and lowest >= 0, "the errors of irrational constants are not outweighed")
     else:
         require(not rest, "the identity leaves a remainder")
-    check_squares(chart, step)
+    Blocks(chart, step).check_semidefinite()

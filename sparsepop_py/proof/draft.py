@@ -13,12 +13,14 @@ import numpy as np
 from flint import fmpq
 
 from sparsepop_py.checker.algebra import ONE, ZERO, Monomial, Poly, exact, has_error
+from sparsepop_py.checker.batches import Batch, Numbers, bits
+from sparsepop_py.checker.blocks import Blocks
 from sparsepop_py.checker.document import MOST_GRAM_BITS, Record, require
-from sparsepop_py.checker.gram import is_semidefinite
-from sparsepop_py.checker.identity import remainder
-from sparsepop_py.conic.packing import identity, packing
+from sparsepop_py.checker.gram import first_indefinite
+from sparsepop_py.checker.identity import remainder, remainder_terms
+from sparsepop_py.conic.packing import identity
 from sparsepop_py.proof.translation import Fact, Translation
-from sparsepop_py.support.arrays import Bools, Floats, group_by, offsets, owners, ranges, triangle
+from sparsepop_py.support.arrays import Floats, Ints, offsets, owners, ranges, run_starts, triangle
 
 BITS = 56
 """A Gram matrix keeps so many bits of its least diagonal entry, and at most twice as many of its largest."""
@@ -59,12 +61,14 @@ class Draft:
         values = np.ldexp(values, -exponents[block])
         lifted = on & (values > 0) & (counts[block] > 1)
         values[lifted] += bases.sides[block[lifted]] * (LIFT * values[lifted] + 1)
-        whole, ends = list(map(int, np.rint(values).tolist())), offsets(counts).tolist()
-        monomials, starts = self._translation.monomials(bases.monomials), bases.starts.tolist()
-        unit = cache(lambda exponent: fmpq(2) ** exponent)
-        self._units = [unit(exponent) for exponent in exponents.tolist()]
-        self._grams = [whole[ends[k] : ends[k + 1]] for k in range(len(bases))]
-        self._bases = [list(map(list, monomials[starts[k] : starts[k + 1]])) for k in range(len(bases))]
+        self._entries, self._starts = np.fromiter(map(int, np.rint(values).tolist()), object), offsets(counts)
+        monomials, starts = (
+            list(map(list, self._translation.monomials(bases.monomials))),
+            bases.starts.tolist(),
+        )
+        self._tops, self._bottoms = (1 << np.maximum(sign * exponents, 0).astype(object) for sign in (1, -1))
+        """an entry of block k counts in units of tops[k] / bottoms[k]"""
+        self._bases, self._on_diagonal = [monomials[a:b] for a, b in pairwise(starts)], on
 
     def _place(self, row: int) -> tuple[int, int, int]:
         """The block of a row, and its row and column there."""
@@ -74,24 +78,40 @@ class Draft:
 
     def correct(self, changes: dict[int, fmpq]) -> None:
         """Add to the rows of equations and of blocks."""
-        by_block = defaultdict(list)
+        of_blocks = []
         for row, change in changes.items():
             if row < self._cones.zero:
                 fact, ratio = self._translation.equality(self._sources[row])
                 self._add_multiple(fact, self._multipliers[row], ratio * change)
             else:
-                k, i, j = self._place(row)
-                by_block[k].append(
-                    (row - self._firsts[k], (change if i == j else change / 2) / self._units[k])
-                )
-        for k, steps in by_block.items():
-            finer = math.lcm(*(int(step.q) for _, step in steps))
-            self._units[k] = self._units[k] / finer
-            self._grams[k] = gram = [entry * finer for entry in self._grams[k]]
-            for place, step in steps:
-                gram[place] += int((step * finer).p)
-            longest = max(max(gram).bit_length(), min(gram).bit_length(), self._units[k].height_bits())
-            require(longest < MOST_GRAM_BITS, "the numbers of the proof grow too long")
+                of_blocks.append((row, int(change.p), int(change.q)))
+        rows, tops, bottoms = np.array(of_blocks, dtype=object).reshape(-1, 3).T
+        self.add_to_blocks(rows.astype(int), tops, bottoms)
+
+    def add_to_blocks(self, rows: Ints, tops: Numbers, bottoms: Numbers | int) -> None:
+        """Add tops / bottoms to these distinct rows. A block takes the coarsest unit that keeps it whole."""
+        if not len(rows):
+            return
+        order, firsts = np.argsort(rows), self._linearization.block_rows
+        rows, tops = rows[order], tops[order]
+        blocks = np.searchsorted(firsts, rows, side="right") - 1
+        places, is_first = self._starts[blocks] + rows - firsts[blocks], run_starts(blocks)
+        starts, run, changed = np.flatnonzero(is_first), is_first.cumsum() - 1, blocks[is_first]
+        common = bottoms if isinstance(bottoms, int) else np.lcm.reduceat(bottoms[order], starts)
+        if not isinstance(bottoms, int):
+            tops = tops * (common[run] // bottoms[order])
+        # An entry off the diagonal counts twice, so it takes half of the change.
+        steps = (tops << self._on_diagonal[places].astype(int)) * self._bottoms[blocks]
+        below = 2 * self._tops[changed] * common
+        shared, finer = np.gcd(np.gcd.reduceat(steps, starts), below), np.ones(len(firsts), dtype=object)
+        finer[changed] = below // shared
+        counts = np.diff(self._starts)[changed]
+        own = ranges(self._starts[changed], counts)
+        self._entries[own] *= np.repeat(finer[changed], counts)
+        self._entries[places] += steps // shared[run]
+        self._bottoms[changed] *= finer[changed]
+        longest = max(bits(self._entries[own]).max(), bits(self._bottoms[changed]).max())
+        require(longest < MOST_GRAM_BITS, "the numbers of the proof grow too long")
 
     def absorb(self, terms: dict[int, fmpq], radii: dict[int, fmpq]) -> bool:
         """Move terms of the remainder into these entries of moment matrices, and say if all went in whole.
@@ -142,6 +162,11 @@ class Draft:
         """For the value zero. The multiples of z^2 - 1 and x y in it join the identity."""
         return self._divided(remainder(self._chart, self.step(ZERO)), True)
 
+    def remainder_terms(self) -> Batch:
+        if self._translation.divisors:
+            return Batch.of(self._chart.algebra, [self.remainder()])
+        return remainder_terms(self._chart, step := self.step(ZERO), Blocks(self._chart, step))
+
     def _divided(self, p: Poly, record: bool) -> Poly:
         divisors, algebra = self._translation.divisors, self._chart.algebra
         for degree in range(max(map(len, p), default=0) if divisors else 0, 1, -1):
@@ -157,14 +182,7 @@ class Draft:
         return p
 
     def is_semidefinite(self) -> bool:
-        """Floating point decides the clear cases; the checker will look at them all."""
-        sides = self._linearization.bases.sides
-        for group in group_by(sides):
-            side, grams = int(sides[group[0]]), [self._grams[k] for k in group.tolist()]
-            doubtful = np.flatnonzero(~_clearly_definite(side, grams)).tolist()
-            if not all(is_semidefinite(self._chart.algebra, side, grams[k]) for k in doubtful):
-                return False
-        return True
+        return first_indefinite(self._chart.algebra, self._linearization.bases.sides, self._entries) is None
 
     def step(self, value: fmpq) -> Record:
         step: Record = {"rule": "identity", "target": self._target, "value": str(value)}
@@ -176,15 +194,19 @@ class Draft:
         return step | {"pairs": list(self._pairs)} if self._pairs else step
 
     def _squares(self) -> list[Record]:
-        squares = []
-        for k, (fields, ratio) in enumerate(self._generators):
-            if ratio and any(self._grams[k]):
+        squares, entries, starts = [], self._entries.tolist(), self._starts.tolist()
+        weight = cache(lambda ratio, top, bottom: str(ratios[ratio] * fmpq(top, bottom)))
+        ratios = {id(ratio): ratio for _, ratio in self._generators}
+        units = zip(self._generators, self._tops.tolist(), self._bottoms.tolist(), strict=True)
+        for k, ((fields, ratio), top, bottom) in enumerate(units):
+            if ratio and any(gram := entries[starts[k] : starts[k + 1]]):
                 block = {
+                    **fields,
                     "basis": self._bases[k],
-                    "weight": str(ratio * self._units[k]),
-                    "gram": self._grams[k],
+                    "weight": weight(id(ratio), top, bottom),
+                    "gram": gram,
                 }
-                squares.append(fields | block | ({"rows": self._components(k)} if "matrix" in fields else {}))
+                squares.append(block | {"rows": self._components(k)} if "matrix" in fields else block)
         return squares
 
     def _cone_weights(self) -> list[Any]:
@@ -194,16 +216,6 @@ class Draft:
             [k, [str(ratio * weight) for weight in self._weights[starts[k] : starts[k + 1]]]]
             for k, ratio in enumerate(ratios)
         ]
-
-
-def _clearly_definite(side: int, grams: list[list[int]]) -> Bools:
-    try:
-        matrices = packing(side).slack(np.array(grams, dtype=float))
-    except OverflowError:
-        return np.zeros(len(grams), dtype=bool)
-    roots = np.sqrt(np.maximum(matrices.diagonal(axis1=1, axis2=2), 1))
-    scaled = np.clip(matrices / roots[:, None, :] / roots[:, :, None], -2, 2)
-    return np.linalg.eigvalsh(scaled)[:, 0] > side * LIFT
 
 
 def _inside_cones(x: Floats, starts: list[int]) -> Floats:

@@ -92,7 +92,7 @@ class Rows:
         draft = Draft(self.translation, "objective", self._zeros)
         draft.correct({row: value for row, value in values.items() if value})
         draft.correct(self.equalities.weights(draft.remainder()))
-        yield from closed(self.translation, draft, draft.remainder())
+        yield from closed(self.translation, draft, draft.remainder_terms())
 
 
 class Program:

@@ -18,7 +18,6 @@ from flint import fmpq
 
 from sparsepop_py.checker.algebra import ONE, ZERO, Poly, exact, has_error
 from sparsepop_py.checker.document import Record
-from sparsepop_py.checker.identity import remainder
 from sparsepop_py.checker.intervals import least
 from sparsepop_py.checker.proof import Proof
 from sparsepop_py.conic.solution import Answer
@@ -291,7 +290,10 @@ class Prover:
                 if w > 0
             ]
             step["multiples"] = [[fact, [[[], str(w)]]] for fact, w in total if w < 0]
-            value = least(facts.algebra, remainder(self._chart, step), self._chart.interval)
+            rest = Poly()
+            for fact, w in total:
+                facts.algebra.add_multiple(rest, -w, self._chart.fact(fact, vanishing=w < 0) if w else {})
+            value = least(facts.algebra, rest, self._chart.interval)
             if value is not None and value > 0:
                 return self._text(step | {"value": str(value)}, None)
         return None

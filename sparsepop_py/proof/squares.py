@@ -73,7 +73,9 @@ def as_equation(problem: Problem, earlier: Lifted | None, text: str) -> sympy.Eq
     for own in document["steps"][:-1]:
         proof.take(own)
     writer, chart = _Writer(z, proof.chart), proof.chart
-    left = sympy.expand(writer.polynomial(chart.target(step["target"]))) - _number(step["value"])
+    left = sympy.expand(writer.polynomial(chart.target(step["target"]).polynomials(algebra)[0])) - _number(
+        step["value"]
+    )
     right = sympy.Add(*writer.terms(step), writer.polynomial(remainder(chart, step | {"pairs": []})))
     return sympy.Eq(left, right, evaluate=False)
 

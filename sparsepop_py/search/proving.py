@@ -69,7 +69,8 @@ class Proofs:
 
     @cached_property
     def prover(self) -> Prover:
-        return Prover(self.model)
+        with without_collection():
+            return Prover(self.model)
 
     @cached_property
     def stated(self) -> Facts:

@@ -1,0 +1,196 @@
+"""Many terms at once. Their coefficients are integers of any length over one denominator, which spares the
+greatest common divisor that each operation on a rational takes. Machine integers hold only indices."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+from flint import fmpq
+from numpy.typing import NDArray
+
+from sparsepop_py.checker.algebra import ONE, Algebra, Poly
+from sparsepop_py.support.arrays import Bools, Ints, once_each, owners, ranges
+
+Numbers = NDArray[np.object_]
+"""All are Python's integers, or all are rationals."""
+
+PAD = -1
+"""A short monomial is filled up with this from the left. It stands for the factor 1."""
+LONGEST_DENOMINATOR = 512
+"""Where a common denominator would have more bits, the numerators stay rationals."""
+MOST_PRODUCTS = 1 << 20
+"""More products than this are made by halves, so that like terms are added before they fill the memory."""
+MANY_TERMS, MOST_DEGREE = 100, 16
+"""With fewer terms or a higher degree, a substitution is quicker term by term."""
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Polynomial r is the sum of numerators[t] / denominator * monomials[t] over all t with rows[t] == r."""
+
+    rows: Ints
+    monomials: Ints
+    numerators: Numbers
+    denominator: int
+
+    @staticmethod
+    def of(algebra: Algebra, polynomials: Sequence[Poly]) -> Batch:
+        numbers = np.fromiter(chain.from_iterable(p.values() for p in polynomials), object)
+        monomials = padded(algebra, list(chain.from_iterable(polynomials)))
+        return Batch(owners(lengths(polynomials)), monomials, *over_one_denominator(numbers))
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, terms: Ints | Bools | slice) -> Batch:
+        return Batch(self.rows[terms], self.monomials[terms], self.numerators[terms], self.denominator)
+
+    @property
+    def width(self) -> int:
+        return int(self.monomials.shape[1])
+
+    def polynomials(self, algebra: Algebra, count: int = 1) -> list[Poly]:
+        """Of a batch that is `collected`, and has so many rows."""
+        size = (bits(self.numerators) + self.denominator.bit_length()) >> 8
+        algebra.spend(int((16 + self.width + size * size.astype(float)).sum()))
+        unit, numbers = fmpq(1, self.denominator), self.numerators.tolist()
+        if is_whole(self.numerators):
+            numbers = map({n: fmpq(n, unit.q) for n in set(numbers)}.__getitem__, numbers)
+        else:
+            numbers = (unit * n for n in numbers)
+        return as_polynomials(count, self.rows, self.monomials, numbers)
+
+
+def as_polynomials(count: int, rows: Ints, monomials: Ints, numbers: Iterable[fmpq]) -> list[Poly]:
+    """Of distinct terms in the order of their rows."""
+    keys, pads = np.empty(len(rows), object), (monomials == PAD).sum(axis=1)
+    for pad in np.flatnonzero(np.bincount(pads)).tolist():
+        columns = monomials[pads == pad, pad:].T.tolist()
+        keys[pads == pad] = np.fromiter(zip(*columns, strict=True) if columns else [()], object)
+    terms = zip(keys.tolist(), numbers, strict=True)
+    return [dict(islice(terms, length)) for length in np.bincount(rows, minlength=count).tolist()]
+
+
+def lengths(lists: Sequence[Any]) -> Ints:
+    return np.fromiter(map(len, lists), np.int64, len(lists))
+
+
+def is_whole(numbers: Numbers) -> bool:
+    return not len(numbers) or type(numbers[0]) is int
+
+
+def bits(numbers: Numbers) -> Ints:
+    length = int.bit_length if is_whole(numbers) else fmpq.height_bits
+    return np.fromiter(map(length, numbers.tolist()), np.int64, len(numbers))
+
+
+def padded(algebra: Algebra, monomials: Sequence[Sequence[int]]) -> Ints:
+    degrees = lengths(monomials)
+    width = int(degrees.max(initial=0))
+    algebra.spend(len(monomials) * (1 + width))
+    table = np.full((len(monomials), width), PAD, dtype=np.int64)
+    table[np.arange(width) >= width - degrees[:, None]] = np.fromiter(
+        chain.from_iterable(monomials), np.int64
+    )
+    return table
+
+
+def over_one_denominator(rationals: Numbers) -> tuple[Numbers, int]:
+    tops, bottoms = once_each(lambda c: (int(c.p), int(c.q)), rationals, results=2)
+    common = 1
+    for bottom in set(bottoms.tolist()):
+        if (common := math.lcm(common, bottom)).bit_length() > LONGEST_DENOMINATOR:
+            return rationals, 1
+    return tops * (common // bottoms), common
+
+
+def multiplied(algebra: Algebra, a: Numbers, b: Numbers) -> Numbers:
+    """Entry by entry. `b` may be one number for all."""
+    left, right = (bits(a) >> 8).astype(float), bits(b) >> 8
+    size = left + right
+    algebra.spend(int((2 + size + (left * right if is_whole(a) and is_whole(b) else size * size)).sum()))
+    return a * b
+
+
+def stacked(algebra: Algebra, batches: Sequence[Batch]) -> Batch:
+    """All their terms, each in the row that it has."""
+    width, common = max(b.width for b in batches), math.lcm(*(b.denominator for b in batches))
+    algebra.spend(sum(map(len, batches)) * (1 + width) + len(batches) * (common.bit_length() >> 8) ** 2)
+    one: Any = 1 if all(is_whole(b.numerators) for b in batches) else ONE
+    factors = (one * (common // b.denominator) for b in batches)
+    numerators = [
+        b.numerators
+        if type(f) is int and f == 1
+        else multiplied(algebra, b.numerators, np.array([f], object))
+        for b, f in zip(batches, factors, strict=True)
+    ]
+    return Batch(
+        np.concatenate([b.rows for b in batches]),
+        np.vstack([np.hstack([np.full((len(b), width - b.width), PAD), b.monomials]) for b in batches]),
+        np.concatenate(numerators),
+        common,
+    )
+
+
+def collected(algebra: Algebra, p: Batch) -> Batch:
+    """In the order of the rows, with like terms added and zeros left out."""
+    if not len(p):
+        return p
+    p = p[np.lexsort((*p.monomials.T, p.rows))]
+    first = np.append(True, (p.rows[1:] != p.rows[:-1]) | (p.monomials[1:] != p.monomials[:-1]).any(axis=1))
+    if is_whole(p.numerators):
+        starts = np.flatnonzero(first)
+        longest = np.maximum.reduceat(bits(p.numerators) >> 8, starts)
+        algebra.spend(len(p) + int(longest.astype(float) @ np.diff(starts, append=len(p))))
+        sums = np.add.reduceat(p.numerators, starts)
+    else:  # a sum of rationals can grow with each term, which only `add` meters
+        total = algebra.add({}, zip(zip((first.cumsum() - 1).tolist()), p.numerators.tolist(), strict=True))
+        sums = np.fromiter((total.get((k,), 0) for k in range(first.sum())), object)
+    return replace(p[first], numerators=sums)[sums.astype(bool)]
+
+
+def summed(algebra: Algebra, batches: Sequence[Batch]) -> Batch:
+    """All their rows as one polynomial."""
+    whole = stacked(algebra, batches)
+    return collected(algebra, replace(whole, rows=np.zeros_like(whole.rows)))
+
+
+def times(algebra: Algebra, p: Batch, q: Batch, chosen: Ints, apart: int = 0) -> Batch:
+    """Each term t of p times polynomial chosen[t] of q, whose rows must be in order. The last `apart`
+    factors of p keep their places, and the others are sorted."""
+    starts = np.searchsorted(q.rows, chosen)
+    counts = np.searchsorted(q.rows, chosen, side="right") - starts
+    if counts.sum() > MOST_PRODUCTS and len(p) > 1:
+        halves = slice(len(p) // 2), slice(len(p) // 2, None)
+        return collected(
+            algebra, stacked(algebra, [times(algebra, p[h], q, chosen[h], apart) for h in halves])
+        )
+    denominator = p.denominator * q.denominator
+    algebra.spend(500 + int(counts.sum()) * (1 + p.width + q.width) + (denominator.bit_length() >> 8) ** 2)
+    left, right = p[owners(counts)], q[ranges(starts, counts)]
+    monomials = np.hstack([right.monomials, left.monomials])
+    monomials[:, : p.width + q.width - apart].sort(axis=1)
+    numerators = multiplied(algebra, left.numerators, right.numerators)
+    return collected(algebra, Batch(left.rows, monomials, numerators, denominator))
+
+
+def substituted(algebra: Algebra, p: Batch, variables: Ints, images: Batch) -> Batch:
+    """p with these variables replaced at once, each v by polynomial v of the images."""
+    kept = np.setdiff1d(p.monomials, variables)
+    images = stacked(algebra, [images, Batch(kept, kept[:, None], np.ones(len(kept), object), 1)])
+    images = images[np.argsort(images.rows, kind="stable")]
+    degrees, total = np.maximum((p.monomials != PAD).sum(axis=1), 1), Batch.of(algebra, [])
+    # As in Horner's rule, the terms of each degree join those that have so many factors left to replace.
+    for waiting in range(p.width, 0, -1):
+        own = p[degrees == waiting]
+        total = stacked(algebra, [total, replace(own, monomials=own.monomials[:, -waiting:])])
+        shorter = replace(total, monomials=total.monomials[:, :-1])
+        total = times(algebra, shorter, images, total.monomials[:, -1], waiting - 1)
+    return (
+        replace(total, monomials=total.monomials[:, (total.monomials != PAD).any(axis=0)]) if p.width else p
+    )
