@@ -48,7 +48,8 @@ class Batch:
         return len(self.rows)
 
     def __getitem__(self, terms: Ints | Bools | slice) -> Batch:
-        return Batch(self.rows[terms], self.monomials[terms], self.numerators[terms], self.denominator)
+        own = np.arange(len(self))[terms]
+        return Batch(self.rows[own], self.monomials.take(own, axis=0), self.numerators[own], self.denominator)
 
     @property
     def width(self) -> int:
@@ -100,9 +101,13 @@ def padded(algebra: Algebra, monomials: Sequence[Sequence[int]]) -> Ints:
     return table
 
 
+def fractions(rationals: Numbers) -> tuple[Numbers, Numbers]:
+    """Their numerators and denominators."""
+    return once_each(lambda c: (int(c.p), int(c.q)), rationals, results=2)
+
+
 def over_one_denominator(rationals: Numbers) -> tuple[Numbers, int]:
-    tops, bottoms = once_each(lambda c: (int(c.p), int(c.q)), rationals, results=2)
-    common = 1
+    (tops, bottoms), common = fractions(rationals), 1
     for bottom in set(bottoms.tolist()):
         if (common := math.lcm(common, bottom)).bit_length() > LONGEST_DENOMINATOR:
             return rationals, 1
@@ -141,17 +146,19 @@ def collected(algebra: Algebra, p: Batch) -> Batch:
     """In the order of the rows, with like terms added and zeros left out."""
     if not len(p):
         return p
-    p = p[np.lexsort((*p.monomials.T, p.rows))]
-    first = np.append(True, (p.rows[1:] != p.rows[:-1]) | (p.monomials[1:] != p.monomials[:-1]).any(axis=1))
+    p, first = p[np.lexsort((*p.monomials.T, p.rows))], np.arange(len(p)) == 0
+    for column in (p.rows, *p.monomials.T):
+        first[1:] |= column[1:] != column[:-1]
+    starts = np.flatnonzero(first)
     if is_whole(p.numerators):
-        starts = np.flatnonzero(first)
         longest = np.maximum.reduceat(bits(p.numerators) >> 8, starts)
         algebra.spend(len(p) + int(longest.astype(float) @ np.diff(starts, append=len(p))))
         sums = np.add.reduceat(p.numerators, starts)
     else:  # a sum of rationals can grow with each term, which only `add` meters
         total = algebra.add({}, zip(zip((first.cumsum() - 1).tolist()), p.numerators.tolist(), strict=True))
-        sums = np.fromiter((total.get((k,), 0) for k in range(first.sum())), object)
-    return replace(p[first], numerators=sums)[sums.astype(bool)]
+        sums = np.fromiter((total.get((k,), 0) for k in range(len(starts))), object)
+    kept = np.flatnonzero(sums)
+    return Batch(p.rows[starts[kept]], p.monomials.take(starts[kept], axis=0), sums[kept], p.denominator)
 
 
 def summed(algebra: Algebra, batches: Sequence[Batch]) -> Batch:

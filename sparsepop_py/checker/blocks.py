@@ -60,7 +60,7 @@ class Blocks:
         self._algebra.spend(len(self._entries) * (1 + 2 * self._bases.shape[1]))
         i, j = triangle_pairs(offsets(self._sides))
         own = np.where(i == j, (-weights)[self._owners], (-2 * weights)[self._owners])
-        monomials = np.sort(np.hstack([self._bases[i], self._bases[j]]), axis=1)
+        monomials = np.sort(np.hstack([self._bases.take(i, axis=0), self._bases.take(j, axis=0)]), axis=1)
         return Batch(
             np.zeros_like(i), monomials, batches.multiplied(self._algebra, own, self._entries), denominator
         )

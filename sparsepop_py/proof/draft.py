@@ -13,7 +13,7 @@ import numpy as np
 from flint import fmpq
 
 from sparsepop_py.checker.algebra import ONE, ZERO, Monomial, Poly, exact, has_error
-from sparsepop_py.checker.batches import Batch, Numbers, bits
+from sparsepop_py.checker.batches import Batch, Numbers, bits, fractions
 from sparsepop_py.checker.blocks import Blocks
 from sparsepop_py.checker.document import MOST_GRAM_BITS, Record, require
 from sparsepop_py.checker.gram import first_indefinite
@@ -39,6 +39,7 @@ class Draft:
         self._cones, bases = linearization.sdp.cones, linearization.bases
         self._firsts = linearization.block_rows.tolist()
         self._generators = [translation.generator(g) for g in bases.generators.tolist()]
+        self._ratios = fractions(np.fromiter((ratio for _, ratio in self._generators), object))
         self._multipliers = translation.monomials(linearization.equations.monomials)
         self._sources = linearization.equations.sources.tolist()
         self._multiples: defaultdict[tuple[Any, ...], Poly] = defaultdict(dict)
@@ -195,17 +196,11 @@ class Draft:
 
     def _squares(self) -> list[Record]:
         squares, entries, starts = [], self._entries.tolist(), self._starts.tolist()
-        weight = cache(lambda ratio, top, bottom: str(ratios[ratio] * fmpq(top, bottom)))
-        ratios = {id(ratio): ratio for _, ratio in self._generators}
-        units = zip(self._generators, self._tops.tolist(), self._bottoms.tolist(), strict=True)
-        for k, ((fields, ratio), top, bottom) in enumerate(units):
-            if ratio and any(gram := entries[starts[k] : starts[k + 1]]):
-                block = {
-                    **fields,
-                    "basis": self._bases[k],
-                    "weight": weight(id(ratio), top, bottom),
-                    "gram": gram,
-                }
+        tops, bottoms = self._ratios[0] * self._tops, self._ratios[1] * self._bottoms
+        weight = cache(lambda top, bottom: str(fmpq(top, bottom)))
+        for k, ((fields, _), top, bottom) in enumerate(zip(self._generators, tops, bottoms, strict=True)):
+            if top and any(gram := entries[starts[k] : starts[k + 1]]):
+                block = {**fields, "basis": self._bases[k], "weight": weight(top, bottom), "gram": gram}
                 squares.append(block | {"rows": self._components(k)} if "matrix" in fields else block)
         return squares
 

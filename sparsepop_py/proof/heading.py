@@ -9,7 +9,7 @@ from contextlib import suppress
 
 from flint import fmpq
 
-from sparsepop_py.checker.algebra import Algebra, exact
+from sparsepop_py.checker.algebra import Algebra, Poly, exact
 from sparsepop_py.checker.document import FORMAT, OF_EXPANSIONS, VERSION, Record
 from sparsepop_py.checker.expansion import Rows
 from sparsepop_py.checker.facts import Facts
@@ -38,7 +38,7 @@ def document(problem: Problem, head: Record, steps: Iterable[Record], value: fmp
 def heading(model: Formulation) -> Record:
     hidden = model.lifted.hidden
     if model.recovered:
-        forms = [_listed(own.arguments[0]) for own in hidden]
+        forms = [listed_terms(own.arguments[0]) for own in hidden]
         return {"version": VERSION, "rewriting": {"forms": forms, "rows": _rewritten_rows(model)}}
     if model.earlier:
         count = model.system.size - len(model.names)
@@ -48,7 +48,7 @@ def heading(model: Formulation) -> Record:
             "sum" if h.everywhere else h.function.name,
             h.function.order,
             h.tight,
-            list(map(_listed, h.arguments)),
+            list(map(listed_terms, h.arguments)),
         ]
         for h in hidden
     ]
@@ -68,12 +68,12 @@ def facts_of(model: Formulation) -> Facts:
 def _rewritten_rows(model: Formulation) -> list[list[object]]:
     tables = zip(model.system.tables[:3], model.problem.system.tables, strict=False)
     return [
-        [number, k, _listed(new)]
+        [number, k, listed_terms(new)]
         for number, (ours, stated) in enumerate(tables)
         for k, (new, old) in enumerate(zip(ours.to_terms(), stated.to_terms(), strict=False))
         if new != old
     ]
 
 
-def _listed(terms: Terms) -> list[list[object]]:
-    return [[list(monomial), str(exact(c))] for monomial, c in terms.items()]
+def listed_terms(terms: Terms | Poly) -> list[list[object]]:
+    return [[list(m), str(c if isinstance(c, fmpq) else exact(c))] for m, c in terms.items()]

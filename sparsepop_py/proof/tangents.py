@@ -26,7 +26,7 @@ from sparsepop_py.presolve.singletons import singletons
 from sparsepop_py.proof.certificate import Certificate
 from sparsepop_py.proof.convexity import cholesky_squares
 from sparsepop_py.proof.draft import LONG_BITS
-from sparsepop_py.proof.heading import document, heading
+from sparsepop_py.proof.heading import document, heading, listed_terms
 from sparsepop_py.proof.numbers import nearest, rounded_down
 from sparsepop_py.recovery.multipliers import fitted_multipliers
 from sparsepop_py.support.arrays import Floats
@@ -50,7 +50,7 @@ def by_tangents(model: Formulation, x: Floats, value: float, goal: float) -> Cer
     frame: Record = {"rule": "chart", "frame": [[v, str(exact(x.item(v))), "1"] for v in present if x[v]]}
     squares, pairs = cholesky_squares(quadratic)
     step = lowering.step(chart := Chart(facts, frame))
-    step["squared"] += [["1", _listed(column)] for column in squares]
+    step["squared"] += [["1", listed_terms(column)] for column in squares]
     rest = remainder(chart, step := step | {"pairs": pairs})
     _take_slopes(chart, rest, step, exact(NEGLIGIBLE * (value - goal) / len(x)))
     bound = least(facts.algebra, rest, chart.interval)
@@ -72,7 +72,7 @@ def _take_slopes(chart: Chart, rest: Poly, step: Record, negligible: fmpq) -> No
             continue
         if abs(b) > min(c, negligible):
             weight, shift = exact(nearest(c / 2)), exact(nearest(b / c))
-            step["squared"].append([str(weight), _listed({m: ONE, (): shift})])
+            step["squared"].append([str(weight), listed_terms({m: ONE, (): shift})])
             chart.algebra.add(rest, chart.algebra.squared({m: ONE, (): shift}, -weight))
         step["pairs"].append([list(m), []])
         half = abs(rest.pop(m, ZERO)) / 2
@@ -199,14 +199,12 @@ class _Lowering:
             "target": "objective",
             "value": "0",
             "squares": self._inequalities,
-            "squared": [[str(weight), _listed(chart.image(base))] for weight, base in self._squares],
-            "multiples": [[["equality", k], _listed(chart.image(q))] for k, q in self._multiples.items()],
+            "squared": [[str(weight), listed_terms(chart.image(base))] for weight, base in self._squares],
+            "multiples": [
+                [["equality", k], listed_terms(chart.image(q))] for k, q in self._multiples.items()
+            ],
         }
 
 
 def _negated(p: Poly) -> Poly:
     return {m: -c for m, c in p.items()}
-
-
-def _listed(p: Poly) -> list[list[object]]:
-    return [[list(m), str(c)] for m, c in p.items()]

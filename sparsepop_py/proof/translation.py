@@ -65,7 +65,8 @@ class Translation:
         self._framed, self._reduction = relaxation.framed, relaxation.framed.reduction
         self.kept = self._reduction.kept.tolist()
         self.generator, self.equality = cache(self._generator), cache(self._equality)
-        self._atom = cache(self._find_atom)
+        self._atom, kinds = cache(self._find_atom), relaxation.generators.atoms.kinds
+        self._is_one, self._is_gap = (kinds == Atom.ONE).tolist(), (kinds == Atom.ABOVE).tolist()
 
     def monomials(self, rows: Ints) -> list[Monomial]:
         return mono.as_tuples(mono.rename(rows, self._reduction.kept))
@@ -76,8 +77,8 @@ class Translation:
         if (k := g - len(generators.factors)) >= 0:
             first = sum(map(len, self.chart.facts.matrices[:k]))
             return {"matrix": k}, self._group_ratio(system.matrices, first, self.chart.facts.matrices[k])
-        atoms = [a for a in generators.factors[g].tolist() if generators.atoms.kinds[a] != Atom.ONE]
-        if atoms and generators.atoms.kinds[atoms[0]] == Atom.ABOVE:
+        atoms = [a for a in generators.factors[g].tolist() if not self._is_one[a]]
+        if atoms and self._is_gap[atoms[0]]:
             return self._gap(*atoms)
         found = [self._atom(a) for a in atoms]
         fields = {"factors": [fact for fact, _ in found]} if found else {}
@@ -96,7 +97,7 @@ class Translation:
 
     def _find_atom(self, a: int) -> tuple[Fact, fmpq]:
         atoms, system = self.relaxation.generators.atoms, self._reduction.system
-        kind, k, cones = atoms.kinds[a], int(atoms.indices[a]), len(system.cone_sizes)
+        kind, k, cones = int(atoms.kinds[a]), int(atoms.indices[a]), len(system.cone_sizes)
         if kind == Atom.INEQUALITY:
             fact = self._inequality(k)
         elif kind == Atom.CONE:

@@ -79,6 +79,7 @@ class Verifier:
         self._sought: WeakSet[SolvedRelaxation] = WeakSet()
         self._challenged: SolvedRelaxation | None = None
         self._curves: tuple[float, float] | None = None
+        self._tried_ranges = False
 
     def can_replay(self, seconds: float) -> bool:
         return seconds + reading_work(self.state.model.system) <= max(CHEAP, self.state.work)
@@ -134,7 +135,15 @@ class Verifier:
         if self._wanted is not False:
             self.state.adopt(certificate, None)
 
+    @property
+    def may_try_ranges(self) -> bool:
+        """Their proof depends on nothing that the search finds, so one try is enough."""
+        return not self._tried_ranges and self.state.is_near_floor()
+
     def try_ranges(self) -> None:
+        if not self.may_try_ranges:
+            return
+        self._tried_ranges = True
         with suppress(CertificateError, run.Stopped), run.overtime(GRACE), without_collection():
             found = by_ranges(self.state.model.problem, self.state.shape)
             self.take(found, BY_RANGES)
@@ -155,7 +164,7 @@ class Verifier:
     def settle(self) -> bool:
         """Prove the bound, or else challenge it. False if a better point refuted it."""
         state, before, gap = self.state, self.state.bound, self.state.gap
-        by_ranges_too = self._wanted is not False and state.closed() and state.is_near_floor()
+        by_ranges_too = self._wanted is not False and state.closed()
         if by_ranges_too and not state.proved and state.best and self.proofs.work(state.best) > READABLE:
             self.try_ranges()
         if math.isfinite(before) and not state.proved:

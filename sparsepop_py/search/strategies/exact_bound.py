@@ -16,7 +16,7 @@ class ExactBound(Jobs):
     """Seeks in exact arithmetic the bound that the last relaxation was too inaccurate to give. It pauses
     between the ways of proof that it tries."""
 
-    name, _tried_ranges = "proof of the bound", False
+    name = "proof of the bound"
 
     def propose(self) -> tuple[Offer, Steps[None]] | None:
         state, last, verifier = self.state, self.state.final, self.context.verifier
@@ -24,7 +24,7 @@ class ExactBound(Jobs):
         if last is None or not last.is_inaccurate(allowed):
             return None
         seems_exact = state.value - last.bound.estimate <= allowed + DOUBTS * last.bound.doubt
-        if seems_exact and not self._tried_ranges and state.is_near_floor():
+        if seems_exact and verifier.may_try_ranges:
             return Offer("the last relaxation, by the squares as typed", 0.0, 0.0), self._by_ranges()
         if not verifier.may_rescue(last):
             return None
@@ -34,6 +34,5 @@ class ExactBound(Jobs):
 
     def _by_ranges(self) -> Steps[None]:
         """The relaxation seems to reach the floor of the typed terms, which are then its exact dual point."""
-        self._tried_ranges = True
         self.context.verifier.try_ranges()
         yield from ()

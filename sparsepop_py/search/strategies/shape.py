@@ -33,15 +33,14 @@ def forecast_of(context: Context) -> float:
 class Ranges(Jobs):
     """Interval arithmetic on the graph, once the best value is near enough to that bound."""
 
-    name, _is_done = "bounds from the shape", False
+    name = "bounds from the shape"
 
     def propose(self) -> tuple[Offer, Steps[None]] | None:
-        if self._is_done or not self.state.is_near_floor():
+        if not self.context.verifier.may_try_ranges:
             return None
         return Offer("the ranges of the terms", 0.0, forecast_of(self.context)), self._prove()
 
     def _prove(self) -> Steps[None]:
-        self._is_done = True
         self.context.verifier.try_ranges()
         yield from ()
 
