@@ -13,7 +13,7 @@ import numpy as np
 from flint import fmpq
 from numpy.typing import NDArray
 
-from sparsepop_py.checker.algebra import ONE, Algebra, Poly
+from sparsepop_py.checker.algebra import Algebra, Poly
 from sparsepop_py.support.arrays import Bools, Ints, once_each, owners, ranges
 
 Numbers = NDArray[np.object_]
@@ -23,6 +23,8 @@ PAD = -1
 """A short monomial is filled up with this from the left. It stands for the factor 1."""
 LONGEST_DENOMINATOR = 512
 """Where a common denominator would have more bits, the numerators stay rationals."""
+SHORT_BITS = 1500
+"""Integers up to this length are metered without a look at each."""
 MOST_PRODUCTS = 1 << 20
 """More products than this are made by halves, so that like terms are added before they fill the memory."""
 MANY_TERMS, MOST_DEGREE = 100, 16
@@ -37,6 +39,8 @@ class Batch:
     monomials: Ints
     numerators: Numbers
     denominator: int
+    longest: float = math.inf
+    """No numerator has more bits, if this is finite. Only the meter relies on it."""
 
     @staticmethod
     def of(algebra: Algebra, polynomials: Sequence[Poly]) -> Batch:
@@ -49,11 +53,22 @@ class Batch:
 
     def __getitem__(self, terms: Ints | Bools | slice) -> Batch:
         own = np.arange(len(self))[terms]
-        return Batch(self.rows[own], self.monomials.take(own, axis=0), self.numerators[own], self.denominator)
+        return Batch(
+            self.rows[own],
+            self.monomials.take(own, axis=0),
+            self.numerators[own],
+            self.denominator,
+            self.longest,
+        )
 
     @property
     def width(self) -> int:
         return int(self.monomials.shape[1])
+
+    def measured(self) -> Batch:
+        if self.longest < math.inf or not is_whole(self.numerators):
+            return self
+        return replace(self, longest=max(map(int.bit_length, self.numerators.tolist()), default=0))
 
     def polynomials(self, algebra: Algebra, count: int = 1) -> list[Poly]:
         """Of a batch that is `collected`, and has so many rows."""
@@ -114,8 +129,11 @@ def over_one_denominator(rationals: Numbers) -> tuple[Numbers, int]:
     return tops * (common // bottoms), common
 
 
-def multiplied(algebra: Algebra, a: Numbers, b: Numbers) -> Numbers:
-    """Entry by entry. `b` may be one number for all."""
+def multiplied(algebra: Algebra, a: Numbers, b: Numbers, longest: float = math.inf) -> Numbers:
+    """Entry by entry. `b` may be one number for all, and `longest` bounds products that are integers."""
+    if longest < SHORT_BITS:
+        algebra.spend(len(a) * (2 + int(longest) // 256))
+        return a * b
     left, right = (bits(a) >> 8).astype(float), bits(b) >> 8
     size = left + right
     algebra.spend(int((2 + size + (left * right if is_whole(a) and is_whole(b) else size * size)).sum()))
@@ -126,20 +144,26 @@ def stacked(algebra: Algebra, batches: Sequence[Batch]) -> Batch:
     """All their terms, each in the row that it has."""
     width, common = max(b.width for b in batches), math.lcm(*(b.denominator for b in batches))
     algebra.spend(sum(map(len, batches)) * (1 + width) + len(batches) * (common.bit_length() >> 8) ** 2)
-    one: Any = 1 if all(is_whole(b.numerators) for b in batches) else ONE
-    factors = (one * (common // b.denominator) for b in batches)
-    numerators = [
-        b.numerators
-        if type(f) is int and f == 1
-        else multiplied(algebra, b.numerators, np.array([f], object))
-        for b, f in zip(batches, factors, strict=True)
-    ]
+    whole = all(is_whole(b.numerators) for b in batches)
+    batches = [_over(algebra, b.measured(), common, whole) for b in batches]
     return Batch(
         np.concatenate([b.rows for b in batches]),
         np.vstack([np.hstack([np.full((len(b), width - b.width), PAD), b.monomials]) for b in batches]),
-        np.concatenate(numerators),
+        np.concatenate([b.numerators for b in batches]),
         common,
+        max(b.longest for b in batches),
     )
+
+
+def _over(algebra: Algebra, p: Batch, denominator: int, whole: bool) -> Batch:
+    """The same terms over a multiple of their denominator, as rationals unless `whole`."""
+    if (factor := denominator // p.denominator) == 1 and whole:
+        return p
+    longest = p.longest + factor.bit_length() if whole else math.inf
+    numerators = multiplied(
+        algebra, p.numerators, np.array([factor if whole else fmpq(factor)], object), longest
+    )
+    return Batch(p.rows, p.monomials, numerators, denominator, longest)
 
 
 def collected(algebra: Algebra, p: Batch) -> Batch:
@@ -151,14 +175,16 @@ def collected(algebra: Algebra, p: Batch) -> Batch:
         first[1:] |= column[1:] != column[:-1]
     starts = np.flatnonzero(first)
     if is_whole(p.numerators):
-        longest = np.maximum.reduceat(bits(p.numerators) >> 8, starts)
-        algebra.spend(len(p) + int(longest.astype(float) @ np.diff(starts, append=len(p))))
+        each = p.longest if p.longest < SHORT_BITS else np.maximum.reduceat(bits(p.numerators), starts)
+        algebra.spend(int(((1 + each / 256) * np.diff(starts, append=len(p))).sum()))
         sums = np.add.reduceat(p.numerators, starts)
     else:  # a sum of rationals can grow with each term, which only `add` meters
         total = algebra.add({}, zip(zip((first.cumsum() - 1).tolist()), p.numerators.tolist(), strict=True))
         sums = np.fromiter((total.get((k,), 0) for k in range(len(starts))), object)
-    kept = np.flatnonzero(sums)
-    return Batch(p.rows[starts[kept]], p.monomials.take(starts[kept], axis=0), sums[kept], p.denominator)
+    kept, longest = np.flatnonzero(sums), p.longest + len(p).bit_length()
+    return Batch(
+        p.rows[starts[kept]], p.monomials.take(starts[kept], axis=0), sums[kept], p.denominator, longest
+    )
 
 
 def summed(algebra: Algebra, batches: Sequence[Batch]) -> Batch:
@@ -179,11 +205,11 @@ def times(algebra: Algebra, p: Batch, q: Batch, chosen: Ints, apart: int = 0) ->
         )
     denominator = p.denominator * q.denominator
     algebra.spend(500 + int(counts.sum()) * (1 + p.width + q.width) + (denominator.bit_length() >> 8) ** 2)
-    left, right = p[owners(counts)], q[ranges(starts, counts)]
-    monomials = np.hstack([right.monomials, left.monomials])
+    left, right = p.measured()[owners(counts)], q[ranges(starts, counts)].measured()
+    monomials, longest = np.hstack([right.monomials, left.monomials]), left.longest + right.longest
     monomials[:, : p.width + q.width - apart].sort(axis=1)
-    numerators = multiplied(algebra, left.numerators, right.numerators)
-    return collected(algebra, Batch(left.rows, monomials, numerators, denominator))
+    numerators = multiplied(algebra, left.numerators, right.numerators, longest)
+    return collected(algebra, Batch(left.rows, monomials, numerators, denominator, longest))
 
 
 def substituted(algebra: Algebra, p: Batch, variables: Ints, images: Batch) -> Batch:

@@ -75,34 +75,40 @@ class Chart:
     def image(self, p: Poly) -> Poly:
         return self.algebra.compose(p, self._images) if self._images else p
 
-    @cached_property
-    def objective(self) -> Poly:
-        return self._objective.polynomials(self.algebra)[0] if self._is_long else self.image(self._lowered)
+    def images(self, polynomials: list[Poly]) -> Batch:
+        if not self._suits_batches(polynomials):
+            return Batch.of(self.algebra, list(map(self.image, polynomials)))
+        return substituted(self.algebra, Batch.of(self.algebra, polynomials), *self._batch_of_images)
+
+    def _suits_batches(self, polynomials: list[Poly]) -> bool:
+        if not self._images or sum(map(len, polynomials)) < MANY_TERMS:
+            return False
+        return max(map(len, chain.from_iterable(polynomials))) * self._degree <= MOST_DEGREE
 
     @cached_property
-    def _is_long(self) -> bool:
-        """Whether the objective is one for a substitution in batches."""
-        if len(self._lowered) < MANY_TERMS or not self._images:
-            return False
-        inner = max(map(len, chain.from_iterable(self._images.values())), default=0)
-        return max(map(len, self._lowered)) * max(inner, 1) <= MOST_DEGREE
+    def _degree(self) -> int:
+        return max(map(len, chain.from_iterable(self._images.values())), default=0) or 1
+
+    @cached_property
+    def _batch_of_images(self) -> tuple[Ints, Batch]:
+        variables, images = np.array(list(self._images)), Batch.of(self.algebra, list(self._images.values()))
+        return variables, replace(images, rows=variables[images.rows])
+
+    @cached_property
+    def objective(self) -> Poly:
+        return self._objective.polynomials(self.algebra)[0]
 
     @cached_property
     def _objective(self) -> Batch:
-        algebra = self.algebra
-        if not self._is_long:
-            return Batch.of(algebra, [self.objective])
-        variables, images = np.array(list(self._images)), Batch.of(algebra, list(self._images.values()))
-        images = replace(images, rows=variables[images.rows])
-        return substituted(algebra, Batch.of(algebra, [self._lowered]), variables, images)
+        return self.images([self._lowered])
 
     def facts_at_once(self, facts: Iterable[Any], vanishing: bool = False) -> tuple[Batch, Ints]:
-        """The polynomials of the distinct facts, and the row among them of each fact."""
+        """The polynomials in z of the distinct facts, and the row among them of each fact."""
         keys = list(map(repr, listed := list(facts)))
         distinct = dict(zip(keys, listed, strict=True))
         rows = {key: row for row, key in enumerate(distinct)}
-        polynomials = [self.fact(fact, vanishing) for fact in distinct.values()]
-        return Batch.of(self.algebra, polynomials), np.array([rows[key] for key in keys], dtype=int)
+        polynomials = [self._checked(fact, vanishing, self._lowered) for fact in distinct.values()]
+        return self.images(polynomials), np.array([rows[key] for key in keys], dtype=int)
 
     def fact(self, fact: Any, vanishing: bool = False) -> Poly:
         """A polynomial in z that is nonnegative, or zero if `vanishing`. What held once holds on."""
@@ -120,4 +126,4 @@ class Chart:
         if claim in ("objective", "zero"):
             return self._objective if claim == "objective" else Batch.of(self.algebra, [])
         variable, sign = read.items(claim, 2)
-        return Batch.of(self.algebra, [self.image({(self.facts.variable(variable),): fmpq(read.sign(sign))})])
+        return self.images([{(self.facts.variable(variable),): fmpq(read.sign(sign))}])

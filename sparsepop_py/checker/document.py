@@ -73,12 +73,14 @@ def _steps(text: str, source: IO[str]) -> Iterator[Any]:
         if comma:
             yield step
             place = comma.end()
-        elif more := "".join(source.readlines(len(text) - place + 1)):
-            text, place = text[place:] + more, 0
-        else:
-            require(step is not None and END.match(text, end), "it is not a whole JSON document")
+            continue
+        more = "".join(source.readlines(len(text) - place + 1))
+        is_last = step is not None and END.match(text[end:] + more)
+        if is_last and not (more := source.read()).strip():
             yield step
             return
+        require(more and not is_last, "it is not a whole JSON document")
+        text, place = text[place:] + more, 0
 
 
 def _inexact(_: str) -> NoReturn:

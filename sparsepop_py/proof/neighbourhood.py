@@ -21,7 +21,7 @@ from sparsepop_py.polynomial.table import Table
 from sparsepop_py.problem import Problem
 from sparsepop_py.recovery.typed_rows import double, in_doubles
 from sparsepop_py.support import run
-from sparsepop_py.support.arrays import Bools, Floats, Ints
+from sparsepop_py.support.arrays import Bools, Floats, Ints, once_each
 from sparsepop_py.support.errors import CertificateError
 
 TOUCHING = 1e-13
@@ -52,7 +52,7 @@ class Neighbourhood:
         sizes = system.equalities.size, system.inequalities.size, system.cone_sizes, system.matrix_sides
         self.cones, self.lengths = Cones(*sizes), np.maximum(1.0, np.abs(x))
         self._held = system.integer | (system.lower == system.upper) | (system.semicontinuous & (x == 0))
-        self.centre = list(map(exact, x.tolist()))
+        self.centre = once_each(exact, x).tolist()
         for bounds, doubles in ((system.exact_lower, system.lower), (system.exact_upper, system.upper)):
             for v, bound in bounds.items():
                 if x[v] == doubles[v] and not system.integer[v]:

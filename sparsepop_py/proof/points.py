@@ -20,7 +20,7 @@ from sparsepop_py.proof.dependent_rows import independent, simplest
 from sparsepop_py.proof.neighbourhood import Guess, Neighbourhood
 from sparsepop_py.proof.numbers import nearest, rounded_down
 from sparsepop_py.support import costs
-from sparsepop_py.support.arrays import EPS, Floats
+from sparsepop_py.support.arrays import EPS, Floats, once_each
 from sparsepop_py.support.errors import CertificateError
 from sparsepop_py.support.memory import without_collection
 from sparsepop_py.support.precision import precision
@@ -85,7 +85,7 @@ def _record(near: Neighbourhood, guess: Guess) -> Record:
         raise CertificateError("the nearest true point is too far away")
     equalities = guess.active < near.cones.zero
     return {
-        "x": list(map(str, centre)),
+        "x": once_each(str, np.fromiter(centre, object)).tolist(),
         "moving": [[v, str(radius)] for v, radius in radii.items()],
         "equalities": guess.active[equalities].tolist(),
         "inequalities": (guess.active[~equalities] - near.cones.zero).tolist(),

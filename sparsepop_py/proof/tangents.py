@@ -194,15 +194,15 @@ class _Lowering:
 
     def step(self, chart: Chart) -> Record:
         """The identity so far, in the chart's variables."""
+        stated = [*(base for _, base in self._squares), *self._multiples.values()]
+        images = map(listed_terms, chart.images(stated).polynomials(self._algebra, len(stated)))
         return {
             "rule": "identity",
             "target": "objective",
             "value": "0",
             "squares": self._inequalities,
-            "squared": [[str(weight), listed_terms(chart.image(base))] for weight, base in self._squares],
-            "multiples": [
-                [["equality", k], listed_terms(chart.image(q))] for k, q in self._multiples.items()
-            ],
+            "squared": [[str(weight), next(images)] for weight, _ in self._squares],
+            "multiples": [[["equality", k], next(images)] for k in self._multiples],
         }
 
 
