@@ -96,6 +96,8 @@ class Chart:
 
     @cached_property
     def objective(self) -> Poly:
+        if not self._suits_batches([self._lowered]):
+            return self.image(self._lowered)
         return self._objective.polynomials(self.algebra)[0]
 
     @cached_property

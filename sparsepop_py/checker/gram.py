@@ -8,14 +8,14 @@ import numpy as np
 from flint import fmpz_mat
 
 from sparsepop_py.checker.algebra import Algebra
-from sparsepop_py.checker.batches import Numbers, bits
+from sparsepop_py.checker.batches import MANY_TERMS, Numbers, bits
 from sparsepop_py.support.arrays import Bools, Floats, Ints, group_by, offsets
 
 SMALL_SIDE = 10
 FLOAT_BITS = 1000
 """Longer integers are shortened before they are made doubles."""
-HALF, WIDEST = 28, 64
-"""A sum of WIDEST products of two numbers up to 2^HALF is at most 2^62, so it fits a machine integer."""
+WIDEST = 256
+"""Beyond this side, machine integers would leave too few bits for the test of many matrices at once."""
 AT_ONCE = 1 << 16
 """So many entries of matrices of one side are tested together."""
 
@@ -41,33 +41,37 @@ def first_indefinite(algebra: Algebra, sides: Ints, entries: Numbers) -> int | N
 def _are_squares_plus_dominant(algebra: Algebra, side: int, triangles: Numbers) -> Bools:
     """Marks the G for which D G D - L L' is diagonally dominant with no negative diagonal entry, so that G is
     semidefinite. D is a diagonal of powers of two, and floating point only suggests L."""
-    if side == 1 or side > WIDEST:
+    if side == 1 or side > WIDEST or triangles.size < MANY_TERMS:
         return (triangles[:, 0] >= 0) & (side == 1)
+    # A sum of `side` products of two numbers up to 2^half is at most 2^62, so it fits a machine integer.
+    half = min(28, (62 - (side - 1).bit_length()) // 2)
     algebra.spend(len(triangles) * side**2 * (2 + side // 16))
     (i, j), sizes = np.tril_indices(side), bits(triangles.ravel()).reshape(triangles.shape)
     roots = (sizes[:, i == j] + 1) // 2
     excess = roots[:, i] + roots[:, j]
-    fits = (sizes <= excess).all(axis=1)  # so no entry of D G D is beyond 2^(2 HALF)
-    floors = (np.where(fits[:, None], triangles, 0) << 2 * HALF) >> excess
+    fits = (sizes <= excess).all(axis=1)  # so no entry of D G D is beyond 2^(2 half)
+    floors = (np.where(fits[:, None], triangles, 0) << 2 * half) >> excess
     scaled = floors.astype(np.int64)[:, _places(side)].reshape(-1, side, side)
-    # L = high + low / 2^HALF, in integers that the clipping holds to 2^HALF.
-    factor = np.clip(np.nan_to_num(_shifted_cholesky(scaled)), -(2.0**HALF), 2.0**HALF)
-    high, low = np.divmod(np.rint(factor * 2.0**HALF).astype(np.int64), 1 << HALF)
-    mixed = high @ low.swapaxes(1, 2) >> HALF
+    # L = high + low / 2^half, in integers that the clipping holds to 2^half.
+    factor = np.clip(
+        np.nan_to_num(_shifted_cholesky(scaled, side * (6 + 2.0 ** (2 * half - 53)))), -(2.0**half), 2.0**half
+    )
+    high, low = np.divmod(np.rint(factor * 2.0**half).astype(np.int64), 1 << half)
+    mixed = high @ low.swapaxes(1, 2) >> half
     product = (
-        high @ high.swapaxes(1, 2) + mixed + mixed.swapaxes(1, 2) + (low @ low.swapaxes(1, 2) >> 2 * HALF)
+        high @ high.swapaxes(1, 2) + mixed + mixed.swapaxes(1, 2) + (low @ low.swapaxes(1, 2) >> 2 * half)
     )
     # Four numbers were rounded down, so an entry of the true difference is within 3 of this one.
     rest = scaled - product
-    fits &= (np.abs(rest) <= 1 << 2 * HALF).all(axis=(1, 2))  # so the sums of its rows fit
+    fits &= (np.abs(rest) <= 1 << 2 * half).all(axis=(1, 2))  # so the sums of its rows fit
     rest[~fits] = 0
     return fits & (2 * rest.diagonal(axis1=1, axis2=2) >= np.abs(rest).sum(axis=2) + 3 * side).all(axis=1)
 
 
-def _shifted_cholesky(matrices: Ints) -> Floats:
-    """Each diagonal gives up a little more than the rounding errors of a row. What fails is not a number."""
+def _shifted_cholesky(matrices: Ints, shift: float) -> Floats:
+    """The shift of the diagonal is to outweigh the rounding errors of a row. What fails is not a number."""
     side, factor = matrices.shape[1], matrices.astype(float)
-    factor[:, range(side), range(side)] -= side * 2.0 ** (2 * HALF - 52)
+    factor[:, range(side), range(side)] -= shift
     with np.errstate(all="ignore"):
         for k in range(side):
             column = factor[:, k:, k] - np.einsum("bij,bj->bi", factor[:, k:, :k], factor[:, k, :k])
