@@ -15,8 +15,9 @@ from sparsepop_py.presolve.propagation import Propagated
 from sparsepop_py.relaxation.build import MomentRelaxation
 from sparsepop_py.support import costs, run
 
-CHEAP = 2.0
-"""A proof is sought by default if it is predicted to take no longer than this, or than the solve."""
+CHEAP, SOLVES = 2.0, 2.0
+"""A bound's proof is sought by default if it is predicted to take no longer than the first of these seconds,
+or than so many solves. It takes about one, and the predictions of the two can be off by half."""
 
 
 @dataclass

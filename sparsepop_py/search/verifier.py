@@ -16,7 +16,7 @@ import numpy as np
 from sparsepop_py.presolve.box import Box
 from sparsepop_py.presolve.domains import Infeasible
 from sparsepop_py.presolve.reduction import Reduction
-from sparsepop_py.proof.budget import CHEAP, Budget, reading_work, replay_work
+from sparsepop_py.proof.budget import CHEAP, SOLVES, Budget, reading_work, replay_work
 from sparsepop_py.proof.cases import Cases
 from sparsepop_py.proof.certificate import Certificate
 from sparsepop_py.proof.curves import find_curve
@@ -172,7 +172,7 @@ class Verifier:
                 state.note(unproved="no proof was sought")
             elif state.rests_on_tree:
                 self._prove_tree(state.cases())
-            elif not self._wanted and self.proofs.work(state.best) > max(CHEAP, state.work):
+            elif not self._wanted and self.proofs.work(state.best) > max(CHEAP, SOLVES * state.work):
                 state.note(unproved=TOO_COSTLY)
             else:
                 own, goal = None if state.floor >= before else state.best, goal_for(before, state.value, gap)
