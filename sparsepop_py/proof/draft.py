@@ -98,9 +98,10 @@ class Draft:
         blocks = np.searchsorted(firsts, rows, side="right") - 1
         places, is_first = self._starts[blocks] + rows - firsts[blocks], run_starts(blocks)
         starts, run, changed = np.flatnonzero(is_first), is_first.cumsum() - 1, blocks[is_first]
-        common = bottoms if isinstance(bottoms, int) else np.lcm.reduceat(bottoms[order], starts)
+        common: Numbers | int = bottoms
         if not isinstance(bottoms, int):
-            tops = tops * (common[run] // bottoms[order])
+            multiples = np.lcm.reduceat(bottoms[order], starts)
+            tops, common = tops * (multiples[run] // bottoms[order]), multiples
         # An entry off the diagonal counts twice, so it takes half of the change.
         steps = (tops << self._on_diagonal[places].astype(int)) * self._bottoms[blocks]
         below = 2 * self._tops[changed] * common
