@@ -224,6 +224,5 @@ def substituted(algebra: Algebra, p: Batch, variables: Ints, images: Batch) -> B
         total = stacked(algebra, [total, replace(own, monomials=own.monomials[:, -waiting:])])
         shorter = replace(total, monomials=total.monomials[:, :-1])
         total = times(algebra, shorter, images, total.monomials[:, -1], waiting - 1)
-    return (
-        replace(total, monomials=total.monomials[:, (total.monomials != PAD).any(axis=0)]) if p.width else p
-    )
+    used = (total.monomials != PAD).any(axis=0)
+    return replace(total, monomials=total.monomials[:, used]) if p.width else p

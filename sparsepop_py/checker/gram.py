@@ -53,16 +53,12 @@ def _are_squares_plus_dominant(algebra: Algebra, side: int, triangles: Numbers) 
     floors = (np.where(fits[:, None], triangles, 0) << 2 * half) >> excess
     scaled = floors.astype(np.int64)[:, _places(side)].reshape(-1, side, side)
     # L = high + low / 2^half, in integers that the clipping holds to 2^half.
-    factor = np.clip(
-        np.nan_to_num(_shifted_cholesky(scaled, side * (6 + 2.0 ** (2 * half - 53)))), -(2.0**half), 2.0**half
-    )
+    suggested = _shifted_cholesky(scaled, side * (6 + 2.0 ** (2 * half - 53)))
+    factor = np.clip(np.nan_to_num(suggested), -(2.0**half), 2.0**half)
     high, low = np.divmod(np.rint(factor * 2.0**half).astype(np.int64), 1 << half)
-    mixed = high @ low.swapaxes(1, 2) >> half
-    product = (
-        high @ high.swapaxes(1, 2) + mixed + mixed.swapaxes(1, 2) + (low @ low.swapaxes(1, 2) >> 2 * half)
-    )
+    mixed, small = (high @ low.swapaxes(1, 2)) >> half, (low @ low.swapaxes(1, 2)) >> 2 * half
     # Four numbers were rounded down, so an entry of the true difference is within 3 of this one.
-    rest = scaled - product
+    rest = scaled - (high @ high.swapaxes(1, 2) + mixed + mixed.swapaxes(1, 2) + small)
     fits &= (np.abs(rest) <= 1 << 2 * half).all(axis=(1, 2))  # so the sums of its rows fit
     rest[~fits] = 0
     return fits & (2 * rest.diagonal(axis1=1, axis2=2) >= np.abs(rest).sum(axis=2) + 3 * side).all(axis=1)
