@@ -1,33 +1,95 @@
-"""The time to read an .nl and an .mps file, and one ten times as large."""
+"""The time to read a model of 50,000 rows in each format, beside SCIP's reader."""
 
 from __future__ import annotations
 
+import gc
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
 import pyomo.environ as pyo
+import pyscipopt
 
 import sparsepop_py as spop
 
+ROWS, REPEATS = 50_000, 3
+SHARED, OURS_ALONE = ("nl", "lp", "mps"), ("gms", "pop")
+"""SCIP has no reader for the last two, and reads the same model as .lp."""
 
-def write(n: int, path: Path) -> None:
+
+def chain(n: int) -> pyo.ConcreteModel:
+    """Quadratic rows, with few different numbers."""
     m = pyo.ConcreteModel()
     m.x = pyo.Var(range(n), bounds=(-1, 2))
     m.rows = pyo.Constraint(range(1, n), rule=lambda m, k: m.x[k] * m.x[k - 1] + 0.3 * m.x[k] <= k % 7)
     m.cost = pyo.Objective(expr=sum(m.x[k] ** 2 - 1.5 * m.x[k] for k in range(n)))
-    m.write(str(path))
+    return m
+
+
+def scattered(n: int) -> pyo.ConcreteModel:
+    """Linear and quadratic rows of every sense, integers, and random numbers of six decimals."""
+    random, m = np.random.default_rng(0), pyo.ConcreteModel()
+
+    def number() -> float:
+        return round(random.uniform(-10, 10), 6)
+
+    def row(m: pyo.ConcreteModel, k: int) -> object:
+        a, b, c, d = (m.x[j] for j in random.choice(n, 4, replace=False).tolist())
+        body, side = number() * a + number() * b + number() * c * (d if k % 2 else 1), number()
+        return (body <= side, body >= side, body == side, (side, body, side + 1))[k // 2 % 4]
+
+    m.x = pyo.Var(
+        range(n),
+        bounds=lambda m, k: (-abs(number()), abs(number())) if k % 5 else (0, 9),
+        domain=lambda m, k: pyo.Reals if k % 5 else pyo.Integers,
+    )
+    m.rows = pyo.Constraint(range(n), rule=row)
+    m.cost = pyo.Objective(expr=sum(number() * m.x[k] for k in range(n)))
+    return m
+
+
+def write(model: pyo.ConcreteModel, stem: Path) -> None:
+    for suffix in SHARED:
+        model.write(f"{stem}.{suffix}")
+    problem = spop.read(f"{stem}.lp")
+    for suffix in OURS_ALONE:
+        problem.write(f"{stem}.{suffix}")
+
+
+def seconds(read: Callable[[str], object], path: str) -> float:
+    gc.collect()
+    started = time.process_time()
+    _kept = read(path)  # freeing it is no part of reading
+    return time.process_time() - started
+
+
+def scip_seconds(path: str) -> float:
+    model = pyscipopt.Model()
+    model.hideOutput()
+    return seconds(model.readProblem, path)
+
+
+def compared(stem: Path, suffix: str) -> tuple[float, float]:
+    """Our least time and SCIP's, in turns."""
+    ours, theirs = f"{stem}.{suffix}", f"{stem}.{suffix if suffix in SHARED else 'lp'}"
+    times = [(seconds(spop.read, ours), scip_seconds(theirs)) for _ in range(REPEATS)]
+    return min(own for own, _ in times), min(other for _, other in times)
 
 
 def table() -> list[str]:
-    lines = ["| Format | 10,000 variables and rows (s) | 100,000 (s) | Ratio |", "|---|--:|--:|--:|"]
+    lines = ["| Model | Format | Ours (s) | SCIP (s) | Ratio |", "|---|---|--:|--:|--:|"]
     with tempfile.TemporaryDirectory() as folder:
-        for suffix in ("nl", "mps"):
-            times = []
-            for n in (10_000, 100_000):
-                write(n, path := Path(folder, f"model.{suffix}"))
-                started = time.perf_counter()
-                spop.read(path)
-                times.append(time.perf_counter() - started)
-            lines.append(f"| `.{suffix}` | {times[0]:.2f} | {times[1]:.2f} | {times[1] / times[0]:.1f} |")
+        for model in (chain, scattered):
+            write(model(ROWS), stem := Path(folder, model.__name__))
+            for suffix in SHARED + OURS_ALONE:
+                ours, theirs = compared(stem, suffix)
+                lines.append(
+                    f"| {model.__name__} | `.{suffix}` | {ours:.2f} | {theirs:.2f} | {ours / theirs:.1f} |"
+                )
     return lines
+
+
+if __name__ == "__main__":
+    print("\n".join(table()))
