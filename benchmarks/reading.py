@@ -53,7 +53,9 @@ def scattered(n: int) -> pyo.ConcreteModel:
 def write(model: pyo.ConcreteModel, stem: Path) -> None:
     for suffix in SHARED:
         model.write(f"{stem}.{suffix}")
-    problem = spop.read(f"{stem}.lp")
+    lp = Path(f"{stem}.lp")
+    lp.write_text(lp.read_text().replace(" ^ 2", "^2"))  # SCIP refuses the spaces that Pyomo writes
+    problem = spop.read(lp)
     for suffix in OURS_ALONE:
         problem.write(f"{stem}.{suffix}")
 
