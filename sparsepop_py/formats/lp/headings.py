@@ -14,7 +14,8 @@ from sparsepop_py.syntax.tokens import END, NEWLINE, NUMBER, Cursor
 SENSES = (
     dict.fromkeys(("<", "<=", "=<", "≤"), -1) | dict.fromkeys((">", ">=", "=>", "≥"), 1) | {"=": 0, "==": 0}
 )
-_SECTIONS = {
+GOALS = {stem + end: stem == "max" for stem in ("min", "max") for end in ("", "imize", "imise", "imum")}
+SECTIONS = {
     **dict.fromkeys(
         ("subject to", "such that", "st", "st.", "s.t.", "s.t", "lazy constraints", "user cuts"), "rows"
     ),
@@ -28,7 +29,7 @@ _SECTIONS = {
     **dict.fromkeys(("genconstrs", "pwl", "pwlobj", "scenario", "semi - integer", "semi integer"), "refused"),
     "end": "end",
 }
-_FIRST_WORDS = frozenset(heading.split()[0] for heading in _SECTIONS)
+FIRST_WORDS = frozenset(heading.split()[0] for heading in SECTIONS)
 _LISTS = "integer", "binary", "semicontinuous"
 _SIGNS = "+", "-"
 _OPERATORS = frozenset((*SENSES, "^", "*", "]"))
@@ -48,9 +49,9 @@ def find_headings(cursor: Cursor) -> dict[int, Heading]:
 
 def _candidates(tokens: list[str]) -> Iterator[Heading]:
     for at, token in enumerate(tokens):
-        if at and tokens[at - 1] == NEWLINE and token.lower() in _FIRST_WORDS:
+        if at and tokens[at - 1] == NEWLINE and token.lower() in FIRST_WORDS:
             for end in range(min(at + 3, len(tokens) - 1), at, -1):
-                if section := _SECTIONS.get(" ".join(tokens[at:end]).lower()):
+                if section := SECTIONS.get(" ".join(tokens[at:end]).lower()):
                     yield Heading(section, at, end)
                     break
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from sparsepop_py.formats.bulk.declining import attempted
 from sparsepop_py.formats.columns import (
     Column,
     Doubts,
@@ -20,7 +21,8 @@ from sparsepop_py.formats.columns import (
     limit,
     number,
 )
-from sparsepop_py.formats.lp.headings import SENSES, find_headings
+from sparsepop_py.formats.lp.bulk import read_in_bulk
+from sparsepop_py.formats.lp.headings import GOALS, SENSES, find_headings
 from sparsepop_py.formats.lp.names import name_doubts, unclosed
 from sparsepop_py.modelling.statement import Statement
 from sparsepop_py.polynomial import terms as algebra
@@ -33,16 +35,21 @@ from sparsepop_py.syntax.tokens import END, NEWLINE, NUMBER, Cursor
 
 _LETTER = r"[^\s+\-*^<>=:\[\]\\≤≥]"
 _NAME = re.compile(rf"(?![0-9./,]){_LETTER}++(?:\[[^\s\[\]^*]*+\]{_LETTER}*+)*+")
-_GOALS = {stem + end: stem == "max" for stem in ("min", "max") for end in ("", "imize", "imise", "imum")}
 _COMMENT = re.compile(r"\\[^\n]*+|(?<!\S)/\*(?:.*?\*/|(.*))", re.DOTALL)
 
 
 def read_lp(path: PathLike) -> Statement:
-    return _Reader(read_source(path), monomials=False).model().statement(path)
+    return _read(path, monomials=False)
 
 
 def read_pip(path: PathLike) -> Statement:
-    return _Reader(read_source(path), monomials=True).model().statement(path)
+    return _read(path, monomials=True)
+
+
+def _read(path: PathLike, monomials: bool) -> Statement:
+    source = read_source(path)
+    in_bulk = attempted(lambda: read_in_bulk(source.text, monomials).statement())
+    return in_bulk or _Reader(source, monomials).model().statement(path)
 
 
 def _without_blocks(source: Source) -> Source:
@@ -63,7 +70,7 @@ class _Reader(Cursor):
 
     def __init__(self, source: Source, monomials: bool) -> None:
         super().__init__(_without_blocks(source))
-        if self.peek().lower() not in _GOALS:
+        if self.peek().lower() not in GOALS:
             raise self.unexpected("'Minimize' or 'Maximize'")
         self._model, self._monomials, self._typing = Model(), monomials, READING.get()()
         self._headings, self._doubts = find_headings(self), Doubts()
@@ -115,7 +122,7 @@ class _Reader(Cursor):
         return section
 
     def _objective(self) -> None:
-        self._model.maximize, self.position = _GOALS[self.peek().lower()], self.position + 1
+        self._model.maximize, self.position = GOALS[self.peek().lower()], self.position + 1
         self.accept(":")
         self.skip_newlines()
         if "".join(self.tokens[self.position : self.position + 3]).lower().startswith("multi-objective"):
