@@ -10,7 +10,7 @@ from sparsepop_py.formats.mps.fields import is_number, uncommented
 from sparsepop_py.polynomial.table import Number
 from sparsepop_py.support.errors import InputError
 
-_WITH_VALUE, _WITHOUT_VALUE = ("UP", "LO", "FX", "LI", "UI", "SC", "SI"), ("FR", "MI", "PL", "BV")
+WITH_VALUE, WITHOUT_VALUE = ("UP", "LO", "FX", "LI", "UI", "SC", "SI"), ("FR", "MI", "PL", "BV")
 
 
 def bound_fields(words: list[str], columns: Container[str]) -> tuple[str, list[str], str, Number]:
@@ -25,12 +25,12 @@ def bound_fields(words: list[str], columns: Container[str]) -> tuple[str, list[s
         del rest[1:]
     # Where the value is optional, two words are a set and a column, or a column and a value.
     valued = (
-        (kind in _WITH_VALUE and kind != "SC")
+        (kind in WITH_VALUE and kind != "SC")
         or len(rest) > 2
         or (len(rest) == 2 and rest[1] not in columns and is_number(rest[1]))
     )
-    if kind not in _WITH_VALUE + _WITHOUT_VALUE or not 1 <= len(rest) - valued <= 2:
-        kinds = ", ".join(_WITH_VALUE + _WITHOUT_VALUE)
+    if kind not in WITH_VALUE + WITHOUT_VALUE or not 1 <= len(rest) - valued <= 2:
+        kinds = ", ".join(WITH_VALUE + WITHOUT_VALUE)
         raise InputError(f"a bound is one of {kinds}, a set, a column and a number")
     value = limit(number(rest.pop())) if valued else math.inf
     return kind, rest[:-1], rest[-1], value

@@ -7,10 +7,13 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from sparsepop_py.formats.bulk.declining import attempted
 from sparsepop_py.formats.columns import Column, Doubts, Model, Row, check_limits, finite, limit, number
 from sparsepop_py.formats.mps import quadratic
 from sparsepop_py.formats.mps.bounds import Bounds, bound_fields
+from sparsepop_py.formats.mps.bulk import read_in_bulk
 from sparsepop_py.formats.mps.fields import fixed_fields, is_number, uncommented
+from sparsepop_py.formats.mps.sections import REFUSED, SENSE_COMMENT, SENSES
 from sparsepop_py.modelling.statement import Statement
 from sparsepop_py.polynomial import terms as algebra
 from sparsepop_py.polynomial.table import Number, Terms
@@ -19,18 +22,16 @@ from sparsepop_py.support.files import PathLike
 from sparsepop_py.support.text import Source, read_source
 from sparsepop_py.syntax.printing import shorten
 
-_REFUSED = "SOS", "SETS", "INDICATORS", "GENCONS", "PWLOBJ", "PWLCON", "PWLNAM", "CSECTION", "SCENARIOS"
 _WITH_ARGUMENT = "NAME", "QSECTION", "QCMATRIX", "CSECTION"
 _NAME_FIRST = "COLUMNS", "RHS", "RANGES", *quadratic.SECTIONS
 """The sections whose entries open with a name."""
-_SENSES = {stem + end: stem == "MAX" for stem in ("MIN", "MAX") for end in ("", "IMIZE", "IMISE")}
-_SENSE_COMMENT = re.compile(r"\*\s*+SENSE\s*+:\s*+(\w++)\s*+", re.IGNORECASE)
-"""PuLP states the sense nowhere else."""
 _LINE = re.compile(r"^(?!\*)[^\S\n]*+(\S++)", re.MULTILINE)
 
 
 def read_mps(path: PathLike) -> Statement:
     source = read_source(path)
+    if in_bulk := attempted(lambda: read_in_bulk(source.text).statement()):
+        return in_bulk
     try:
         reader = _Reader(source, str.split)
         model = reader.model()
@@ -84,7 +85,7 @@ class _Reader:
             **dict.fromkeys(quadratic.SECTIONS, self._product),
             **dict.fromkeys(("RHS", "RANGES"), self._sides),
             **dict.fromkeys(("OBJSENSE", "OBJSENS"), self._objective_sense),
-            **dict.fromkeys(_REFUSED, self._refuse),
+            **dict.fromkeys(REFUSED, self._refuse),
             "NAME": self._name,
             "OBJNAME": self._objective_name,
             "COLUMNS": self._entries,
@@ -111,8 +112,8 @@ class _Reader:
         if not (words := line.split()):
             return
         if line[0] == "*":
-            if (stated := _SENSE_COMMENT.fullmatch(line)) and stated[1].upper() in _SENSES:
-                self._commented_sense = _SENSES[stated[1].upper()], self._offset
+            if (stated := SENSE_COMMENT.fullmatch(line)) and stated[1].upper() in SENSES:
+                self._commented_sense = SENSES[stated[1].upper()], self._offset
         elif self._is_heading(line, words):
             self._open(line, words)
         elif words[0][0] in "*$" and not self._may_be_entry(words):
@@ -138,7 +139,7 @@ class _Reader:
         if len(words) == 1:
             return not (line[0].isspace() and self._section == "OBJNAME" and not self._is_objective_named)
         if self._section not in _NAME_FIRST:
-            return not line[0].isspace() or self._section not in _REFUSED
+            return not line[0].isspace() or self._section not in REFUSED
         if len(words) > 2:
             is_entry = is_number(words[1]) or is_number(words[2]) or "MARKER" in words[1].upper()
             return not line[0].isspace() and (not is_entry or (first == "CSECTION" and len(words) == 4))
@@ -175,7 +176,7 @@ class _Reader:
         raise InputError("expected a section such as ROWS")
 
     def _objective_sense(self, words: list[str]) -> None:
-        if (sense := _SENSES.get(" ".join(uncommented(words, 1, ())).upper())) is None:
+        if (sense := SENSES.get(" ".join(uncommented(words, 1, ())).upper())) is None:
             raise InputError("the sense must be MIN or MAX")
         if self._sense not in (None, sense):
             raise InputError("the sense is given as both MIN and MAX")
