@@ -11,8 +11,7 @@ from typing import Any
 
 from sparsepop_py.api.functions import solve
 from sparsepop_py.api.result import Result
-from sparsepop_py.formats.columns import Model
-from sparsepop_py.formats.nl.reader import NlFile, stub_of
+from sparsepop_py.formats.nl.reader import NlFile, read_nl_file, stub_of
 from sparsepop_py.formats.nl.solution import sol_text
 from sparsepop_py.problem import problem_of
 from sparsepop_py.support.errors import InputError
@@ -41,8 +40,8 @@ def banner() -> str:
 def run_stub(stub: str, words: list[str]) -> str:
     """`words` are options, which follow those of the environment. Returns the message for the user."""
     started, options, stub = time.monotonic(), _options(words), str(stub_of(stub))
-    file = NlFile(f"{stub}.nl")
-    problem = problem_of(file.model.statement(f"{stub}.nl"))
+    file = read_nl_file(f"{stub}.nl")
+    problem = problem_of(file.statement)
     if options.get("time_limit", 0) > 0:  # reading counts against it
         options["time_limit"] = max(options["time_limit"] - (time.monotonic() - started), 1e-9)
     result = solve(problem, start=file.start or None, **options)
@@ -54,9 +53,7 @@ def run_stub(stub: str, words: list[str]) -> str:
     parts = result.status, *figures, "proved" if result.proved else "not proved"
     message = f"{banner()}: {'; '.join(parts)}\n{result.reason}"
     values = list((result.x or {}).values())
-    write_text(
-        f"{stub}.sol", sol_text(file.header, message, _duals(file.model, result), values, _code(result))
-    )
+    write_text(f"{stub}.sol", sol_text(file.header, message, _duals(file, result), values, _code(result)))
     return message
 
 
@@ -85,9 +82,11 @@ def _code(result: Result) -> int:
     return decided.get(result.status, LIMIT if result.x is None else LIMIT_WITH_POINT)
 
 
-def _duals(model: Model, result: Result) -> list[float]:
+def _duals(file: NlFile, result: Result) -> list[float]:
     """For each row, the rate at which the objective changes with its limit."""
     if (multipliers := result.multipliers) is None:
         return []
-    each, sense = iter(multipliers), result.problem.sign
-    return [sense * sum(sign * next(each) for _, sign, _ in row.sides()) + 0.0 for row in model.rows]
+    duals = [0.0] * file.header.rows
+    for (row, sign), multiplier in zip(file.sides, multipliers, strict=True):
+        duals[row] += result.problem.sign * sign * multiplier
+    return duals

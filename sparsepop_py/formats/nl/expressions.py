@@ -6,6 +6,18 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from sparsepop_py.formats.columns import finite
+from sparsepop_py.formats.nl.operators import (
+    DIVIDE,
+    LESS,
+    MINUS,
+    NEGATE,
+    PIECEWISE,
+    PLUS,
+    POWERS,
+    SQUARE,
+    SUM,
+    TIMES,
+)
 from sparsepop_py.formats.nl.scanning import Scanner
 from sparsepop_py.polynomial import terms as algebra
 from sparsepop_py.polynomial.table import Terms
@@ -13,10 +25,7 @@ from sparsepop_py.support.errors import InputError, LimitError
 from sparsepop_py.syntax.arithmetic import Arithmetic
 from sparsepop_py.syntax.parser import MAX_NESTING
 
-PLUS, MINUS, TIMES, DIVIDE, LESS, NEGATE, SUM, PIECEWISE = 0, 1, 2, 3, 6, 16, 54, 64
-_POWERS = 5, 76, 78
-"""The general one, that with a constant exponent, and that with a constant base."""
-_OF_TWO = {PLUS: "+", MINUS: "-", TIMES: "*", DIVIDE: "/", LESS: "less"} | dict.fromkeys(_POWERS, "power")
+_OF_TWO = {PLUS: "+", MINUS: "-", TIMES: "*", DIVIDE: "/", LESS: "less"} | dict.fromkeys(POWERS, "power")
 _OF_MANY = {11: "min", 12: "max", SUM: "sum", PIECEWISE: "piecewise-linear"}
 _OF_ONE = {13: "floor", 14: "ceil", 15: "abs", NEGATE: "-", 37: "tanh", 38: "tan", 39: "sqrt", 40: "sinh"} | {
     41: "sin",
@@ -28,7 +37,7 @@ _OF_ONE = {13: "floor", 14: "ceil", 15: "abs", NEGATE: "-", 37: "tanh", 38: "tan
     49: "arctan",
     51: "arcsin",
     53: "arccos",
-    77: "sqr",
+    SQUARE: "sqr",
 }
 _REFUSED = {
     4: "mod",

@@ -9,10 +9,13 @@ import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
+from sparsepop_py.formats.bulk.declining import attempted
 from sparsepop_py.formats.columns import Column, Model, Row, check_limits, finite
+from sparsepop_py.formats.nl.bulk import BulkReader
 from sparsepop_py.formats.nl.expressions import copied, expression
-from sparsepop_py.formats.nl.scanning import opened
+from sparsepop_py.formats.nl.scanning import MODELLING_SUFFIXES, Header, Scanner, opened
 from sparsepop_py.modelling.statement import Statement
 from sparsepop_py.polynomial import terms as algebra
 from sparsepop_py.polynomial.table import Number, Terms
@@ -23,29 +26,50 @@ from sparsepop_py.syntax.arithmetic import READING
 from sparsepop_py.syntax.printing import shorten
 
 _REFUSED = {"F": "an imported function", "L": "a logical constraint"}
-_MODELLING_SUFFIXES = "sos", "sosno", "sosref", "ref"
+
+
+class NlFile(NamedTuple):
+    """`start` has the initial values by name, and `sides` each constraint's row and the row's sign in it."""
+
+    header: Header
+    statement: Statement
+    start: dict[str, float]
+    sides: list[tuple[int, int]]
 
 
 def read_nl(path: PathLike) -> Statement:
-    return NlFile(path).model.statement(path)
+    return read_nl_file(path).statement
+
+
+def read_nl_file(path: PathLike) -> NlFile:
+    header, scanner = opened(path)
+    names = _names(path, ".col", header.variables) or [f"v{k}" for k in range(header.variables)]
+    row_names = _names(path, ".row", header.rows)
+    if in_bulk := attempted(lambda: _in_bulk(header, scanner, names)):
+        return in_bulk
+    reader = _Reader(header, scanner, names, row_names)
+    sides = [(k, sign) for k, row in enumerate(reader.model.rows) for _, sign, _ in row.sides()]
+    return NlFile(header, reader.model.statement(path), reader.start, sides)
+
+
+def _in_bulk(header: Header, scanner: Scanner, names: list[str]) -> NlFile:
+    reader = BulkReader(header, scanner.records(), names)
+    model, start = reader.model(), reader.start()
+    rows, signs, _ = model.sides
+    return NlFile(header, model.statement(), start, list(zip(rows.tolist(), signs.tolist(), strict=True)))
 
 
 def stub_of(path: PathLike) -> Path:
     return Path(re.sub(r"(?i)\.nl(\.gz|\.bz2|\.xz)?$", "", os.fspath(path)))
 
 
-class NlFile:
+class _Reader:
     """`model` has the columns and the rows in the file's order, and `start` the initial values by name."""
 
-    def __init__(self, path: PathLike) -> None:
-        header, scanner = opened(path)
+    def __init__(self, header: Header, scanner: Scanner, names: list[str], row_names: list[str]) -> None:
         self.header, self._scanner = header, scanner
         self.model, self.start = Model(rows=[Row({}) for _ in range(header.rows)]), dict[str, float]()
-        names = _names(path, ".col", header.variables) or [f"v{k}" for k in range(header.variables)]
-        self._columns, self._row_names = (
-            list(map(self.model.column, names)),
-            _names(path, ".row", header.rows),
-        )
+        self._columns, self._row_names = list(map(self.model.column, names)), row_names
         self._values: dict[int, Terms] = {k: {(c.key,): 1} for k, c in enumerate(self._columns)}
         self._typing, self._within = READING.get()(), ""
         self._seen, self._entries = set[tuple[str, int]](), {"J": 0, "G": 0}
@@ -190,7 +214,7 @@ class NlFile:
     def _suffix(self, _: str) -> None:
         kind, count, name = self._scanner.integer(), self._scanner.integer(), self._scanner.name()
         values = dict(self._pairs(count, whole=not kind & 4)).values()
-        if name in _MODELLING_SUFFIXES and any(values):
+        if name in MODELLING_SUFFIXES and any(values):
             raise InputError(f"the suffix '{name}' states a special ordered set, which cannot be modelled")
 
     def _column_counts(self, letter: str) -> None:

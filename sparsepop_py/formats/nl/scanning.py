@@ -6,9 +6,11 @@ import math
 import struct
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Any, Protocol
 
 from sparsepop_py.formats.columns import number
+from sparsepop_py.formats.nl.records import BinaryRecords, Records, TextRecords
 from sparsepop_py.polynomial.table import Number
 from sparsepop_py.support.errors import InputError
 from sparsepop_py.support.files import PathLike
@@ -16,6 +18,7 @@ from sparsepop_py.support.text import Source, read_bytes, read_source
 from sparsepop_py.syntax.printing import shorten
 
 HEADER_LINES = 10
+MODELLING_SUFFIXES = "sos", "sosno", "sosref", "ref"
 _LEAST_COUNTS = 3, 2, 2, 2, 2, 2, 2, 2, 5
 
 
@@ -36,11 +39,21 @@ class Scanner(Protocol):
 
     def located(self, message: str) -> str: ...
 
+    def records(self) -> Records:
+        """All that follows the header, for reading in bulk."""
+
 
 class TextScanner:
     def __init__(self, source: Source) -> None:
-        self._source, self._lines = source, source.text.split("\n")
-        self._count, self._words, self.size = HEADER_LINES, list[str](), len(self._lines)
+        self._source, self.size = source, source.text.count("\n") + 1
+        self._count, self._words = HEADER_LINES, list[str]()
+
+    @cached_property
+    def _lines(self) -> list[str]:
+        return self._source.text.split("\n")
+
+    def records(self) -> Records:
+        return TextRecords("".join(self._source.text.split("\n", HEADER_LINES)[HEADER_LINES:]))
 
     def next_line(self) -> None:
         if self._words:
@@ -75,6 +88,9 @@ class TextScanner:
 class BinaryScanner:
     def __init__(self, data: bytes, start: int, order: str, file: PathLike) -> None:
         self._data, self._place, self._order, self._file, self.size = data, start, order, file, len(data)
+
+    def records(self) -> Records:
+        return BinaryRecords(self._data[self._place :], self._order)
 
     def next_line(self) -> None:
         return
