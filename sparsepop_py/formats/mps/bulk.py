@@ -1,4 +1,4 @@
-"""An MPS file read in bulk. It has one row of type N, lists every column, and has no space in a name."""
+"""An MPS file read in bulk. It has one row of type N, and no space in a name."""
 
 from __future__ import annotations
 
@@ -41,6 +41,41 @@ def _looked_up(words: Words, meanings: dict[str, int]) -> Ints:
     return found
 
 
+def _require_one_set(names: Words) -> None:
+    require(len(names.numbered()[1]) <= 1)
+
+
+class _BoundLines:
+    """`names` has the position of each line's column."""
+
+    def __init__(self, sections: Sections) -> None:
+        words, lines = sections.words, sections.entries("BOUNDS")
+        self._kinds = _looked_up(words[lines.starts], {kind: k for k, kind in enumerate(_BOUND_KINDS)})
+        is_valued, ends = (
+            ~self._are("SC", *WITHOUT_VALUE) | (lines.counts == 4),
+            lines.starts + lines.counts - 1,
+        )
+        self.names, self._values = ends - is_valued, Rationals.full(len(ends), math.inf)
+        require(self.names > lines.starts, self.names <= lines.starts + 2)
+        _require_one_set(words[self.names[self.names == lines.starts + 2] - 1])
+        self._values[is_valued] = limited(reals(words[ends[is_valued]]))
+
+    def _are(self, *kinds: str) -> Bools:
+        return np.isin(self._kinds, list(map(_BOUND_KINDS.index, kinds)))
+
+    def apply(self, columns: Columns, own: Ints) -> None:
+        bounds = columns.bounds
+        for kinds, sense, value in _BOUNDS:
+            at = np.flatnonzero(self._are(*kinds))
+            bounds.assign(
+                own[at], self._values[at] if value is None else Rationals.full(len(at), value), sense
+            )
+        require((bounds.has_lower | bounds.has_upper)[columns.integer])
+        columns.integer[own[self._are("LI", "UI", "BV", "SI")]] = True
+        columns.semicontinuous[own[self._are("SC", "SI")]] = True
+        require(~bounds.is_only_negative() | columns.semicontinuous)
+
+
 class _Reader:
     def __init__(self, sections: Sections) -> None:
         self._sections, self._words, rows = sections, sections.words, sections.entries("ROWS")
@@ -50,24 +85,46 @@ class _Reader:
         self._row_names = rows.starts[np.argsort(senses == _FREE, kind="stable")] + 1
         """Their positions, with the objective last."""
         self._senses, self._objective = senses[senses != _FREE], len(senses) - 1
-        self._entries, is_marked = self._without_markers(sections.entries("COLUMNS"))
-        self._owners, firsts = self._words[self._entries.starts].numbered()
-        self._column_names = self._entries.starts[firsts]
-        self._columns = Columns.named(self._words[self._column_names].spelled())
-        self._columns.integer[:] = is_marked[firsts]
-        require(is_marked == self._columns.integer[self._owners])
 
     def model(self) -> BulkModel:
+        entries, markers, is_marked = self._without_markers(self._sections.entries("COLUMNS"))
+        bounds, products = _BoundLines(self._sections), self._sections.entries(*quadratic.SECTIONS)
+        require(products.counts % 2 == 1)
+        lines, at = products.pairs()
+        factors = np.column_stack([products.starts[lines], at]).ravel()
+        columns, (listed, bounded, factors) = self._columns(markers, entries.starts, bounds.names, factors)
+        columns.integer[listed[is_marked]] = True
+        require(is_marked == columns.integer[listed])
+        bounds.apply(columns, bounded)
         limits, constant = self._limits()
-        self._bounds(self._sections.entries("BOUNDS"))
-        bodies = Sums.joined(constant, self._linear(), self._quadratic())
-        return BulkModel(self._columns, bodies, limits, self._sections.maximize())
+        matrices = self._quadratic(products.sections[lines], factors, coefficients(self._words[at + 1]))
+        bodies = Sums.joined(constant, self._linear(entries, listed), matrices)
+        return BulkModel(columns, bodies, limits, self._sections.maximize())
+
+    def _columns(
+        self, markers: Ints, listed: Ints, bounded: Ints, factors: Ints
+    ) -> tuple[Columns, list[Ints]]:
+        """The columns, and the one at each of these positions. `markers` open and close the integers.
+
+        Pyomo leaves a column out of COLUMNS if it is only a factor.
+        """
+        numbers, firsts = self._words[positions := np.concatenate([listed, bounded, factors])].numbered()
+        found, names = (
+            np.split(numbers, np.cumsum([len(listed), len(bounded)])),
+            self._words[positions[firsts]],
+        )
+        if len(unlisted := np.flatnonzero(firsts >= len(listed))):
+            require(np.isin(unlisted, found[2]), ~np.isin(names[unlisted].initials, list(b"+-.0123456789")))
+            require(not len(names[unlisted].among(("inf", "infinity"))))
+            opened, closed = np.searchsorted(positions[firsts], markers)
+            require(opened < closed)
+        return Columns.named(names.spelled()), found
 
     def _rows(self, positions: Ints) -> Ints:
         return self._words.indices(positions, self._row_names)
 
-    def _without_markers(self, lines: Lines) -> tuple[Lines, Bools]:
-        """The entries of COLUMNS, and which of them stand between the markers of integers."""
+    def _without_markers(self, lines: Lines) -> tuple[Lines, Ints, Bools]:
+        """The entries of COLUMNS, the positions of each pair of markers, and which entries are between."""
         require(
             (lines.counts == 3) | (lines.counts == 5), not len(self._words[self._row_names].among(_MARKER))
         )
@@ -75,20 +132,19 @@ class _Reader:
         require(lines.counts[at] == 3)
         opens = _looked_up(self._words[lines.starts[at] + 2], {"'INTEND'": 0, "'INTORG'": 1})
         entries = np.delete(np.arange(len(lines.starts)), at)
-        return lines[entries], np.append(False, opens > 0)[np.searchsorted(at, entries)]
+        require(opens[::2] == 1, opens[1::2] == 0)
+        markers = lines.starts[at[: len(at) // 2 * 2]].reshape(-1, 2).T
+        return lines[entries], markers, np.searchsorted(at, entries) % 2 == 1
 
-    def _linear(self) -> Sums:
-        lines, at = self._entries.pairs()
-        rows, columns = self._rows(at), self._owners[lines]
-        require_distinct(rows * len(self._column_names) + columns)
+    def _linear(self, entries: Lines, owners: Ints) -> Sums:
+        lines, at = entries.pairs()
+        rows, columns = self._rows(at), owners[lines]
+        require_distinct(rows * len(owners) + columns)
         return Sums.of(rows, coefficients(self._words[at + 1]), columns)
-
-    def _require_one_set(self, positions: Ints) -> None:
-        require(len(self._words[positions].numbered()[1]) <= 1)
 
     def _sides(self, section: str) -> tuple[Ints, Rationals]:
         lines = self._sections.entries(section)
-        self._require_one_set(lines.starts[lines.counts % 2 == 1])
+        _require_one_set(self._words[lines.starts[lines.counts % 2 == 1]])
         _, at = lines.pairs()
         require_distinct(rows := self._rows(at))
         return rows, reals(self._words[at + 1])
@@ -106,29 +162,6 @@ class _Reader:
         limits.assign(ranged, sides[ranged] + widths, -senses[ranged])
         return limits, Sums.of(rows[is_own], values[is_own].negated())
 
-    def _bounds(self, lines: Lines) -> None:
-        words, columns, bounds = self._words, self._columns, self._columns.bounds
-        kinds = _looked_up(words[lines.starts], {kind: k for k, kind in enumerate(_BOUND_KINDS)})
-
-        def are(*names: str) -> Bools:
-            return np.isin(kinds, list(map(_BOUND_KINDS.index, names)))
-
-        is_valued, ends = ~are("SC", *WITHOUT_VALUE) | (lines.counts == 4), lines.starts + lines.counts - 1
-        names, values = ends - is_valued, Rationals.full(len(kinds), math.inf)
-        require(names > lines.starts, names <= lines.starts + 2)
-        self._require_one_set(names[names == lines.starts + 2] - 1)
-        own, values[is_valued] = (
-            words.indices(names, self._column_names),
-            limited(reals(words[ends[is_valued]])),
-        )
-        for chosen, sense, value in _BOUNDS:
-            at = np.flatnonzero(are(*chosen))
-            bounds.assign(own[at], values[at] if value is None else Rationals.full(len(at), value), sense)
-        require((bounds.has_lower | bounds.has_upper)[columns.integer])
-        columns.integer[own[are("LI", "UI", "BV", "SI")]] = True
-        columns.semicontinuous[own[are("SC", "SI")]] = True
-        require(~bounds.is_only_negative() | columns.semicontinuous)
-
     def _matrix_rows(self) -> Ints:
         """For each heading, the row that a matrix under it belongs to."""
         sections, named = self._sections, self._sections.are("QSECTION", "QCMATRIX")
@@ -138,13 +171,9 @@ class _Reader:
         require(not len(self._words[self._row_names].among(("qsection", "qcmatrix"))))
         return rows
 
-    def _quadratic(self) -> Sums:
+    def _quadratic(self, section: Ints, factors: Ints, values: Rationals) -> Sums:
         """QCMATRIX means x' Q x and the others half of it. QUADOBJ and QSECTION list one triangle."""
-        sections, lines = self._sections, self._sections.entries(*quadratic.SECTIONS)
-        require(lines.counts % 2 == 1)
-        own, at = lines.pairs()
-        i, j = self._words.indices(np.append(lines.starts[own], at), self._column_names).reshape(2, -1)
-        section, values = lines.sections[own], coefficients(self._words[at + 1])
+        sections, i, j = self._sections, factors[::2], factors[1::2]
         is_triangle, is_whole = (
             sections.are("QUADOBJ", "QSECTION")[section],
             sections.are("QCMATRIX")[section],
