@@ -9,6 +9,7 @@ import numpy as np
 
 from sparsepop_py.support.arrays import Ints, distinct
 from sparsepop_py.support.errors import InputError
+from sparsepop_py.support.memory import without_collection
 from sparsepop_py.syntax.arithmetic import READING, Arithmetic
 
 Read = TypeVar("Read")
@@ -33,6 +34,7 @@ def attempted(read: Callable[[], Read]) -> Read | None:
     if READING.get() is not Arithmetic:
         return None
     try:
-        return read()
+        with without_collection():
+            return read()
     except (DeclinedError, InputError, OverflowError):
         return None

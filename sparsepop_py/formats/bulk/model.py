@@ -90,15 +90,15 @@ class BulkModel:
             table = self._constraints(rows[own], signs[own])
             index[own] = np.arange(table.size)
             constraints.append(Constraint(kind, PolynomialArray(Keyed.of(table, keys, nodes))))
-        objective = self.bodies.take(np.array([len(self.limits.lower)])).table(1)
+        objective = self.bodies.take(np.array([len(self.limits.lower)])).negated(self.maximize).table(1)
         variables = Table.variables(np.arange(len(self.columns.names), dtype=np.int32))
         statement = state(
-            **{"maximize" if self.maximize else "minimize": Polynomial(Keyed.of(objective, keys, nodes))},
+            minimize=Polynomial(Keyed.of(objective, keys, nodes)),
             subject_to=constraints,
             variables=PolynomialArray(Keyed.of(variables, keys)),
         )
         places = Places(np.where(is_equality, Kind.EQUALITY, Kind.INEQUALITY), index)
-        return replace(self._with_domains(statement), places=places)
+        return replace(self._with_domains(statement), places=places, maximize=self.maximize)
 
     def _keys(self) -> tuple[Ints, dict[int, Node]]:
         """The key of each column and bracket, and the nodes that hold the brackets."""
@@ -134,8 +134,6 @@ class BulkModel:
 def _bounds(stated: Rationals, none: float) -> tuple[Floats, dict[int, Fraction]]:
     """As doubles, and by index those that are not doubles."""
     bounds, finite = np.full(len(stated), none), np.flatnonzero(stated.is_finite())
-    values, places = stated[finite].shared()
-    doubles, is_exact = values.rounded()
-    bounds[finite], own = doubles[places], ~is_exact[places]
-    fractions = np.frompyfunc(Fraction, 2, 1)(values.top, values.bottom)
-    return bounds, dict(zip(finite[own].tolist(), fractions[places[own]].tolist(), strict=True))
+    bounds[finite] = doubles = (values := stated[finite]).rounded()
+    own = ~values.equals(Rationals.of_doubles(doubles))
+    return bounds, dict(zip(finite[own].tolist(), values[own].fractions(doubles[own]).tolist(), strict=True))

@@ -12,9 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparsepop_py.polynomial.table import Number
-from sparsepop_py.support.arrays import Bools, Floats, Ints, distinct, ranges
+from sparsepop_py.support.arrays import Bools, Floats, Ints, ranges, run_starts
 
 Objects = NDArray[Any]
+_DIGITS = 53
+_POWERS = np.array([2**k for k in range(1075)], dtype=object)
+"""All that a double may have as a factor or a divisor."""
+_FRACTION: Any = np.frompyfunc(Fraction, 2, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +39,13 @@ class Rationals:
 
     @staticmethod
     def of_doubles(doubles: Floats) -> Rationals:
-        values = distinct(doubles)
-        return Rationals.of(values.tolist())[np.searchsorted(values, doubles)]
+        is_finite = np.isfinite(doubles)
+        fraction, exponent = np.frexp(np.where(is_finite, doubles, np.sign(doubles)))
+        digits = np.ldexp(fraction, _DIGITS).astype(np.int64)
+        zeros = np.where(digits != 0, np.frexp(digits & -digits)[1] - 1, _DIGITS)
+        top, shift = (digits >> zeros).astype(object), exponent + zeros - _DIGITS
+        top[shift > 0] *= _POWERS[shift[shift > 0]]
+        return Rationals(top, np.where(is_finite, _POWERS.take(-shift, mode="clip"), 0))
 
     @staticmethod
     def joined(*parts: Rationals) -> Rationals:
@@ -45,7 +54,7 @@ class Rationals:
     def __len__(self) -> int:
         return len(self.top)
 
-    def __getitem__(self, which: Ints | Bools) -> Rationals:
+    def __getitem__(self, which: Ints | Bools | slice) -> Rationals:
         return Rationals(self.top[which], self.bottom[which])
 
     def __setitem__(self, which: Ints | Bools, values: Rationals) -> None:
@@ -84,29 +93,27 @@ class Rationals:
             sums[long] = Rationals(np.add.reduceat(tops, own), bottom)
         return sums
 
-    def rounded(self) -> tuple[Floats, Bools]:
-        """The nearest doubles of finite numbers, and which of them are exact."""
-        doubles = (self.top / self.bottom).astype(float)
-        # A quotient can only be a double if the odd part of its bottom divides its top.
-        is_exact = ~(self.top % (self.bottom // (self.bottom & -self.bottom))).astype(bool)
-        values, which = np.unique(doubles[is_exact], return_inverse=True)
-        is_exact[is_exact] = self[is_exact].equals(Rationals.of(values.tolist())[which])
-        return doubles, is_exact
+    def rounded(self) -> Floats:
+        """The nearest doubles of finite numbers."""
+        return (self.top / self.bottom).astype(float)
 
-    def shared(self) -> tuple[Rationals, Ints]:
-        """These finite numbers with few repeats, and the place of each among those."""
-        _, places = np.unique((self.top / self.bottom).astype(float), return_inverse=True)
-        samples = np.empty(places.max(initial=-1) + 1, dtype=np.int64)
-        samples[places] = np.arange(len(self))
-        others = np.flatnonzero(samples[places] != np.arange(len(self)))
-        unlike = others[~self[others].equals(self[samples[places[others]]])]
-        places[unlike] = len(samples) + np.arange(len(unlike))
-        return self[np.append(samples, unlike)], places
+    def fractions(self, doubles: Floats) -> Objects:
+        """`doubles` are the roundings. Equal numbers share one object, and later work on it too."""
+        order = np.argsort(doubles)
+        starts, twins = np.flatnonzero(run_starts(doubles[order])), np.empty(len(self), dtype=np.int64)
+        twins[order] = np.repeat(order[starts], np.diff(starts, append=len(self)))
+        later = np.flatnonzero(twins != np.arange(len(self)))
+        unlike = later[~self[later].equals(self[twins[later]])]
+        twins[unlike] = unlike
+        is_first = twins == np.arange(len(self))
+        return _FRACTION(self.top, self.bottom, out=None, where=is_first)[twins]
 
-    def numbers(self) -> Objects:
-        """As integers and fractions."""
-        numbers, broken = self.top // self.bottom, np.flatnonzero((self.top % self.bottom).astype(bool))
-        numbers[broken] = np.frompyfunc(Fraction, 2, 1)(self.top[broken], self.bottom[broken])
+    def numbers(self, doubles: Floats) -> Objects:
+        """The same, with integers for the whole ones."""
+        is_whole, numbers = doubles == np.floor(doubles), np.empty(len(self), dtype=object)
+        is_whole[is_whole] = self.top[is_whole] % self.bottom[is_whole] == 0
+        numbers[is_whole] = self.top[is_whole] // self.bottom[is_whole]
+        numbers[~is_whole] = self[~is_whole].fractions(doubles[~is_whole])
         return numbers
 
 

@@ -14,6 +14,8 @@ from sparsepop_py.support.arrays import Bools, Ints, offsets, owners, ranges, ra
 
 MOST_FACTORS, _MOST_CELLS = 100, 50_000_000
 """Of a term, and of all the terms when each has room for the longest. The general readers know the limits."""
+_SAMPLE = 101
+"""One coefficient in so many usually shows that they are not all doubles."""
 
 
 def require_room(count: int, width: int) -> None:
@@ -61,7 +63,8 @@ class Sums:
 
     def table(self, size: int) -> Table:
         sums = self.collected()
-        values, places = sums.values.shared()
-        doubles, is_exact = values.rounded()
-        exact = None if is_exact.all() else values.numbers()[places]
-        return Table(size, sums.rows, mono.trim(sums.monomials), doubles[places], exact)
+        values, doubles = sums.values, sums.values.rounded()
+        parts = slice(None, None, _SAMPLE), slice(None)
+        are_doubles = all(values[own].equals(Rationals.of_doubles(doubles[own])).all() for own in parts)
+        exact = None if are_doubles else values.numbers(doubles)
+        return Table(size, sums.rows, mono.trim(sums.monomials), doubles, exact)

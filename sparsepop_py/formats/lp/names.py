@@ -10,6 +10,8 @@ from sparsepop_py.syntax.tokens import SUPERSCRIPTS
 _FORMULA = re.compile(
     rf"(?:abs|sqrt|sqr|exp|log|ln|sin|cos|tan)?\((.+)\)|([^/]+)/.*|(.+?)[,;{SUPERSCRIPTS}]", re.IGNORECASE
 )
+_MARKS = re.compile(rf"[()/,;{SUPERSCRIPTS}]")
+"""A name with none of these cannot be taken for a formula."""
 
 
 def unclosed(name: str) -> int:
@@ -22,7 +24,7 @@ def name_doubts(
 ) -> Iterator[tuple[str, str, int]]:
     """Each doubt, its name and its position, from those of the names in formulas, in lists and in bounds."""
     folded = {name.lower() for name in used}
-    for name, position in used.items():
+    for name, position in used.items() if _MARKS.search("".join(used)) else ():
         if unclosed(name):
             yield "{} is read as a name, though its parentheses do not match", name, position
         elif (formula := _FORMULA.fullmatch(name)) and any(

@@ -58,7 +58,7 @@ class BulkReader:
     def start(self) -> dict[str, float]:
         guesses = self._pairs(*self._listed("x"))
         names = map(self._names.__getitem__, guesses.monomials[:, 0].tolist())
-        return dict(zip(names, (guesses.values.top / guesses.values.bottom).tolist(), strict=True))
+        return dict(zip(names, guesses.values.rounded().tolist(), strict=True))
 
     def _listed(self, letter: str) -> tuple[Ints, Ints]:
         """The first records and the lengths of segments whose last number counts their entries."""

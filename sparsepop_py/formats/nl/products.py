@@ -113,7 +113,7 @@ class Products:
 
     def _indices(self, contents: Sums, counts: Ints) -> Ints:
         known, first, starts = self._known, self._columns + len(self._known), offsets(counts)
-        doubles = (contents.values.top / contents.values.bottom).astype(float)
+        doubles = contents.values.rounded()
         require(np.abs(doubles) > np.nextafter(0, 1))
         values, present = contents.values.in_lowest_terms(), contents.monomials != mono.ONE
         # A term is spelled as its top, its bottom, its factors and a mark.
