@@ -106,7 +106,7 @@ def mps_text(random):
     )
     lines += ["ROWS", *random.sample([" N cost", *(f" {random.choice('LGEe')}  {row}" for row in rows)], 5)]
     lines += ["* a $ comment", "COLUMNS"]
-    for k, name in enumerate(names):
+    for k, name in enumerate(names[: random.choice([2, 4, 4, 4])]):
         entries = _mps_pairs(random, name, random.sample(["cost", *rows], random.randint(1, 4)))
         marked = k < 3 and random.random() < 0.3
         lines += [" M 'MARKER' 'INTORG'", *entries, " M 'MARKER' 'INTEND'"] if marked else entries
