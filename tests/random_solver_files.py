@@ -105,7 +105,7 @@ def mps_text(random):
         [[], ["*SENSE:Maximize"], ["NAME a b", "OBJSENSE", " MAX"], ["OBJSENSE MIN", "NAME"]]
     )
     lines += ["ROWS", *random.sample([" N cost", *(f" {random.choice('LGEe')}  {row}" for row in rows)], 5)]
-    lines += ["* a $ comment", "COLUMNS"]
+    lines += [random.choice(["* a $ comment", "* Größe"]), "COLUMNS"]
     for k, name in enumerate(names[: random.choice([2, 4, 4, 4])]):
         entries = _mps_pairs(random, name, random.sample(["cost", *rows], random.randint(1, 4)))
         marked = k < 3 and random.random() < 0.3

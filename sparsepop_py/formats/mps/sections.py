@@ -23,6 +23,7 @@ _LETTERS = {"NAME": "N", "OBJSENSE": "O", "ROWS": "R", "COLUMNS": "C", "RHS": "H
 }
 _OTHERS = *REFUSED, "LAZYCONS", "USERCUTS", "OBJSENS", "OBJNAME"
 _HEADINGS = frozenset(name.lower() for name in (*_LETTERS, *_OTHERS))
+_COMMENT = re.compile(r"^\*.*+", re.MULTILINE)
 _ORDER = re.compile(rb"(?:N?O?|ON)RCH?G?B?[umsc]*+E")
 
 
@@ -48,6 +49,8 @@ class Sections:
     """Those of a file with its headings flush left and in the usual order, and no comment in an entry."""
 
     def __init__(self, text: str) -> None:
+        if not text.isascii():  # a remark may be in any language
+            text = _COMMENT.sub(lambda line: line[0] if SENSE_COMMENT.fullmatch(line[0]) else "", text)
         self.words = words = Words.split(text)
         starts = np.flatnonzero(words.opens_line())
         counts, first = np.diff(starts, append=len(words)), words[starts]
