@@ -139,7 +139,7 @@ class Search:
         if is_quick and not context.is_fixed and state.bound == -math.inf:
             state.bound_by_terms(context.model.system)
         if context.shape_may_serve and not state.closed() and state.shape.floor > state.bound:
-            context.verifier.try_ranges()
+            context.verifier.try_ranges(leaving_gap=True)
 
     def _start_over(self) -> None:
         """The relaxations are worth solving again, around the point that has refuted their bound."""

@@ -140,8 +140,8 @@ class Verifier:
         """Their proof depends on nothing that the search finds, so one try is enough."""
         return not self._tried_ranges and self.state.is_near_floor()
 
-    def try_ranges(self) -> None:
-        if not self.may_try_ranges:
+    def try_ranges(self, leaving_gap: bool = False) -> None:
+        if not (self.may_try_ranges or (leaving_gap and not self._tried_ranges)):
             return
         self._tried_ranges = True
         with suppress(CertificateError, run.Stopped), run.overtime(GRACE), without_collection():
