@@ -18,9 +18,9 @@ from flint import fmpq
 from numpy.typing import NDArray
 
 from sparsepop_py.polynomial import monomials as mono
-from sparsepop_py.polynomial.table import Table
+from sparsepop_py.polynomial.table import Table, rows_at
 from sparsepop_py.polynomial.terms import nearest
-from sparsepop_py.support.arrays import Floats, Ints, once_each, owners, ranges, rank_rows, reduce_runs
+from sparsepop_py.support.arrays import Floats, Ints, once_each, owners, ranges, reduce_runs
 
 Numbers = NDArray[Any]
 
@@ -57,6 +57,11 @@ def rationals(numbers: Numbers) -> Numbers:
 def _is_safe(numbers: Numbers) -> bool:
     sizes = np.zeros(1) if numbers.dtype == object else np.abs(numbers)
     return bool(sizes.min(initial=1) > 1 / SAFE and sizes.max(initial=1) < SAFE)
+
+
+def _is_short(numbers: Floats) -> bool:
+    """Whether each has at most 26 bits, so that the product of two has no rounding."""
+    return numbers.dtype == float and not (numbers.view(np.int64) & (2**27 - 1)).any()
 
 
 def unrounded(table: Table) -> Table:
@@ -99,7 +104,7 @@ def times(left: Table, right: Table) -> Table:
     i, j = owners(counts), ranges(right.starts[left.rows], counts)
     a, b = left.coefficients, right.coefficients
     if _is_safe(a) and _is_safe(b):
-        products, errors = two_product(a[i], b[j])
+        products, errors = (a[i] * b[j], a[:0]) if _is_short(a) and _is_short(b) else two_product(a[i], b[j])
         if len(twice := np.flatnonzero(errors)):
             i, j = np.insert(i, twice, i[twice]), np.insert(j, twice, j[twice])
             products = np.insert(products, twice, errors[twice])
@@ -112,20 +117,23 @@ def times(left: Table, right: Table) -> Table:
 def collected(table: Table, groups: Ints | None = None, size: int = 0) -> Table:
     """With like terms added up. Row g is the sum of the rows r with groups[r] == g, if those are given."""
     rows, size = (table.rows, table.size) if groups is None else (groups[table.rows], size)
-    (rank, first), numbers = rank_rows(rows, *table.monomials.T), table.coefficients
+    (rank, first), numbers = mono.rank(table.monomials, rows), table.coefficients
     sums = _sums(numbers, rank, len(first)) if len(first) < len(rank) else numbers[first]
-    first = first[kept := sums.astype(bool)]
-    return Table(size, rows[first], mono.trim(mono.chosen(table.monomials, first)), sums[kept])
+    if not (kept := sums.astype(bool)).all():
+        first, sums = first[kept], sums[kept]
+    return Table(size, rows_at(rows, first, size), mono.trim(mono.chosen(table.monomials, first)), sums)
 
 
 def _sums(numbers: Numbers, groups: Ints, count: int) -> Numbers:
     if not _is_safe(numbers):
         order = np.argsort(groups, kind="stable")
         return np.add.reduceat(rationals(numbers)[order], np.searchsorted(groups[order], np.arange(count)))
+    if _adds_exactly(numbers):
+        return np.bincount(groups, numbers, count)
     parts = []
     while len(numbers):
         parts.append(np.bincount(groups, head := heads(numbers, groups, count), count))
-        left = np.flatnonzero(numbers := numbers - head)
+        left = np.flatnonzero((numbers := numbers - head) != 0)
         numbers, groups = numbers[left], groups[left]
     total = parts[-1]
     for part in parts[-2::-1]:
@@ -133,6 +141,11 @@ def _sums(numbers: Numbers, groups: Ints, count: int) -> Numbers:
         if (total - part != before).any() or (total - before != part).any():
             return once_each(_total, *parts)
     return total
+
+
+def _adds_exactly(numbers: Floats) -> bool:
+    """Whether they are whole, and so small that no sum of them rounds."""
+    return bool((np.rint(numbers) == numbers).all() and np.abs(numbers).sum() < 2**52)
 
 
 def _total(*doubles: float) -> fmpq:

@@ -8,16 +8,26 @@ from sparsepop_py.polynomial import exact
 from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.polynomial.table import Table
-from sparsepop_py.support.arrays import Ints, owners, triangle
+from sparsepop_py.support.arrays import Bools, Ints, owners, triangle
 
 EXACT_PRODUCTS = 200_000
 
 
+def first_factors(monomials: Ints) -> Bools:
+    """Marks the first factor of each variable in each monomial."""
+    new = monomials != mono.ONE
+    if (width := monomials.shape[1]) > 1:
+        flat, differs = monomials.ravel(), np.empty(monomials.size, dtype=bool)
+        np.not_equal(flat[1:], flat[:-1], out=differs[1:])  # NumPy is slow along short rows
+        differs[::width] = True
+        new &= differs.reshape(new.shape)
+    return new
+
+
 def occurrences(monomials: Ints) -> tuple[Ints, Ints]:
     """The pairs (monomial, variable), in order and without repeats."""
-    new = monomials != mono.ONE
-    new[:, 1:] &= monomials[:, 1:] != monomials[:, :-1]
-    return np.nonzero(new)[0], monomials[new]
+    places = np.flatnonzero(first_factors(monomials))
+    return places // max(monomials.shape[1], 1), monomials.take(places)
 
 
 def constraint_rows(system: System) -> tuple[Table, Ints, int]:

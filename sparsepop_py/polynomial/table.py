@@ -24,8 +24,8 @@ from sparsepop_py.support.arrays import (
     once_each,
     owners,
     ranges,
-    rank_rows,
     reduce_runs,
+    zeros_to_read,
 )
 
 Number = int | float | Fraction
@@ -52,10 +52,10 @@ class Table:
     @staticmethod
     def collect(size: int, rows: Ints, monomials: Ints, coefficients: Floats) -> Table:
         """Sort the terms and add up the like ones."""
-        rank, first = rank_rows(rows, *monomials.T)
+        rank, first = mono.rank(monomials, rows)
         sums = np.bincount(rank, coefficients, len(first)).astype(float, copy=False)
-        kept = sums != 0
-        return Table(size, rows[first[kept]], mono.trim(monomials[first[kept]]), sums[kept])
+        first = first[kept := sums != 0]
+        return Table(size, rows[first], mono.trim(mono.chosen(monomials, first)), sums[kept])
 
     @staticmethod
     def constants(values: Floats) -> Table:
@@ -92,6 +92,8 @@ class Table:
         """The rows of all the tables, one after another."""
         if not tables:
             return Table.zeros()
+        if len(filled := [table for table in tables if table.size]) == 1 and len(filled[0].rows) > mono.MANY:
+            return filled[0]
         starts = offsets(np.array([table.size for table in tables]))
         any_exact = any(table.exact is not None for table in tables)
         return Table(
@@ -105,6 +107,8 @@ class Table:
     @cached_property
     def starts(self) -> Ints:
         """Row r has the terms starts[r] .. starts[r + 1] - 1."""
+        if self.size == 1:
+            return np.array([0, len(self.rows)])
         return offsets(np.bincount(self.rows, minlength=self.size))
 
     @property
@@ -145,6 +149,8 @@ class Table:
 
     def _greatest(self, sizes: NDArray[Any]) -> NDArray[Any]:
         """On short rows this is much faster than a reduction of each run."""
+        if self.size == 1:
+            return sizes.max(initial=0, keepdims=True)
         found = np.zeros(self.size, dtype=sizes.dtype)
         with np.errstate(invalid="ignore"):
             np.maximum.at(found, self.rows, sizes)
@@ -156,18 +162,25 @@ class Table:
 
     def take(self, rows: Ints) -> Table:
         """The given rows, in the given order."""
-        lengths = self.starts[rows + 1] - self.starts[rows]
-        return replace(self.select(ranges(self.starts[rows], lengths)), size=len(rows), rows=owners(lengths))
+        lengths = self.starts[rows + 1] - (firsts := self.starts[rows])
+        terms = (firsts - offsets(lengths)[:-1]).take(new_rows := owners(lengths))
+        terms += np.arange(len(terms))
+        return self._with_terms(terms, len(rows), new_rows)
 
     def select(self, terms: Ints | Bools | slice) -> Table:
         """The same rows with only the given terms."""
+        if isinstance(terms, np.ndarray) and terms.dtype == bool:
+            terms = slice(None) if terms.all() else np.flatnonzero(terms)
+        return self._with_terms(terms, self.size, rows_at(self.rows, terms, self.size))
+
+    def _with_terms(self, terms: Ints | slice, size: int, rows: Ints) -> Table:
         exact = None if self.exact is None else self.exact[terms]
         monomials = mono.trim(mono.chosen(self.monomials, terms))
-        return Table(self.size, self.rows[terms], monomials, self.coefficients[terms], exact)
+        return Table(size, rows, monomials, self.coefficients[terms], exact)
 
     def with_monomials(self, monomials: Ints) -> Table:
         """The same terms after a one-to-one renaming of the variables."""
-        return replace(self, monomials=np.sort(monomials, axis=1))._sorted()
+        return replace(self, monomials=mono.sort(monomials))._sorted()
 
     def renumbered(self, new_index: Ints) -> Table:
         """With each variable i replaced by new_index[i], one to one."""
@@ -182,7 +195,7 @@ class Table:
         return sparse.csr_array(terms, (self.size, len(self.rows))) @ mono.incidence(self.monomials, size)
 
     def _sorted(self) -> Table:
-        return self.select(rank_rows(self.rows, *self.monomials.T)[1])
+        return self.select(mono.rank(self.monomials, self.rows)[1])
 
     def __neg__(self) -> Table:
         exact = None if self.exact is None else once_each(neg, self.exact)
@@ -206,7 +219,7 @@ class Table:
         return Table.collect(
             self.size,
             self.rows[left],
-            mono.multiply(self.monomials[left], other.monomials[right]),
+            mono.multiply(mono.chosen(self.monomials, left), mono.chosen(other.monomials, right)),
             self.coefficients[left] * other.coefficients[right],
         )
 
@@ -225,6 +238,11 @@ class Table:
 
     def evaluate(self, x: Floats) -> Floats:
         return reduce_runs(np.add, self.term_values(x), self.starts, 0.0)
+
+
+def rows_at(rows: Ints, terms: Ints | slice, size: int) -> Ints:
+    """rows[terms], for a table of this size."""
+    return rows[terms] if size != 1 or isinstance(terms, slice) else zeros_to_read(len(terms), rows.dtype)
 
 
 def _double(number: Number) -> float:

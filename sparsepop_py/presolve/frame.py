@@ -117,15 +117,12 @@ def _stationary_radius(objective: Table, size: int) -> Floats:
     if not objective.degree:
         return np.zeros(size)
     monomials, degrees = objective.monomials, mono.degrees(objective.monomials)
-    pure = (degrees > 0) & (np.count_nonzero(monomials == monomials[:, -1:], axis=1) == degrees)
-    variables, degrees, slopes = (
-        monomials[pure, -1],
-        degrees[pure],
-        np.abs(objective.coefficients[pure]) * degrees[pure],
-    )
+    pure = np.flatnonzero((degrees > 0) & mono.is_power(monomials))
+    variables, degrees = monomials[:, -1][pure].astype(np.intp), degrees[pure]
+    slopes = np.abs(objective.coefficients[pure]) * degrees
     top_degree, top_slope, radius = np.zeros(size, dtype=np.int64), np.ones(size), np.zeros(size)
     top_degree[variables], top_slope[variables] = degrees, slopes  # terms are graded, so the highest is last
-    lower = degrees < top_degree[variables]
+    lower = np.flatnonzero(degrees < top_degree[variables])
     variables, degrees, slopes = variables[lower], degrees[lower], slopes[lower]
     np.maximum.at(
         radius, variables, (slopes / top_slope[variables]) ** (1 / (top_degree[variables] - degrees))
@@ -160,8 +157,8 @@ def balance_radius(system: System) -> Floats:
     table = Table.stack([system.objective.varying(), *system.constraint_tables])
     shortfall = np.log(table.largest(table.coefficients)[table.rows] / np.abs(table.coefficients))
     variables, exponents = mono.powers(table.monomials)
-    terms, columns = np.nonzero(exponents)
-    variables, distances = variables[terms, columns], shortfall[terms] / exponents[terms, columns]
+    terms = (places := np.flatnonzero(exponents != 0)) // max(exponents.shape[1], 1)
+    variables, distances = variables.take(places), shortfall[terms] / exponents.take(places)
     pair, first = rank_rows(table.rows[terms], variables)
     nearest, radius = np.full(len(first), np.inf), np.zeros(system.size)
     np.minimum.at(nearest, pair, distances)

@@ -12,13 +12,13 @@ from sparsepop_py.chordal.extension import extend
 from sparsepop_py.chordal.sets import IndexSets
 from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.polynomial.graph import Graph
-from sparsepop_py.polynomial.supports import constraint_rows, occurrences
+from sparsepop_py.polynomial.supports import constraint_rows, first_factors, occurrences
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.polynomial.table import Table
 from sparsepop_py.presolve import substitution
 from sparsepop_py.presolve.propagation import linear_range
 from sparsepop_py.presolve.substitution import Eliminated, Substitution
-from sparsepop_py.support.arrays import Floats, Ints
+from sparsepop_py.support.arrays import Floats, Ints, offsets
 from sparsepop_py.support.memory import without_collection
 
 EXACT_TERMS = 600_000
@@ -87,8 +87,8 @@ def reduce(system: System, stated: System, linear: bool = True, keep: Ints | Non
 
 def term_sets(monomials: Ints, size: int) -> IndexSets:
     """The variables of each monomial."""
-    term, variables = occurrences(monomials)
-    return IndexSets(np.searchsorted(term, np.arange(len(monomials) + 1)), variables.astype(np.int64), size)
+    new = first_factors(monomials)
+    return IndexSets(offsets(mono.count_marks(new)), monomials.compress(new.ravel()).astype(np.int64), size)
 
 
 def constraint_sets(system: System) -> IndexSets:

@@ -14,6 +14,14 @@ Floats = NDArray[np.floating[Any]]
 Ints = NDArray[Any]
 Bools = NDArray[np.bool_]
 EPS = float(np.finfo(float).eps)
+LONG_SORT, SHUFFLED = 2000, 0.1
+"""A stable sort merges the runs that it finds. From so many keys on, the vector sorts are faster if this
+share of the keys are below the one before."""
+
+
+def zeros_to_read(count: int, kind: Any = float) -> NDArray[Any]:
+    """Zeros that are never written, and so need no memory however many they are."""
+    return np.zeros(count, kind) if count < 1000 else np.broadcast_to(np.zeros(1, kind), count)
 
 
 def offsets(sizes: Ints) -> Ints:
@@ -31,7 +39,9 @@ def owners(sizes: Ints) -> Ints:
 def ranges(starts: Ints | int, sizes: Ints) -> Ints:
     """The concatenation of range(start, start + size) over all pairs."""
     ends = offsets(sizes)
-    return np.arange(ends[-1]) + np.repeat(starts - ends[:-1], sizes)
+    found = np.repeat(starts - ends[:-1], sizes)
+    found += np.arange(len(found))
+    return found
 
 
 def triangle(side: Any) -> Any:
@@ -55,7 +65,9 @@ def run_starts(ordered: Ints) -> Bools:
 
 def distinct(values: Ints) -> Ints:
     """The sorted distinct values. Sorting beats the hashing of np.unique on long integer arrays."""
-    ordered = np.sort(values, axis=None)
+    ordered = values.ravel()
+    if len(ordered) < LONG_SORT or not (ordered[1:] >= ordered[:-1]).all():
+        ordered = np.sort(ordered)
     return ordered[run_starts(ordered)]
 
 
@@ -84,14 +96,14 @@ def rank_rows(*columns: Ints) -> tuple[Ints, Ints]:
     for column in columns:
         width = int(column.max(initial=0)) + 2
         if digits and span * width >= 2**62:
-            key, first = _rank(_packed(digits))
+            key, first = rank_keys(_packed(digits))
             digits, span = [(key, len(first) + 1)], len(first) + 1
         if span * width >= 2**62:
-            column, first = _rank(column.astype(np.int64))
+            column, first = rank_keys(column.astype(np.int64))
             width = len(first) + 1
         digits.append((column, width))
         span *= width
-    return _rank(_packed(digits))
+    return rank_keys(_packed(digits))
 
 
 def _packed(digits: list[tuple[Ints, int]]) -> Ints:
@@ -107,18 +119,35 @@ def _packed(digits: list[tuple[Ints, int]]) -> Ints:
     return itemwise(of_batch, len(digits[0][0]))
 
 
-def _rank(key: Ints) -> tuple[Ints, Ints]:
-    """The ranks may take the place of the keys: fresh memory of this size costs as much as the sort."""
-    is_sorted = (key[1:] >= key[:-1]).all()
-    order = slice(None) if is_sorted else np.argsort(key, kind="stable")
-    first = run_starts(key[order])
+def rank_keys(key: Ints) -> tuple[Ints, Ints]:
+    """The same for one column of any 64-bit integers, which it may overwrite with the ranks: fresh memory of
+    this size costs as much as the sort."""
+    descents = np.count_nonzero(key[1:] < key[:-1])
+    if not descents:
+        first = run_starts(key)
+        return _run_numbers(first), np.flatnonzero(first)
+    if len(key) < LONG_SORT or descents < SHUFFLED * len(key):
+        first = run_starts(key.take(order := np.argsort(key, kind="stable")))
+        leaders = order.compress(first)
+    elif int(key.max()) - int(least := key.min()) < 2 ** (63 - (bits := len(key).bit_length())):
+        key -= least
+        key <<= bits
+        key |= np.arange(len(key))
+        key.sort()  # with its place in its last bits, which is much faster than argsort
+        order = key & (2**bits - 1)
+        key >>= bits
+        leaders = order.compress(first := run_starts(key))
+    else:
+        first = run_starts(key.take(order := np.argsort(key)))
+        leaders = np.minimum.reduceat(order, np.flatnonzero(first))
+    key[order] = _run_numbers(first)
+    return key, leaders
+
+
+def _run_numbers(first: Bools) -> Ints:
     numbers = first.astype(np.int64)  # a sum of truth values would convert them one at a time
     numbers[:1] = 0
-    np.cumsum(numbers, out=numbers)
-    if isinstance(order, slice):
-        return numbers, np.flatnonzero(first)
-    key[order] = numbers
-    return key, order[first]
+    return np.cumsum(numbers, out=numbers)
 
 
 def group_by(labels: Ints) -> list[Ints]:
@@ -135,7 +164,7 @@ def once_each(function: Callable[..., Any], *columns: NDArray[Any], results: int
         return each(*columns)
     codes = np.zeros(len(columns[0]), dtype=np.int64)
     for column in columns:
-        column = np.fromiter(map(id, column), np.int64, len(column)) if column.dtype == object else column
+        column = np.frombuffer(column.tobytes(), np.intp) if column.dtype == object else column  # addresses
         own = np.searchsorted(values := distinct(column), column)
         codes = np.searchsorted(distinct(both := codes * len(values) + own), both) if codes.any() else own
     samples = np.empty(int(codes.max()) + 1, dtype=np.int64)
