@@ -6,12 +6,14 @@ would exceed the gap that we promise. A pair (high, low) carries about 32 digits
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from sparsepop_py.polynomial import exact, expansion
 from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.polynomial.table import Table
-from sparsepop_py.support.arrays import Bools, Floats, Ints, owners, ranges, rank_rows, sum_by
+from sparsepop_py.support.arrays import Bools, Floats, Ints, owners, ranges, sum_by
 from sparsepop_py.support.parallel import in_batches
 
 Pair = tuple[Floats, Floats]
@@ -27,9 +29,9 @@ def evaluate(table: Table, x: Floats) -> Floats:
     high, low = _coefficients(table)
 
     def multiply_in(own: slice) -> None:
-        for column in table.monomials[own].T:
-            terms = own.start + (present := np.flatnonzero(column != mono.ONE))
-            high[terms], low[terms] = _times((high[terms], low[terms]), x[column[present]])
+        for column in mono.trim(table.monomials[own]).T:
+            at = slice(None) if (present := column != mono.ONE).all() else np.flatnonzero(present)
+            high[own][at], low[own][at] = _times((high[own][at], low[own][at]), x.take(column[at]))
 
     in_batches(multiply_in, len(high), BATCH)
     return np.add(*_sums((high, low), table.rows, table.size))
@@ -57,7 +59,7 @@ def moved(table: Table, centre: Floats, scale: Floats) -> Table:
 def shifted(table: Table, centre: Floats) -> Table:
     """The polynomials p(centre + z), in z."""
     moves = np.append(centre != 0, False)
-    if not moves[table.monomials].any():
+    if not moves.any() or not moves[table.monomials].any():
         return table
     terms = table.rows, table.monomials, *_coefficients(table)
     batches = in_batches(
@@ -65,32 +67,36 @@ def shifted(table: Table, centre: Floats) -> Table:
     )
     rows, monomials, high, low = _collect(batches)
     table = Table(table.size, rows, monomials, high + low)
-    return table.select(table.coefficients != 0)
+    return table.select(np.flatnonzero(table.coefficients != 0))
 
 
 def _shift_batch(
     centre: Floats, moves: Bools, rows: Ints, monomials: Ints, high: Floats, low: Floats
 ) -> Terms:
-    moved = moves[monomials]
-    state = (
-        rows,
-        np.where(moved, mono.ONE, monomials),
-        mono.sort(np.where(moved, monomials, mono.ONE)),
-        high,
-        low,
-    )
-    finished = []
+    """Its monomials are held as columns, since NumPy is slow along short rows."""
+    columns = mono.widen(mono.trim(monomials), 1).T.copy()
+    moved = moves.take(columns)
+    done, waiting = np.where(moved, mono.ONE, columns), _sorted(np.where(moved, columns, mono.ONE))
+    state, finished = (rows, done, waiting, high, low), []
     while len(state[0]):
-        done = state[2][:, -1] == mono.ONE
-        rows, monomials, _, high, low = (part.compress(done, axis=0) for part in state)
-        finished.append((rows, mono.sort(monomials), high, low))
-        state = _expand_last(centre, *(part.compress(~done, axis=0) for part in state))
+        is_done = state[2][-1] == mono.ONE
+        rows, done, high, low = _taken(np.flatnonzero(is_done), *state[:2], *state[3:])
+        finished.append((rows, np.stack(mono.sort_columns(done), axis=1), high, low))
+        state = _expand_last(centre, *_taken(np.flatnonzero(~is_done), *state))
     return _collect(finished)
 
 
+def _taken(terms: Ints, *parts: Any) -> list[Any]:
+    return [part.take(terms, axis=-1) for part in parts]
+
+
+def _sorted(columns: Ints) -> Ints:
+    return np.asarray(mono.sort_columns(columns))
+
+
 def _collect(parts: list[Terms]) -> Terms:
-    rows, monomials, high, low = map(np.concatenate, zip(*parts, strict=True))
-    rank, first = rank_rows(rows, *monomials.T)
+    rows, high, low = (np.concatenate([part[k] for part in parts]) for k in (0, 2, 3))
+    rank, first = mono.rank(monomials := mono.stack([part[1] for part in parts]), rows)
     return rows[first], mono.chosen(monomials, first), *_sums((high, low), rank, len(first))
 
 
@@ -104,19 +110,20 @@ def _expand_last(
     centre: Floats, rows: Ints, done: Ints, waiting: Ints, high: Floats, low: Floats
 ) -> tuple[Ints, Ints, Ints, Floats, Floats]:
     """Apply the binomial theorem to the last waiting variable of each term."""
-    variable = waiting[:, -1]
-    factors = waiting == variable[:, None]
-    exponent = np.count_nonzero(factors, axis=1)
-    waiting = mono.sort(np.where(factors, mono.ONE, waiting))
+    factors = waiting == (variable := waiting[-1])
+    exponent = factors.sum(axis=0)
+    most, waiting = int(exponent.max(initial=0)), _sorted(np.where(factors, mono.ONE, waiting))
     source, taken = owners(exponent + 1), ranges(0, exponent + 1)
-    variable, exponent = variable[source], exponent[source]
-    high, low = _times((high[source], low[source]), _binomials(int(exponent.max(initial=0)))[exponent, taken])
-    for count in range(int(exponent.max(initial=0))):
+    rows, done, waiting, high, low = _taken(source, rows, _sorted(done), waiting, high, low)
+    variable, left = variable[source], exponent[source] - taken
+    terms = np.flatnonzero((taken > 0) & (left > 0))
+    binomials = _binomials(most)[taken[terms] + left[terms], taken[terms]]
+    high[terms], low[terms] = _times((high[terms], low[terms]), binomials)
+    for count in range(most):
         terms = np.flatnonzero(taken > count)
-        high[terms], low[terms] = _times((high[terms], low[terms]), centre[variable[terms]])
-    done = mono.chosen(mono.sort(done), source)
-    np.copyto(done, variable[:, None], where=np.arange(done.shape[1]) < (exponent - taken)[:, None])
-    return rows[source], done, mono.chosen(waiting, source), high, low
+        high[terms], low[terms] = _times((high[terms], low[terms]), centre.take(variable[terms]))
+    done[:most] = np.where(np.arange(most)[:, None] < left, variable, done[:most])
+    return rows, done, waiting, high, low
 
 
 def _coefficients(table: Table) -> Pair:

@@ -40,28 +40,34 @@ def without_cancelled(graph: Graph) -> Graph:
 @np.errstate(all="ignore")
 def _may_cancel(graph: Graph) -> bool:
     """Each array has two rows: the numbers themselves, and the same with every sign made a plus."""
-    rng, results, free = np.random.default_rng(0), list(graph.tables), np.ones(graph.size, dtype=bool)
-    at, slopes = np.tile(rng.uniform(0.5, 1.5, graph.size + 1), (2, 1)), np.zeros((2, graph.size + 1))
+    rng, count = np.random.default_rng(0), graph.size + 1
+    at, slopes = np.tile(rng.uniform(0.5, 1.5, count), (2, 1)), np.zeros((2, count))
+    results, brackets, calls = list[tuple[Table, list[Floats]]](), [], [np.zeros(0, dtype=int)]
 
-    def terms(table: Table) -> Floats:
-        return np.array([table.term_values(at[0, :-1]), np.abs(table.term_values(at[1, :-1]))])
+    def terms(table: Table) -> list[Floats]:
+        return [table.term_values(at[0, :-1]), np.abs(table.term_values(at[1, :-1]))]
 
-    def pull_back(table: Table, weights: Floats) -> None:
-        for k, own in enumerate(terms(table) * weights.take(table.rows, axis=1)):
-            for column in table.monomials.T.astype(np.intp, order="C"):
-                np.add.at(slopes[k], column, own / at[k].take(column))
+    def pull_back(table: Table, values: list[Floats], weights: Floats) -> None:
+        """Adds to the slopes, each of which is times the value of its own index."""
+        for k, own in enumerate(values):
+            own *= weights[k].take(table.rows)
+            for column in table.monomials.T:
+                np.add.at(slopes[k], column, own)
 
     for layer in graph.layers:
-        found = [sum_by(layer.arguments.rows, own, layer.arguments.size) for own in terms(layer.arguments)]
+        values = terms(layer.arguments)
+        found = [sum_by(layer.arguments.rows, own, layer.arguments.size) for own in values]
         if layer.function == VALUE:
-            at[:, layer.nodes], free[layer.nodes] = found, False
+            at[0][layer.nodes], at[1][layer.nodes] = found
+            brackets.append((layer, values))
         else:  # any value will do that is the same for the same arguments
             at[:, layer.nodes] = 1 + np.sin(np.add.reduceat(np.cbrt(found[0]), layer.starts[:-1])) / 2
-            results.append(layer.arguments)
-    for table in results:
-        pull_back(table, np.tile(rng.uniform(0.5, 1.5, table.size), (2, 1)))
-    for layer in (layer for layer in reversed(graph.layers) if layer.function == VALUE):
-        pull_back(layer.arguments, slopes[:, layer.nodes])
-    twins = np.unique(at[0, :-1][free].round(12), return_inverse=True)[1]
-    slope, size = (sum_by(twins, own[:-1][free], 0) for own in slopes)
+            results.append((layer.arguments, values))
+            calls.append(layer.nodes)
+    for table, values in (*results, *((table, terms(table)) for table in graph.tables)):
+        pull_back(table, values, np.tile(rng.uniform(0.5, 1.5, table.size), (2, 1)))
+    for layer, values in reversed(brackets):
+        pull_back(layer.arguments, values, slopes.take(layer.nodes, axis=1) / at.take(layer.nodes, axis=1))
+    twins = np.unique(at[0, nodes := np.concatenate(calls)].round(12), return_inverse=True)[1]
+    slope, size = (np.append(own[: graph.variables], sum_by(twins, own[nodes], 0)) for own in slopes)
     return not (np.abs(slope) > VANISHED * size).all()

@@ -132,7 +132,8 @@ class _Expansion:
                 exact.stack([self._images.take(alive), images]),
                 np.append(self._nodes[alive], nodes),
             )
-        self._images, self._nodes, self._row[nodes] = images, nodes, np.arange(len(nodes))
+        # A copy, so that what is cached on it does not stay with the graph.
+        self._images, self._nodes, self._row[nodes] = replace(images), nodes, np.arange(len(nodes))
 
     def of(self, table: Table) -> Table:
         """The table multiplied out, and unrounded."""

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -45,6 +46,9 @@ class Layer:
     def select(self, chosen: Bools) -> Layer:
         if chosen.all():
             return self
+        if self.arguments.size == len(self.nodes):  # one argument each
+            nodes = self.nodes[rows := np.flatnonzero(chosen)]
+            return Layer(self.function, nodes, self.arguments.take(rows), np.broadcast_to(1, len(rows)))
         rows = ranges(self.starts[:-1][chosen], self.counts[chosen])
         return Layer(self.function, self.nodes[chosen], self.arguments.take(rows), self.counts[chosen])
 
@@ -57,7 +61,7 @@ class Graph:
     layers: tuple[Layer, ...] = ()
     tables: tuple[Table, ...] = ()
 
-    @property
+    @cached_property
     def size(self) -> int:
         return max([self.variables, *(int(layer.nodes.max()) + 1 for layer in self.layers)])
 

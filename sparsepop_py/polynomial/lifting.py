@@ -98,7 +98,7 @@ def multiplied(graph: Graph, alone: bool = False) -> Bools:
     """Marks the nodes that share a term with a node, even with themselves; or those `alone` in a term."""
     marks = np.zeros(graph.size + 1, dtype=bool)
     for table in graph.all_tables:
-        marks[table.monomials[_in_product(table, graph) != alone]] = True
+        marks[mono.chosen(table.monomials, _in_product(table, graph) != alone)] = True
     marks[: graph.variables] = False
     return marks[:-1]
 
@@ -110,16 +110,21 @@ def _in_product(table: Table, graph: Graph) -> Bools:
 def _widely_used(graph: Graph) -> Bools:
     """Marks the long sums that stand alone in many brackets."""
     uses, is_long = np.zeros(graph.size + 1), np.zeros(graph.size, dtype=bool)
-    for layer in (layer for layer in graph.layers if layer.function == VALUE):
-        own = layer.arguments
-        is_long[layer.nodes] = own.lengths > LONG
-        np.add.at(uses, own.monomials[mono.degrees(own.monomials) == 1].ravel(), 1)
+    brackets = [layer for layer in graph.layers if layer.function == VALUE]
+    for layer in brackets:
+        is_long[layer.nodes] = layer.arguments.lengths > LONG
+    if not is_long.any():
+        return is_long
+    for own in (layer.arguments.monomials for layer in brackets):
+        np.add.at(uses, own[mono.degrees(own) == 1].ravel(), 1.0)
     return is_long & (uses[:-1] >= WIDELY_USED)
 
 
 def _uses_apart(graph: Graph) -> Graph:
     """With a copy of each bracket for its products, if it also stands alone: there it is multiplied out."""
     both, free = multiplied(graph) & multiplied(graph, alone=True) & ~_widely_used(graph), graph.size
+    if not both.any():
+        return graph
     copy, layers = np.append(np.arange(free), mono.ONE).astype(np.int32), []
     for layer in graph.layers:
         nodes = layer.nodes[both[layer.nodes] & (layer.function == VALUE)]
@@ -144,7 +149,9 @@ class Ties:
         self._graph, self._keep = graph if keep == Keep.NOTHING else _uses_apart(graph), keep
         self._constants = evaluation.constants(graph) if rounding else {}
         self._everywhere = _widely_used(self._graph)
-        self._candidates = (multiplied(self._graph) | self._everywhere) & (keep != Keep.NOTHING)
+        self._candidates = np.zeros_like(self._everywhere)
+        if keep != Keep.NOTHING:
+            self._candidates = multiplied(self._graph) | self._everywhere
         self.hidden: list[Hidden] = []
         self.replaced: dict[int, Terms] = {}
         """the image of each node that stays"""
@@ -160,7 +167,8 @@ class Ties:
     def _images(self, layer: Layer) -> Table:
         stays, table = np.ones(len(layer.nodes), dtype=bool), layer.arguments
         if layer.function == VALUE:
-            if not (stays := self._candidates[layer.nodes]).any():
+            stays = self._candidates[layer.nodes] & (table.lengths >= self._keep.fewest_terms)
+            if not stays.any():
                 return table
             varying = np.bincount(table.rows, mono.degrees(table.monomials) > 0, table.size)
             stays &= (varying >= self._keep.fewest_terms) & (table.degrees <= self._keep.highest_degree)

@@ -12,7 +12,7 @@ from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.polynomial.functions.value import VALUE
 from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.table import Table
-from sparsepop_py.support.arrays import Ints, sum_by
+from sparsepop_py.support.arrays import Ints, rank_keys, sum_by
 
 
 def without_twins(graph: Graph) -> Graph:
@@ -46,11 +46,13 @@ def _first_twins(table: Table, size: int) -> Ints:
     ordered = np.sort(values)
     if not (ordered[1:] == ordered[:-1]).any():
         return own
-    _, first, kind = np.unique(values, return_index=True, return_inverse=True)
-    later = np.flatnonzero((first[kind] != own) & (table.lengths[first[kind]] == table.lengths))
-    a, b = table.take(later), table.take(first[kind[later]])
+    kind, first = rank_keys((values + 0.0).view(np.int64))
+    firsts, lengths = first[kind], table.lengths
+    later = np.flatnonzero((firsts != own) & (lengths[firsts] == lengths))
+    a, b, width = table.take(later), table.take(firsts[later]), table.monomials.shape[1]
     differs = (a.coefficients != b.coefficients) if table.exact is None else (a.stated != b.stated)
-    differs |= (mono.widen(a.monomials, table.degree) != mono.widen(b.monomials, table.degree)).any(axis=1)
+    for left, right in zip(mono.widen(a.monomials, width).T, mono.widen(b.monomials, width).T, strict=True):
+        differs |= left != right
     same = later[sum_by(a.rows, differs, len(later)) == 0]
-    own[same] = first[kind[same]]
+    own[same] = firsts[same]
     return own
