@@ -39,6 +39,15 @@ def differentiate(table: Table, as_stated: bool = False) -> tuple[Table, Ints, I
     return slopes, rows[first], variables[first]
 
 
+def with_nodes(graph: Graph, x: Floats) -> Floats:
+    """The point, and after it the values of the nodes, which are all brackets."""
+    at = np.empty(graph.size)
+    at[: graph.variables] = x
+    for layer in graph.layers:
+        at[layer.nodes] = layer.arguments.evaluate(at)
+    return at
+
+
 class Derivatives:
     def __init__(self, table: Table, size: int) -> None:
         self.table, self.size = table, size
@@ -98,11 +107,7 @@ class GraphDerivatives(Derivatives):
                 self._columns = np.append(self._columns, self.columns)
 
     def _at(self, x: Floats) -> Floats:
-        at = np.empty(self._width)
-        at[: self.size] = x
-        for layer in self._graph.layers:
-            at[layer.nodes] = layer.arguments.evaluate(at)
-        return at
+        return with_nodes(self._graph, x)
 
     def evaluate(self, x: Floats) -> Floats:
         return self.table.evaluate(self._at(x))

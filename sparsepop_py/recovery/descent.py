@@ -8,13 +8,15 @@ where the residuals stay. Variables that the gradient presses against a bound ar
 from __future__ import annotations
 
 from contextlib import suppress
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.recovery.barrier import DIVERGED
 from sparsepop_py.recovery.newton_systems import Hessian, Layout, Solve, root_step
-from sparsepop_py.recovery.quadratic_models import Model, QuadraticModels
+from sparsepop_py.recovery.quadratic_models import Model, QuadraticModels, is_sum_of_squares, value_of
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import EPS, Floats
 
@@ -49,14 +51,24 @@ class Point(NamedTuple):
 
 
 class Descent:
-    def __init__(self, models: QuadraticModels, lower: Floats, upper: Floats) -> None:
-        self._models, self._layout, self._lower, self._upper = models, Layout(models), lower, upper
-        self._weight = float(models.table.coefficients.sum()) if models.residuals is not None else np.nan
+    def __init__(self, graph: Graph, lower: Floats, upper: Floats) -> None:
+        """Its one row has no constant. It is differentiated only once a step is taken."""
+        self._graph, self._lower, self._upper = graph, lower, upper
+        self._has_residuals = is_sum_of_squares(graph.tables[0])
+        self._weight = float(graph.tables[0].coefficients.sum()) if self._has_residuals else np.nan
         self._rung = 0
         """the place in SHIFTS at which the next factorization begins"""
 
+    @cached_property
+    def _models(self) -> QuadraticModels:
+        return QuadraticModels(self._graph)
+
+    @cached_property
+    def _layout(self) -> Layout:
+        return Layout(self._models)
+
     def point(self, z: Floats) -> Point:
-        value, size = self._models.value(z := np.clip(z, self._lower, self._upper))
+        value, size = value_of(self._graph, z := np.clip(z, self._lower, self._upper))
         return Point(z, value if np.isfinite(value) else np.inf, size)
 
     def is_at_floor(self, point: Point) -> bool:
@@ -69,7 +81,7 @@ class Descent:
         """The lowest point on the way, which is the start unless the objective is a sum of squares."""
         best, last, misses = start, start, 0
         with suppress(run.Stopped):
-            for _ in range(0 if self._models.residuals is None else LEAP_STEPS):
+            for _ in range(LEAP_STEPS if self._has_residuals else 0):
                 run.checkpoint()
                 if self._is_zero(best) or (step := self._gauss_newton_step(last.z)) is None:
                     break

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from sparsepop_py.polynomial import monomials as mono
-from sparsepop_py.polynomial.derivatives import GraphDerivatives
+from sparsepop_py.polynomial.derivatives import GraphDerivatives, with_nodes
 from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.table import Table
 from sparsepop_py.support import costs
@@ -35,10 +35,21 @@ class Model:
 def is_sum_of_squares(objective: Table) -> bool:
     """Whether each term but the constant is a positive multiple of an even power of one index."""
     monomials, degrees = objective.monomials, mono.degrees(objective.monomials)
-    pure = ((monomials == monomials[:, -1:]) | (monomials == mono.ONE)).all(axis=1)
+    pure = mono.is_power(monomials)
     return bool(
         degrees.any() and (pure & (degrees % 2 == 0) & (objective.coefficients > 0))[degrees > 0].all()
     )
+
+
+def value_of(graph: Graph, z: Floats) -> tuple[float, float]:
+    """The objective, and the sum of the sizes of its terms, by which its rounding goes."""
+    costs.DESCENT_VALUE.spend(**_sizes(graph))
+    terms = graph.tables[0].term_values(with_nodes(graph, z))
+    return float(terms.sum()), float(np.abs(terms).sum())
+
+
+def _sizes(graph: Graph) -> dict[str, int]:
+    return {"layers": len(graph.layers), "terms": sum(len(table.rows) for table in graph.all_tables)}
 
 
 class QuadraticModels(GraphDerivatives):
@@ -46,7 +57,7 @@ class QuadraticModels(GraphDerivatives):
 
     def __init__(self, graph: Graph) -> None:
         super().__init__(graph)
-        self._sizes = {"layers": len(graph.layers), "terms": sum(len(t.rows) for t in graph.all_tables)}
+        self._sizes = _sizes(graph)
         a, b = self._own_pattern
         is_long = self._counts > LONG
         self._short, self._long = np.flatnonzero(~(is_long[a] | is_long[b])), np.flatnonzero(is_long[a])
@@ -58,12 +69,6 @@ class QuadraticModels(GraphDerivatives):
     def _pairs(self) -> tuple[Ints, Ints, Ints]:
         entry, i, j = self._products(*(own[self._short] for own in self._own_pattern))
         return self._short[entry], i, j
-
-    def value(self, z: Floats) -> tuple[float, float]:
-        """The objective, and the sum of the sizes of its terms, by which its rounding goes."""
-        costs.DESCENT_VALUE.spend(**self._sizes)
-        terms = self.table.term_values(self._at(z))
-        return float(terms.sum()), float(np.abs(terms).sum())
 
     def newton(self, z: Floats) -> Model:
         at, slopes, gradient, rows = self._first_order(z)

@@ -19,7 +19,7 @@ from sparsepop_py.presolve.frame import Frame
 from sparsepop_py.presolve.shape import Shape
 from sparsepop_py.recovery.descent import Descent, Point
 from sparsepop_py.recovery.framed_graph import MOST_LAYERS, term_widths
-from sparsepop_py.recovery.quadratic_models import QuadraticModels, is_sum_of_squares
+from sparsepop_py.recovery.quadratic_models import is_sum_of_squares
 from sparsepop_py.relaxation.build import Framed
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats, distinct
@@ -41,7 +41,7 @@ class Unconstrained:
         centre = np.nan_to_num(framed.to_original(np.zeros(framed.system.size)))
         self._frame = frame = Frame(centre[:size], scale[:size])
         ends = frame.to_z(system.lower[:size]), frame.to_z(system.upper[:size])
-        self._descent = Descent(QuadraticModels(_moved(graph, frame)), *ends)
+        self._descent = Descent(_moved(graph, frame), *ends)
         self.is_free, self.is_shaped = not np.isfinite(ends).any(), _is_shaped(graph, system)
         self.reached_floor = self.ends_agree = False
         """whether the opening made every square zero, and whether all its searches found one value"""
@@ -93,7 +93,7 @@ def zero_of(objective: Graph, lower: Floats, upper: Floats) -> Floats | None:
     if not is_sum_of_squares(objective.tables[0]) or not _is_cheap(objective):
         return None
     frame = Frame.identity(objective.variables)
-    descent = Descent(QuadraticModels(_moved(objective, frame)), lower, upper)
+    descent = Descent(_moved(objective, frame), lower, upper)
     return best.z if descent.is_at_floor(best := _leaps(descent, frame)[0]) else None
 
 
