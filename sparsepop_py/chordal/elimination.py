@@ -48,7 +48,7 @@ class Elimination:
         edge = steps != first
         star = sparse.csr_array((edge[edge], (steps[edge], first[edge])), shape=(n, n))
         self._earlier = IndexSets.from_rows(star)
-        later = self._earlier.holders
+        later = self._earlier.transposed()
         self.parent, self._post, self.counts = np.full(n, -1), np.empty(n, np.int64), np.zeros(n, np.int64)
         self._sizes = sizes = np.ones(n, dtype=np.int64)
         _grow_tree(

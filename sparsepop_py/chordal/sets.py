@@ -26,8 +26,8 @@ class IndexSets:
     def from_pairs(sets: Ints, members: Ints, count: int, universe: int) -> IndexSets:
         """The family in which set sets[k] holds members[k]; pairs may repeat."""
         width = max(universe, 1)
-        owner, member = np.divmod(distinct(sets.astype(np.int64, copy=False) * width + members), width)
-        return IndexSets(offsets(np.bincount(owner, minlength=count)), member, universe)
+        owner = (keys := distinct(sets.astype(np.int64, copy=False) * width + members)) // width
+        return IndexSets(offsets(np.bincount(owner, minlength=count)), keys - owner * width, universe)
 
     @staticmethod
     def from_edges(lower: Ints, higher: Ints, universe: int) -> IndexSets:
@@ -72,12 +72,12 @@ class IndexSets:
         return [members[a:b] for a, b in pairwise(self.starts.tolist())]
 
     def take(self, sets: Ints) -> IndexSets:
-        sizes = self.starts[sets + 1] - self.starts[sets]
-        return IndexSets(offsets(sizes), self.members[ranges(self.starts[sets], sizes)], self.universe)
+        sizes = self.starts[sets + 1] - (firsts := self.starts[sets])
+        return IndexSets(offsets(sizes), self.members[ranges(firsts, sizes)], self.universe)
 
     def select(self, entries: Bools) -> IndexSets:
         """The same sets with only the marked entries of `members`."""
-        return IndexSets(offsets(entries)[self.starts], self.members[entries], self.universe)
+        return IndexSets(offsets(entries)[self.starts], self.members.compress(entries), self.universe)
 
     def renamed(self, new_index: Ints, universe: int) -> IndexSets:
         return IndexSets.from_pairs(self.owners, new_index[self.members], len(self), universe)
@@ -88,7 +88,10 @@ class IndexSets:
 
     @cached_property
     def holders(self) -> IndexSets:
-        """For each index, the sets that hold it."""
+        return self.transposed()
+
+    def transposed(self) -> IndexSets:
+        """For each index, the sets that hold it. `holders` is the same, but stays in memory."""
         return IndexSets.from_rows(self.incidence().T.tocsr())
 
     def graph(self) -> sparse.csr_array:
@@ -110,7 +113,8 @@ class IndexSets:
 
     def _find(self, keys: Ints, sets: Ints, members: Ints) -> Ints:
         wanted = sets.astype(np.int64, copy=False) * self.universe + members
-        entries = np.searchsorted(keys, wanted)
+        begin, end = self.starts[sets.min(initial=len(self)).clip(0)], self.starts[sets.max(initial=-1) + 1]
+        entries = np.searchsorted(keys[begin:end], wanted) + begin  # a batch is often within a few sets
         entries[keys[entries] != wanted] = -1
         return entries
 
@@ -119,23 +123,28 @@ class IndexSets:
         return self._contain(self._keys(), sets, subsets)
 
     def _contain(self, keys: Ints, sets: Ints, subsets: IndexSets) -> Bools:
-        found = self._find(keys, np.repeat(sets, subsets.sizes), subsets.members) >= 0
-        return reduce_runs(np.logical_and, found, subsets.starts, True)
+        owner, inside = subsets.owners, np.ones(len(subsets), dtype=bool)
+        inside[owner.compress(self._find(keys, sets[owner], subsets.members) < 0)] = False
+        return inside
 
     def supersets(self, subsets: IndexSets) -> IndexSets:
         """For each nonempty subset, all the sets of this family that contain it."""
-        keys, rarity, numbers = self._keys(), self.holders.sizes, np.arange(len(subsets))
+        if not len(subsets):
+            return IndexSets(subsets.starts, subsets.members, len(self))
+        keys, rarity = self._keys(), (holders := self.transposed()).sizes
 
         def of_batch(own: slice) -> IndexSets:
-            batch = subsets.take(numbers[own])
-            filled = np.flatnonzero(batch.sizes)
-            candidates = self.holders.take(batch.least(rarity)[filled])
+            ends = subsets.starts[own.start : own.stop + 1]
+            batch = IndexSets(ends - ends[0], subsets.members[ends[0] : ends[-1]], subsets.universe)
+            filled, rarest = np.flatnonzero(sizes := batch.sizes), batch.least(rarity)
+            candidates = holders.take(rarest[filled])
             subset = filled[candidates.owners]
-            good = self._contain(keys, candidates.members, batch.take(subset))
+            others = batch.select(batch.members != np.repeat(rarest, sizes))
+            good = self._contain(keys, candidates.members, others.take(subset))
             starts = offsets(np.bincount(subset[good], minlength=len(batch)))
             return IndexSets(starts, candidates.members[good], len(self))
 
-        return IndexSets.stack(in_batches(of_batch, max(len(subsets), 1), IN_CACHE))
+        return IndexSets.stack(in_batches(of_batch, len(subsets), IN_CACHE))
 
     def least(self, scores: Ints) -> Ints:
         """For each set, its member of least integer score (0 for an empty set)."""
@@ -156,7 +165,7 @@ class IndexSets:
     def twins(self) -> tuple[Ints, int]:
         """Labels that are equal for the indices that lie in just the same sets, and the number of labels."""
         tags = np.random.default_rng(0).integers(0, 2**62, len(self))
-        holders = self.holders
+        holders = self.transposed()
         signatures = reduce_runs(np.bitwise_xor, tags[holders.members], holders.starts, 0)
         lonely = np.flatnonzero(holders.sizes == 0)
         signatures[lonely] = lonely

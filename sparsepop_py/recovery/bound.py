@@ -19,6 +19,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from sparsepop_py.conic.checks import dual_value, into_dual_cone, objective_value
 from sparsepop_py.conic.margins import unit_diagonal
@@ -27,7 +28,7 @@ from sparsepop_py.conic.problem import ConicProblem
 from sparsepop_py.conic.solution import Answer, Iteration
 from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.relaxation.build import MomentRelaxation
-from sparsepop_py.support.arrays import EPS, Bools, Floats
+from sparsepop_py.support.arrays import EPS, Bools, Floats, Ints
 
 WIDE_BOX = 64.0
 """Over a box this many times wider than the frame, rounding alone may swamp the sum."""
@@ -52,17 +53,32 @@ class Bound:
     rigorous: bool = False
 
 
+def _sizes(moments: Ints, at: Floats) -> Floats | float:
+    """The moments at a point. At a frame's centre or its corner they are all one number."""
+    return at.item(0) if len(at) and (not at.any() or (at == 1).all()) else mono.evaluate(moments, at)
+
+
+def _unsigned(matrix: sparse.csr_array) -> sparse.csr_array:
+    """abs(matrix), sharing all the arrays that it can."""
+    if matrix.data.min(initial=0) >= 0:
+        return matrix
+    return sparse.csr_array((np.abs(matrix.data), matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
 class _Region:
     """Where the residual is weighed: some variables over their box, and the others as far as seen."""
 
     def __init__(self, relaxation: MomentRelaxation, boxed: Bools, sight: Floats) -> None:
         moments = relaxation.linearization.moments
-        self.free = ~np.append(boxed, True)[moments].all(axis=1)
-        self.sizes = mono.evaluate(moments, np.where(boxed, relaxation.framed.reach, sight))
+        self.free = mono.count_marks(np.append(~boxed, False)[moments]) > 0
+        self.sizes = _sizes(moments, np.where(boxed, relaxation.framed.reach, sight))
 
     def effects(self, y: Floats, residual: Floats) -> tuple[float, float]:
         """On the boxed moments and on the others."""
-        effects = residual * np.maximum(self.sizes, np.abs(y) * self.free)
+        effects = np.abs(y)
+        effects *= self.free
+        np.maximum(effects, self.sizes, out=effects)
+        effects *= residual
         free = float(effects @ self.free)
         return float(effects.sum()) - free, free
 
@@ -74,7 +90,7 @@ class Bounder:
         self.trust, seen = trust, relaxation.seen
         self.reach, horizon = relaxation.framed.reach, relaxation.framed.horizon
         sight = np.ones(len(self.reach)) if seen is None else np.maximum(1.0, np.abs(seen))
-        self._at_point = 0.0 if seen is None else np.abs(mono.evaluate(self.moments, seen))
+        self._at_point = 0.0 if seen is None else _sizes(self.moments, np.abs(seen))
         narrow, finite = self.reach <= WIDE_BOX, np.isfinite(self.reach)
         self._nearby = _Region(relaxation, narrow, sight)
         self._whole = self._nearby if (narrow == finite).all() else _Region(relaxation, finite, sight)
@@ -110,7 +126,8 @@ class Bounder:
             or not (np.isfinite(x).all() and np.isfinite(y).all())
         ):
             return Bound(None, np.nan, np.inf)
-        x, sizes = x if inside else into_dual_cone(sdp.cones, x), abs(sdp.matrix)
+        x, sizes = x if inside else into_dual_cone(sdp.cones, x), _unsigned(sdp.matrix)
+        constants = float(np.abs(sdp.constant) @ np.abs(x))
         residual, value = np.abs(x @ sdp.matrix - sdp.objective), dual_value(sdp, x)
         clean = bool((residual <= ROUNDED * (envelope(sdp.cones, x) @ sizes)).all())
         region, rounding = self._whole, 2 * EPS * (np.abs(x) @ sizes + np.abs(sdp.objective))
@@ -119,9 +136,10 @@ class Bounder:
             unabsorbed = np.maximum(residual + rounding - _room(sdp, x), 0)
             left, rigorous = np.minimum(left, unabsorbed), not unabsorbed[region.free].any()
         boxed, free = region.effects(y, left)
+        del left
         # The coefficients are the doubles nearest to the exact expansion, which is what the bound is about.
         free += float(rounding / 4 @ (np.maximum(np.abs(y), self._at_point) * region.free))
-        safe = value - boxed - free - 8 * EPS * (abs(sdp.offset) + float(np.abs(sdp.constant) @ np.abs(x)))
+        safe = value - boxed - free - 8 * EPS * (abs(sdp.offset) + constants)
         estimate, size = objective_value(sdp, y), max(1.0, abs(value), 1e-6 * abs(value - sdp.offset))
         converged = (
             abs(estimate - value) <= 100 * DRIFT * size

@@ -43,7 +43,7 @@ class Bases:
     def regrouped(self, elements: Ints, starts: Ints) -> Bases:
         """New blocks, each of elements from one old block."""
         old = self.blocks[elements[starts[:-1]]]
-        monomials = mono.trim(self.monomials[elements])
+        monomials = mono.trim(mono.chosen(self.monomials, elements))
         return Bases(starts, self.generators[old], self.cliques[old], monomials, self.components[elements])
 
     def select(self, kept: Bools) -> Bases:

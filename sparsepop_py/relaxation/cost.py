@@ -19,7 +19,7 @@ from sparsepop_py.relaxation.cliques import Cliques
 from sparsepop_py.relaxation.generators import INTEGER_GAPS
 from sparsepop_py.relaxation.level import Level, Strength
 from sparsepop_py.support import costs
-from sparsepop_py.support.arrays import Bools, Floats, Ints, reduce_runs, sum_by
+from sparsepop_py.support.arrays import Bools, Floats, Ints, reduce_runs, sum_by, zeros_to_read
 
 ITERATIONS = 22
 DISTINCT = 0.8
@@ -59,6 +59,8 @@ class CostModel:
 
     def _per_clique(self, values: Floats | Bools) -> Floats:
         sets = self.cliques.sets
+        if not values.any():
+            return zeros_to_read(len(sets))
         return reduce_runs(np.add, values[sets.members].astype(float), sets.starts, 0.0)
 
     def _monomials(self, degrees: Ints, at: Ints | slice = slice(None)) -> Floats:

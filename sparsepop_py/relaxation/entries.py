@@ -35,7 +35,7 @@ def entries(bases: Bases, generators: Generators, quotient: Quotient) -> Entries
         table, counts = generators.table, generators.table.lengths[rows]
         terms, pair = ranges(table.starts[rows], counts), owners(counts)
         later, earlier, coefficients = later[pair], earlier[pair], table.coefficients[terms]
-        factors.append(table.monomials[terms])
+        factors.append(mono.chosen(table.monomials, terms))
     monomials = mono.multiply(
         bases.monomials.take(later, axis=0), bases.monomials.take(earlier, axis=0), *factors
     )

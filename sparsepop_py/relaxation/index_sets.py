@@ -28,7 +28,7 @@ class Verification:
 
 def moment_sets(cliques: IndexSets, moments: Ints) -> IndexSets:
     """F(I_p, omega): of the moments that are really used, those in the variables of each clique."""
-    return cliques.supersets(term_sets(moments, cliques.universe)).holders
+    return cliques.supersets(term_sets(moments, cliques.universe)).transposed()
 
 
 def verify(cliques: IndexSets, linearization: Linearization) -> Verification:

@@ -59,12 +59,12 @@ def linearize(
     used = np.zeros(len(distinct), dtype=bool)
     used[numbers[: len(numbers) - len(in_blocks)]] = True
     alive = surviving_elements(terms, in_blocks, used, len(bases.monomials), prune)
-    kept = np.flatnonzero(alive[terms.later] & alive[terms.earlier])
+    kept = slice(None) if alive.all() else np.flatnonzero(alive[terms.later] & alive[terms.earlier])
     later, earlier, in_blocks = terms.later[kept], terms.earlier[kept], in_blocks[kept]
     used[in_blocks] = True
     order, cones, rows = _lay_out(bases, alive, later, earlier, equations.table.size, system.cone_sizes)
     rows = np.concatenate([equations.table.rows, cones.second_order_starts[0] + system.cones.rows, rows])
-    columns = np.cumsum(used) - 2
+    columns = np.cumsum(used, dtype=np.int32 if len(used) < 2**31 else np.int64) - 2
     values = np.concatenate(
         [equations.table.coefficients, system.cones.coefficients, terms.coefficients[kept]]
     )
@@ -75,7 +75,9 @@ def linearize(
     objective = sum_by(columns[in_objective] + 1, system.objective.coefficients, count + 1)
     bases = bases.select(alive).take(order)
     sdp = ConicProblem(objective[1:], matrix, constants, cones, float(objective[0]))
-    return with_dense_rows(Linearization(sdp, mono.trim(distinct[used][1:]), bases, equations))
+    return with_dense_rows(
+        Linearization(sdp, mono.trim(mono.chosen(distinct[1:], used[1:])), bases, equations)
+    )
 
 
 def _lay_out(
@@ -100,9 +102,10 @@ def _affine(
     rows: Ints, columns: Ints, values: Floats, height: int, width: int
 ) -> tuple[sparse.csr_array, Floats]:
     """The matrix, and the constants from the terms in column -1."""
-    varying, index = columns >= 0, np.int32 if len(rows) < 2**31 else np.int64
-    entries = values[varying], (rows[varying].astype(index), columns[varying].astype(index))
-    constants = sum_by(rows[~varying], values[~varying], height)
+    varying, fixed = np.flatnonzero(columns >= 0), np.flatnonzero(columns < 0)
+    index = np.int32 if max(len(rows), height) < 2**31 else np.int64
+    entries = values[varying], (rows.astype(index)[varying], columns.astype(index, copy=False)[varying])
+    constants = sum_by(rows[fixed], values[fixed], height)
     return sparse.csr_array(entries, shape=(height, width)), constants
 
 

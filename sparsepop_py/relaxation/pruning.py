@@ -24,8 +24,7 @@ def within_newton_polytope(objective: Table, basis: Ints, size: int) -> Bools:
     highest = np.ones(size + 1, dtype=exponents.dtype)
     np.maximum.at(highest, variables.ravel(), exponents.ravel())
     weights = np.append(1 / highest[:-1], 0)
-    heaviest = np.max(sum(weights[column] for column in objective.monomials.T), initial=0)
-    return np.asarray(2 * sum(weights[column] for column in mono.widen(basis, 1).T) <= heaviest + 1e-9)
+    return 2 * mono.total(basis, weights) <= mono.total(objective.monomials, weights).max(initial=0) + 1e-9
 
 
 def surviving_elements(terms: Entries, moments: Ints, anchored: Bools, size: int, prune: bool) -> Bools:
