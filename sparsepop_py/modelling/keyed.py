@@ -148,18 +148,16 @@ def _held(nodes: Mapping[int, Node], keys: Ints) -> dict[int, Node]:
 
 def _compact(table: Table) -> tuple[Table, Ints]:
     """The table over 0 .. m - 1, and the m variables that occur in it."""
-    present = table.monomials != mono.ONE
-    factors = table.monomials[present]
-    if factors.max(initial=0) < 4 * len(factors):
-        occurs = np.zeros(factors.max() + 1, dtype=bool)
-        occurs[factors] = True
-        used = np.flatnonzero(occurs)
-        indices = (np.cumsum(occurs, dtype=np.int32) - 1)[factors]
+    own = table.monomials
+    if (last := own.max(initial=0)) < 4 * own.size:
+        occurs = np.zeros(last + 2, dtype=bool)
+        occurs[own] = True
+        used, index = np.flatnonzero(occurs[:-1]), np.cumsum(occurs, dtype=np.int32) - 1
+        index[-1] = mono.ONE
+        monomials = own if len(used) > last and own.dtype == np.int32 else index[own]
     else:
-        used = distinct(factors)
-        indices = np.searchsorted(used, factors).astype(np.int32)
-    monomials = np.full(table.monomials.shape, mono.ONE, dtype=np.int32)
-    monomials[present] = indices
+        used = mono.variables(own)
+        monomials = np.where(own == mono.ONE, mono.ONE, np.searchsorted(used, own)).astype(np.int32)
     return replace(table, monomials=monomials), used
 
 
