@@ -97,7 +97,7 @@ def envelope(cones: Cones, x: Floats) -> Floats:
     """How large the cones allow each entry of a dual vector to be: sqrt(X_ii X_jj), or a cone's head."""
     sizes, starts = np.abs(x), cones.second_order_starts
     sizes[starts[0] : starts[-1]] = np.repeat(sizes[starts[:-1]], cones.second_order)
-    for layout, rows in blocks_by_side(cones):
+    for layout, rows in blocks_by_side(cones, 2**18):  # in the cache
         roots = np.sqrt(sizes[rows[:, layout.rows == layout.columns]])
         sizes[rows] = roots[:, layout.rows] * roots[:, layout.columns]
     return sizes
