@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import gc
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from sparsepop_py.support.errors import TooLargeError
 
 _CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 _SURELY_FITS = 2**28
+_MAPPED_ENTRIES = 2**22
+"""Longer arrays of doubles are mapped apart from the heap, so they never fill the holes in it."""
 
 
 def available_memory() -> float:
@@ -35,6 +38,15 @@ def require_memory(size: float, advice: str) -> None:
         raise TooLargeError(
             f"this problem needs {amount} of memory and {available_memory() / 1e9:,.1f} GB is free: {advice}"
         )
+
+
+def return_freed(entries: int) -> None:
+    """Give the holes in the C library's heap back to the system, before work on arrays of so many entries."""
+    if entries > _MAPPED_ENTRIES and sys.platform == "linux":
+        import ctypes
+
+        with suppress(AttributeError, OSError):  # only glibc has it
+            ctypes.CDLL(None).malloc_trim(0)
 
 
 @contextmanager

@@ -19,6 +19,7 @@ from sparsepop_py.conic.problem import ConicProblem
 from sparsepop_py.conic.solution import Answer, Iteration
 from sparsepop_py.support import costs, run
 from sparsepop_py.support.arrays import Floats
+from sparsepop_py.support.memory import return_freed
 from sparsepop_py.support.steps import Steps, finish
 
 RAY_TOLERANCE = 1e-9
@@ -58,6 +59,7 @@ class InteriorPoint:
             if ray := _ray_in_data(self.problem, plan.contradiction):
                 return ray
             self._prepare(plan)
+            return_freed(plan.problem.matrix.nnz)
             return (yield from self._iterate(plan))
         except run.Stopped as stop:
             return replace(self._best_answer(str(stop)), stopped=True)
