@@ -95,9 +95,13 @@ def _sorted(columns: Ints) -> Ints:
 
 
 def _collect(parts: list[Terms]) -> Terms:
+    """Adds up the like terms. It empties the list, to free the memory."""
     rows, high, low = (np.concatenate([part[k] for part in parts]) for k in (0, 2, 3))
-    rank, first = mono.rank(monomials := mono.stack([part[1] for part in parts]), rows)
-    return rows[first], mono.chosen(monomials, first), *_sums((high, low), rank, len(first))
+    monomials = mono.stack([part[1] for part in parts])
+    parts.clear()
+    rank, first = mono.rank(monomials, rows)
+    rows, monomials = rows[first], mono.chosen(monomials, first)
+    return rows, monomials, *_sums((high, low), rank, len(first))
 
 
 def shifted_size(table: Table, moved: Bools) -> float:
@@ -139,7 +143,9 @@ def _times(a: Pair, b: Floats) -> Pair:
 
 def _sums(values: Pair, groups: Ints, count: int) -> Pair:
     heads = exact.heads(values[0], groups, count)
-    return sum_by(groups, heads, count), sum_by(groups, (values[0] - heads) + values[1], count)
+    high = sum_by(groups, heads, count)
+    tails = np.add(np.subtract(values[0], heads, out=heads), values[1], out=heads)
+    return high, sum_by(groups, tails, count)
 
 
 def _binomials(most: int) -> Floats:

@@ -43,7 +43,9 @@ def _halves(a: Floats) -> tuple[Floats, Floats]:
 def heads(values: Floats, groups: Ints, count: int) -> Floats:
     """The values cut to a grid that is so coarse for their group that they add up without rounding."""
     grid = np.ldexp(2.0, np.frexp(np.bincount(groups, np.abs(values), count))[1])[groups]
-    return (grid + values) - grid
+    cut = grid + values
+    cut -= grid
+    return cut
 
 
 def rational(number: Any) -> fmpq:

@@ -7,6 +7,7 @@ t = x - 2024.5 and one for u = abs(y). Every coefficient counts as the rational 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -117,6 +118,12 @@ class Graph:
             terms = mono.total(own.monomials, varies) > 0
             varies[layer.nodes] = reduce_runs(np.logical_or, terms, own.starts[layer.starts], False)
         return varies
+
+    def exceeds_degree(self, most: int) -> bool:
+        """Whether a row does, if nothing cancels. The tables' widths mostly settle it."""
+        if math.prod(max(table.monomials.shape[1], 1) for table in self.all_tables) <= most:
+            return False
+        return any(degrees.max(initial=0) > most for degrees in self.degrees())
 
     def degrees(self) -> list[Ints]:
         """Of each table's rows, if nothing cancels. A function of variables counts as one."""

@@ -213,7 +213,8 @@ def template(count: int, degree: int) -> Ints:
 def powers(monomials: Ints) -> tuple[Ints, Ints]:
     """The distinct variables of each monomial and their exponents, padded in front with ONE and 0."""
     count, width = monomials.shape
-    variables, exponents = np.full(monomials.shape, ONE, monomials.dtype), np.zeros(monomials.shape, np.int32)
+    variables: Ints = np.full_like(monomials, ONE, order="C")
+    exponents: Ints = np.zeros((count, width), dtype=np.int32)
 
     def fill(own: slice) -> None:
         columns, found, counts = monomials[own].T.copy(), variables[own].ravel(), exponents[own].ravel()

@@ -27,6 +27,7 @@ from sparsepop_py.support.arrays import (
     reduce_runs,
     zeros_to_read,
 )
+from sparsepop_py.support.memory import without_collection
 
 Number = int | float | Fraction
 Terms = dict[tuple[int, ...], Number]
@@ -157,7 +158,8 @@ class Table:
         return found
 
     def to_terms(self) -> list[Terms]:
-        supports, stated = mono.as_tuples(self.monomials), self.stated.tolist()
+        with without_collection():
+            supports, stated = mono.as_tuples(self.monomials), self.stated.tolist()
         return [dict(zip(supports[a:b], stated[a:b], strict=True)) for a, b in pairwise(self.starts.tolist())]
 
     def take(self, rows: Ints) -> Table:
@@ -237,7 +239,17 @@ class Table:
         return self.coefficients * mono.evaluate(self.monomials, x)
 
     def evaluate(self, x: Floats) -> Floats:
-        return reduce_runs(np.add, self.term_values(x), self.starts, 0.0)
+        values = self.term_values(x)
+        if not self._has_short_rows:
+            return reduce_runs(np.add, values, self.starts, 0.0)
+        firsts, values[self.starts[:-1]] = values[self.starts[:-1]], 0
+        return firsts + np.bincount(self.rows, values, self.size)
+
+    @cached_property
+    def _has_short_rows(self) -> bool:
+        """NumPy reduces a run of up to eight as its first entry plus the others in order. Counting them into
+        bins gives the same digits, and is faster on many short runs."""
+        return mono.MANY < self.size < len(self.rows) and 0 < self.lengths.min() <= self.lengths.max() <= 8
 
 
 def rows_at(rows: Ints, terms: Ints | slice, size: int) -> Ints:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsepop_py.support.parallel import itemwise
+from sparsepop_py.support.parallel import IN_CACHE, itemwise
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[Any]
@@ -125,29 +125,30 @@ def rank_keys(key: Ints) -> tuple[Ints, Ints]:
     descents = np.count_nonzero(key[1:] < key[:-1])
     if not descents:
         first = run_starts(key)
-        return _run_numbers(first), np.flatnonzero(first)
+        key[:] = first  # a sum of truth values would convert them one at a time
+        key[:1] = 0
+        return np.cumsum(key, out=key), np.flatnonzero(first)
     if len(key) < LONG_SORT or descents < SHUFFLED * len(key):
         first = run_starts(key.take(order := np.argsort(key, kind="stable")))
         leaders = order.compress(first)
     elif int(key.max()) - int(least := key.min()) < 2 ** (63 - (bits := len(key).bit_length())):
         key -= least
         key <<= bits
-        key |= np.arange(len(key))
+        key |= (order := np.arange(len(key)))
         key.sort()  # with its place in its last bits, which is much faster than argsort
-        order = key & (2**bits - 1)
+        np.bitwise_and(key, 2**bits - 1, out=order)
         key >>= bits
         leaders = order.compress(first := run_starts(key))
     else:
         first = run_starts(key.take(order := np.argsort(key)))
         leaders = np.minimum.reduceat(order, np.flatnonzero(first))
-    key[order] = _run_numbers(first)
+    last = -1
+    for start in range(0, len(key), IN_CACHE):
+        numbers = first[start : start + IN_CACHE].astype(np.int64)
+        numbers[0] += last
+        key[order[start : start + IN_CACHE]] = np.cumsum(numbers, out=numbers)
+        last = numbers[-1]
     return key, leaders
-
-
-def _run_numbers(first: Bools) -> Ints:
-    numbers = first.astype(np.int64)  # a sum of truth values would convert them one at a time
-    numbers[:1] = 0
-    return np.cumsum(numbers, out=numbers)
 
 
 def group_by(labels: Ints) -> list[Ints]:
