@@ -117,7 +117,7 @@ def _take_symbols(history: Iterable[Step], reader: SympyReader) -> None:
 def _graph(tables: list[Keyed]) -> tuple[Graph, Ints, Ints]:
     """The graph, the keys of its variables, and those of them that do not cancel."""
     graph, keys = gathered(tables)
-    if graph.layers and any(degrees.max(initial=0) > MAX_DEGREE for degrees in graph.degrees()):
+    if graph.layers and graph.exceeds_degree(MAX_DEGREE):
         raise LimitError(f"the problem has a degree above the limit of {MAX_DEGREE}")
     reduced = without_cancelled(without_twins(graph))
     return reduced, keys, keys if reduced is graph else keys[reduced.used()[: len(keys)]]
