@@ -64,8 +64,9 @@ def in_its_forms(problem: Problem) -> Formulation | None:
     for table in graph.all_tables:
         is_free[table.monomials[mono.degrees(table.monomials) > 1]] = False
     if (
-        graph.degrees()[0].max() <= 2
+        not is_free.sum() / NEARLY_ALL > FREE_VARIABLES
         or not FREE_VARIABLES < _count(_forms(graph)) <= is_free.sum() / NEARLY_ALL
+        or graph.degrees()[0].max() <= 2
     ):
         return None
     with suppress(TooLargeError):

@@ -136,8 +136,10 @@ def in_few_forms(system: System) -> Graph | None:
     tables, forms = list(system.tables), list[Terms]()
     for number, table in enumerate(tables[:3]):
         run.checkpoint()
+        if not (dense := _dense_rows(table)):
+            continue
         rows, before = table.to_terms(), len(forms)
-        for k in _dense_rows(table):
+        for k in dense:
             if found := as_few_forms(rows[k], system.size + len(forms)):
                 forms, rows[k] = forms + found[0], found[1]
         tables[number] = Table.from_terms(rows) if len(forms) > before else table
