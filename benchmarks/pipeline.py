@@ -1,15 +1,28 @@
-"""The whole pipeline: from the shell at growing sizes, against ncpol2sdpa, and with term sparsity."""
+"""The whole pipeline: from the shell at growing sizes, against its own solver and ncpol2sdpa, and with term
+sparsity."""
 
 import json
 import subprocess
 import sys
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from unittest.mock import patch
 
 from measuring import watched
 
 import sparsepop_py as spop
+from sparsepop_py.conic.ipm.solver import InteriorPoint
+from sparsepop_py.conic.strategy import Solver
+from sparsepop_py.support.steps import inside
 
+AROUND = {
+    "chained_wood": 200_000,
+    "generalized_rosenbrock": 50_000,
+    "broyden_tridiagonal": 10_000,
+    "optimal_control": 5_000,
+}
 SIZES = 1_000, 10_000, 100_000, 1_000_000
 # Wang, Magron, Lasserre and Mai, CS-TSSOS, ACM TOMS 48(4), 2022.
 PUBLISHED = {
@@ -64,6 +77,46 @@ def _plot(whole: list[float], building: list[float], path: Path) -> None:
     axes.set(xlabel="variables", ylabel="seconds", title="Chained Wood, solved to a gap of 1e-6")
     axes.legend()
     figure.savefig(path, dpi=110)
+
+
+def around_solver(repeats: int = 3) -> list[str]:
+    """Processor seconds, the least of a few runs, with the kernels loaded beforehand."""
+    lines = [
+        "| Problem | Building the problem (s) | Interior-point solve (s) | Whole run (s) | Ratio |",
+        "|---|--:|--:|--:|--:|",
+    ]
+    for name, n in AROUND.items():
+        family = getattr(spop.families, name)
+        _split_run(family, n // 10)
+        runs = [_split_run(family, n) for _ in range(repeats)]
+        building, solver, whole = map(min, zip(*runs, strict=True))
+        lines.append(f"| `{name}:{n}` | {building:.2f} | {solver:.2f} | {whole:.2f} | {whole / solver:.2f} |")
+        print(lines[-1], flush=True)
+    return lines
+
+
+def _split_run(family: Callable[[int], spop.Problem], n: int) -> tuple[float, float, float]:
+    """The seconds to build the problem, those within the conic solver, and all of them."""
+    spans, steps, projected = [], Solver.steps, InteriorPoint.projected
+
+    @contextmanager
+    def timed() -> Iterator[None]:
+        begun = time.process_time()
+        yield
+        spans.append(time.process_time() - begun)
+
+    def timed_steps(*arguments, **options):
+        return inside(timed, steps(*arguments, **options))
+
+    with (
+        patch.object(Solver, "steps", timed_steps),
+        patch.object(InteriorPoint, "projected", timed()(projected)),
+    ):
+        started = time.process_time()
+        problem = family(n)
+        building = time.process_time() - started
+        assert spop.solve(problem, order=2, prove=False).status == "optimal"
+        return building, sum(spans), time.process_time() - started
 
 
 def front_end(n: int = 400) -> list[str]:
