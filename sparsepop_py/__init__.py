@@ -1,35 +1,64 @@
 """Global polynomial optimization by sparse semidefinite relaxations.
 
-The names below are the public interface; the modules behind them are not.
+The names below are the public interface; the modules behind them are not. Each is imported at its first use.
 """
 
-from sparsepop_py import families
-from sparsepop_py.api.functions import relax, solve, solve_conic, verify
-from sparsepop_py.api.relaxation import Relaxation
-from sparsepop_py.api.result import Result
-from sparsepop_py.api.sos import SosProgram, sum_of_squares
-from sparsepop_py.api.sweep import solve_many
-from sparsepop_py.conic.files import read_conic, write_conic
-from sparsepop_py.conic.inspection import schur_complement
-from sparsepop_py.conic.modelling import ConicModel
-from sparsepop_py.conic.pattern import SparsityPattern
-from sparsepop_py.conic.problem import Cones, ConicProblem
-from sparsepop_py.conic.solution import ConicSolution
-from sparsepop_py.display import plots
-from sparsepop_py.integrations.cvxpy import cvxpy_solver
-from sparsepop_py.modelling.expression import Polynomial, PolynomialArray, psd, soc, variables
-from sparsepop_py.problem import Problem, from_sparsepop, read
-from sparsepop_py.proof.certificate import Certificate
-from sparsepop_py.support.errors import (
-    CertificateError,
-    InputError,
-    InputWarning,
-    SolverUnavailableError,
-    SparsePopError,
-    TooLargeError,
-)
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
-PolynomialVector = PolynomialArray
+if TYPE_CHECKING:
+    from sparsepop_py import families
+    from sparsepop_py.api.conic import solve_conic
+    from sparsepop_py.api.functions import relax, solve
+    from sparsepop_py.api.relaxation import Relaxation
+    from sparsepop_py.api.result import Result
+    from sparsepop_py.api.sos import SosProgram, sum_of_squares
+    from sparsepop_py.api.sweep import solve_many
+    from sparsepop_py.api.verification import verify
+    from sparsepop_py.conic.files import read_conic, write_conic
+    from sparsepop_py.conic.inspection import schur_complement
+    from sparsepop_py.conic.modelling import ConicModel
+    from sparsepop_py.conic.pattern import SparsityPattern
+    from sparsepop_py.conic.problem import Cones, ConicProblem
+    from sparsepop_py.conic.solution import ConicSolution
+    from sparsepop_py.display import plots
+    from sparsepop_py.integrations.cvxpy import cvxpy_solver
+    from sparsepop_py.modelling.expression import Polynomial, PolynomialArray, psd, soc, variables
+    from sparsepop_py.problem import Problem, from_sparsepop, read
+    from sparsepop_py.proof.certificate import Certificate
+    from sparsepop_py.support.errors import (
+        CertificateError,
+        InputError,
+        InputWarning,
+        SolverUnavailableError,
+        SparsePopError,
+        TooLargeError,
+    )
+
+    PolynomialVector = PolynomialArray
+
+_MODULES = {"families": "families", "plots": "display.plots"}
+_HOMES = {
+    "api.conic": "solve_conic",
+    "api.functions": "relax solve",
+    "api.relaxation": "Relaxation",
+    "api.result": "Result",
+    "api.sos": "SosProgram sum_of_squares",
+    "api.sweep": "solve_many",
+    "api.verification": "verify",
+    "conic.files": "read_conic write_conic",
+    "conic.inspection": "schur_complement",
+    "conic.modelling": "ConicModel",
+    "conic.pattern": "SparsityPattern",
+    "conic.problem": "Cones ConicProblem",
+    "conic.solution": "ConicSolution",
+    "integrations.cvxpy": "cvxpy_solver",
+    "modelling.expression": "Polynomial PolynomialArray psd soc variables",
+    "problem": "Problem from_sparsepop read",
+    "proof.certificate": "Certificate",
+    "support.errors": "CertificateError InputError InputWarning SolverUnavailableError SparsePopError "
+    "TooLargeError",
+}
 
 __all__ = [
     "Certificate",
@@ -69,3 +98,24 @@ __all__ = [
     "verify",
     "write_conic",
 ]
+
+
+def _load(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"{__name__}.{_MODULES[name]}")
+    if name == "PolynomialVector":
+        return _load("PolynomialArray")
+    for home, names in _HOMES.items():
+        if name in names.split():
+            return getattr(import_module(f"{__name__}.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+if not TYPE_CHECKING:  # or a type checker would accept any name
+
+    def __getattr__(name: str) -> Any:
+        globals()[name] = found = _load(name)
+        return found
+
+    def __dir__() -> list[str]:
+        return sorted({*__all__, *(name for name in globals() if name.startswith("__"))})

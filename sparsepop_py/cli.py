@@ -1,4 +1,4 @@
-"""The `sparsepop` command."""
+"""The `sparsepop` command. Each subcommand imports what it needs, since that is most of a short run."""
 
 from __future__ import annotations
 
@@ -11,22 +11,19 @@ import sys
 import textwrap
 import time
 import warnings
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from sparsepop_py import families
-from sparsepop_py.api import functions
-from sparsepop_py.api.result import FORMAT_VERSION
+import sparsepop_py as spop
 from sparsepop_py.conic import backends
-from sparsepop_py.conic.files import read_conic
-from sparsepop_py.display import summary
-from sparsepop_py.display.plots import sheet
-from sparsepop_py.families.specs import look_up
-from sparsepop_py.integrations import ampl
-from sparsepop_py.problem import Problem, read
 from sparsepop_py.support.errors import CertificateError, InputError, SparsePopError
+from sparsepop_py.support.memory import without_collection
+
+if TYPE_CHECKING:
+    from sparsepop_py.display.summary import Rows
 
 Command = Callable[..., Any]
 SOLVERS = click.Choice(["builtin", *backends.NAMES], case_sensitive=False)
@@ -153,6 +150,10 @@ def solve(
       sparsepop solve model.pop --certify model.cert
       sparsepop solve model.pop --solution model.out
     """
+    with _importing():
+        from sparsepop_py.api import functions
+        from sparsepop_py.display import summary
+
     started = time.monotonic()
     loaded = _load(problem)
     left = _time_left(time_limit, started)
@@ -169,7 +170,7 @@ def solve(
         result.certificate.write(certify)
 
 
-def _start(problem: Problem, path: str) -> dict[str, Any]:
+def _start(problem: spop.Problem, path: str) -> dict[str, Any]:
     try:
         with open(path, encoding="utf-8-sig") as file:
             point = json.load(file)["x"]
@@ -194,9 +195,13 @@ def verify(problem: str, file: str, as_json: bool) -> int:
       sparsepop solve chained_wood:100 --certify wood.cert
       sparsepop verify chained_wood:100 wood.cert
     """
+    with _importing():
+        from sparsepop_py.api import verification
+        from sparsepop_py.display import summary
+
     loaded = _load(problem)
     try:
-        certificate = functions.verify(loaded, file)
+        certificate = verification.verify(loaded, file)
     except CertificateError as cause:
         _complain("not proved", f"{file}: {cause}")
         if as_json:
@@ -218,6 +223,9 @@ def info(problem: str, as_json: bool, **shape: Any) -> None:
     Example:
       sparsepop info chained_wood:100 --plain
     """
+    with _importing():
+        from sparsepop_py.api import functions
+
     relaxation = functions.relax(_load(problem), **shape)
     _print(relaxation.info() if as_json else relaxation._rows(schur=True))
 
@@ -238,6 +246,10 @@ def export(problem: str, file: str, as_json: bool, **shape: Any) -> None:
       csdp wood.dat-s wood.dat-s.sol
       sparsepop solve chained_wood:100 --solution wood.dat-s.sol
     """
+    with _importing():
+        from sparsepop_py.api import functions
+        from sparsepop_py.display import summary
+
     written = functions.relax(_load(problem), **shape).write_sdpa(file)
     names = "file", "side_file", "scale", "offset", "commands", "solution_file"
     fields = {name: getattr(written, name) for name in names}
@@ -262,10 +274,15 @@ def conic(
     Example:
       sparsepop conic problems/paper_example.cbf --direction nt
     """
+    with _importing():
+        from sparsepop_py.api.conic import solve_conic
+        from sparsepop_py.conic.files import read_conic
+        from sparsepop_py.display import summary
+
     started = time.monotonic()
     problem = read_conic(file)
     left = _time_left(time_limit, started)
-    solution = functions.solve_conic(problem, time_limit=left, solver_options=_parsed(options), **choices)
+    solution = solve_conic(problem, time_limit=left, solver_options=_parsed(options), **choices)
     names = "status reason proved objective dual_objective errors iterations seconds schur_fill_in dense_rank"
     _print(
         {name: getattr(solution, name) for name in names.split()} if as_json else summary.conic_rows(solution)
@@ -284,6 +301,10 @@ def plot(problem: str, file: str, as_json: bool, **shape: Any) -> None:
     Example:
       sparsepop plot chained_wood:12 wood.png --plain
     """
+    with _importing():
+        from sparsepop_py.api import functions
+        from sparsepop_py.display.plots import sheet
+
     sheet.check_target(file)
     sheet.write_sheet(functions.relax(_load(problem), **shape), file)
     _print({"file": file} if as_json else [("file", file)])
@@ -302,14 +323,17 @@ def list_families(names: tuple[str, ...], as_json: bool) -> None:
       sparsepop families freuroth max_cut
       sparsepop solve max_cut:20,seed=3
     """
-    entries = [look_up(name) for name in names] or families.catalogue()
+    with _importing():
+        from sparsepop_py.families.specs import look_up
+
+    entries = [look_up(name) for name in names] or spop.families.catalogue()
     if as_json:
         click.echo(json.dumps([entry.to_dict() for entry in entries], allow_nan=False))
     else:
         click.echo("\n\n".join(map(_described, entries)))
 
 
-def _described(entry: families.Family) -> str:
+def _described(entry: spop.families.Family) -> str:
     fields = entry.to_dict() | {
         "sizes": str(entry.sizes),
         "keywords": ", ".join(f"{name}={default}" for name, default in entry.keywords.items()),
@@ -324,9 +348,20 @@ def _described(entry: families.Family) -> str:
     return "\n".join([entry.name, *lines])
 
 
-def _load(problem: str) -> Problem:
-    is_family = problem in families.FAMILIES or re.fullmatch(r"\w\w+:[^/\\]*", problem)
-    return families.from_spec(problem) if is_family and not os.path.exists(problem) else read(problem)
+@contextmanager
+def _importing() -> Iterator[None]:
+    """The objects of modules are no garbage. Where the process is ours, they are never searched."""
+    with without_collection():
+        yield
+        if click.get_current_context().obj:
+            gc.freeze()
+
+
+def _load(problem: str) -> spop.Problem:
+    is_family = not os.path.exists(problem) and (
+        problem in spop.families.FAMILIES or re.fullmatch(r"\w\w+:[^/\\]*", problem)
+    )
+    return spop.families.from_spec(problem) if is_family else spop.read(problem)
 
 
 def _time_left(limit: float | None, started: float) -> float | None:
@@ -347,9 +382,13 @@ def _parsed(options: tuple[str, ...]) -> dict[str, Any]:
     return parsed
 
 
-def _print(output: dict[str, Any] | summary.Rows) -> None:
+def _print(output: dict[str, Any] | Rows) -> None:
+    from sparsepop_py.display import summary
+
     if isinstance(output, dict):
-        fields = {"format_version": FORMAT_VERSION} | {name: _finite(value) for name, value in output.items()}
+        fields = {"format_version": summary.FORMAT_VERSION} | {
+            name: _finite(value) for name, value in output.items()
+        }
         click.echo(json.dumps(fields, allow_nan=False))
     else:
         click.echo(summary.as_text(output))
@@ -362,25 +401,28 @@ def _finite(value: Any) -> Any:
 
 
 def _complain(kind: str, message: object) -> None:
+    from sparsepop_py.display import summary
+
     click.echo(f"sparsepop: {kind}: {summary.printable(str(message))}", err=True)
 
 
-def _dispatch(arguments: list[str]) -> Any:
+def _dispatch(arguments: list[str], own_process: bool) -> Any:
     if "-AMPL" not in arguments[1:]:
-        return sparsepop.main(arguments, "sparsepop", standalone_mode=False)
+        return sparsepop.main(arguments, "sparsepop", standalone_mode=False, obj=own_process)
+    with without_collection():
+        from sparsepop_py.integrations import ampl
+
     stub, *words = (word for word in arguments if word not in ("-AMPL", "-s"))
     return click.echo(ampl.run_stub(stub, words))
 
 
 def main(arguments: list[str] | None = None) -> None:
-    if arguments is None:  # the process is ours, and the modules' objects hold no garbage to search for
-        gc.freeze()
     if hasattr(sys.stdout, "reconfigure"):  # a name must not fail on a console that lacks its letters
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _complain("warning", message)
-            status = _dispatch(sys.argv[1:] if arguments is None else arguments)
+            status = _dispatch(sys.argv[1:] if arguments is None else arguments, arguments is None)
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message(), err=True)
         status = 2

@@ -183,3 +183,10 @@ def problem_of(statement: Statement) -> Problem:
     problem = Problem.__new__(Problem)
     vars(problem).update(vars(statement))
     return problem
+
+
+def require_problem(problem: Problem) -> None:
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"expected a Problem, not {type(problem).__name__}: use Problem(minimize=...) or read(path)"
+        )

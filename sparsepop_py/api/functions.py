@@ -1,9 +1,8 @@
-"""The functions that users call."""
+"""The functions that solve and relax a polynomial problem."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
-from pathlib import Path
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,22 +13,15 @@ from sparsepop_py.api.relaxation import Relaxation, read_back
 from sparsepop_py.api.result import Result
 from sparsepop_py.api.supervision import supervised, uninterrupted
 from sparsepop_py.chordal.extension import Heuristic
-from sparsepop_py.conic import solve as conic
-from sparsepop_py.conic.ipm.cones.scaling import Direction
-from sparsepop_py.conic.problem import ConicProblem
-from sparsepop_py.conic.solution import ConicSolution
 from sparsepop_py.exports.stored import stored_export
-from sparsepop_py.problem import Problem
-from sparsepop_py.proof.certificate import Certificate
+from sparsepop_py.problem import Problem, require_problem
 from sparsepop_py.relaxation.level import TermSparsity
 from sparsepop_py.relaxation.options import RelaxationOptions
 from sparsepop_py.search import loop
 from sparsepop_py.search.options import SolveOptions
 from sparsepop_py.support.arrays import Floats
-from sparsepop_py.support.errors import CertificateError, InputError
+from sparsepop_py.support.errors import InputError
 from sparsepop_py.support.files import PathLike
-from sparsepop_py.support.memory import without_collection
-from sparsepop_py.support.spool import pieces_of
 from sparsepop_py.syntax.printing import shorten
 
 
@@ -126,61 +118,10 @@ def relax(
         return Relaxation(problem, shape)
 
 
-def verify(problem: Problem, certificate: Certificate | PathLike) -> Certificate:
-    """Check a certificate or its file in exact arithmetic, and return what it proves for this problem.
-
-    Raises CertificateError, with the cause, if it does not prove its claim.
-    """
-    _require_problem(problem)
-    text = (
-        certificate._spool if isinstance(certificate, Certificate) else _certificate_text(Path(certificate))
-    )
-    with uninterrupted(), without_collection():
-        return Certificate(problem, text)
-
-
-def _certificate_text(path: Path) -> Iterator[str]:
-    try:
-        if path.exists() and not path.is_file():
-            raise InputError(f"{path}: cannot be read: it is not a regular file")
-        with path.open(encoding="utf-8-sig") as file:
-            yield from pieces_of(file)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
-    except UnicodeDecodeError:
-        raise CertificateError("it is not text in UTF-8") from None
-
-
-def solve_conic(
-    problem: ConicProblem,
-    solver: str = "builtin",
-    *,
-    direction: Direction | None = None,
-    time_limit: float | None = None,
-    solver_options: Mapping[str, Any] | None = None,
-    progress: bool | None = None,
-) -> ConicSolution:
-    """Solve an LP, SOCP or SDP. Whatever the solver, its answer is checked before it gets a status."""
-    if not isinstance(problem, ConicProblem):
-        raise InputError(f"solve_conic needs a ConicProblem, not {type(problem).__name__}")
-    if direction is not None and solver != "builtin":
-        raise InputError("only the built-in solver lets you choose the direction")
-    options = {**(solver_options or {}), **({} if direction is None else {"direction": direction})}
-    with supervised(time_limit, progress):
-        return conic.solve(problem, solver, options)
-
-
-def _require_problem(problem: Problem) -> None:
-    if not isinstance(problem, Problem):
-        raise InputError(
-            f"expected a Problem, not {type(problem).__name__}: use Problem(minimize=...) or read(path)"
-        )
-
-
 def _shape(
     problem: Problem, order: int | None, cliques: Iterable[Any] | None = None, **choices: Any
 ) -> RelaxationOptions:
-    _require_problem(problem)
+    require_problem(problem)
     if unknown := choices.keys() - RelaxationOptions.__dataclass_fields__.keys():
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
     own = (

@@ -39,7 +39,6 @@ from sparsepop_py.syntax.printing import shorten
 if TYPE_CHECKING:
     import sympy
 
-FORMAT_VERSION = 1
 MOMENTS_LIMIT = 30.0
 """The seconds that a relaxation may take which is solved only for its moments."""
 
@@ -254,7 +253,7 @@ class Result(Outcome):
             "status reason bound value gap x minimizers order proved certified_bound seconds nodes complete"
         )
         return {
-            "format_version": FORMAT_VERSION,
+            "format_version": summary.FORMAT_VERSION,
             **{name: getattr(self, name) for name in names.split()},
             "incomplete_reason": self.incomplete_reason,
             "certified_value": self.certified_value,

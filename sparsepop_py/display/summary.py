@@ -8,18 +8,22 @@ import subprocess
 from collections.abc import Iterable
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sparsepop_py.conic.solution import ConicSolution
-from sparsepop_py.exports.writing import Written
-from sparsepop_py.proof.certificate import Certificate
-from sparsepop_py.search.outcome import INCOMPLETE, Outcome
 from sparsepop_py.support.arrays import Ints
+
+if TYPE_CHECKING:
+    from sparsepop_py.conic.solution import ConicSolution
+    from sparsepop_py.exports.writing import Written
+    from sparsepop_py.proof.certificate import Certificate
+    from sparsepop_py.search.outcome import Outcome
 
 Rows = list[tuple[str, str]]
 
+FORMAT_VERSION = 1
+"""Of the answers in JSON."""
 SHOWN_VARIABLES, SHOWN_POINTS, SHOWN_SIZES = 6, 4, 4
 
 
@@ -55,6 +59,8 @@ def timing_rows(result: Outcome) -> Rows:
 
 
 def result_rows(result: Outcome) -> Rows:
+    from sparsepop_py.search.outcome import INCOMPLETE
+
     points, names = result._points, result.problem.names
     label = "point" if result.status != "optimal" else "maximizer" if result.problem.maximize else "minimizer"
     shown = []
@@ -95,6 +101,8 @@ def _completeness(result: Outcome) -> str | None:
     """A single point is not taken for a list, unless a list was asked for."""
     if result.complete:
         return "yes, every minimizer is listed" if result._points else None
+    from sparsepop_py.search.outcome import INCOMPLETE
+
     is_list = len(result._points) > 1 or any(note.startswith(INCOMPLETE) for note in result.notes)
     return f"no, {result.incomplete_reason}" if is_list else None
 

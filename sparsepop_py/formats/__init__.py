@@ -3,18 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
+from typing import Any
 
-from sparsepop_py.conic.files import is_conic
-from sparsepop_py.formats.gams.reader import read_gams
-from sparsepop_py.formats.gams.writer import gams_lines
-from sparsepop_py.formats.lp.reader import read_lp, read_pip
-from sparsepop_py.formats.matlab import read_matlab
-from sparsepop_py.formats.mps.reader import read_mps
-from sparsepop_py.formats.nl.reader import read_nl
-from sparsepop_py.formats.poema import read_poema
-from sparsepop_py.formats.pop.reader import read_pop
-from sparsepop_py.formats.pop.writer import pop_lines
 from sparsepop_py.modelling.history import Step
 from sparsepop_py.modelling.statement import Statement
 from sparsepop_py.support.compression import extension
@@ -23,31 +15,41 @@ from sparsepop_py.support.files import PathLike, write_text
 from sparsepop_py.support.text import remembering
 
 _READERS = {
-    ".pop": read_pop,
-    ".gms": read_gams,
-    ".json": read_poema,
-    ".mat": read_matlab,
-    ".nl": read_nl,
-    ".lp": read_lp,
-    ".mps": read_mps,
-    ".pip": read_pip,
+    ".pop": "pop.reader:read_pop",
+    ".gms": "gams.reader:read_gams",
+    ".json": "poema:read_poema",
+    ".mat": "matlab:read_matlab",
+    ".nl": "nl.reader:read_nl",
+    ".lp": "lp.reader:read_lp",
+    ".mps": "mps.reader:read_mps",
+    ".pip": "lp.reader:read_pip",
 }
-_WRITERS = {".pop": pop_lines, ".gms": gams_lines}
+_WRITERS = {".pop": "pop.writer:pop_lines", ".gms": "gams.writer:gams_lines"}
+
+
+def _imported(place: str | None) -> Any:
+    """The function at MODULE:NAME. A format is imported only for a file that is in it."""
+    if place is None:
+        return None
+    module, name = place.split(":")
+    return getattr(import_module(f"{__name__}.{module}"), name)
 
 
 def read(path: PathLike) -> Statement:
     """The problem in a file, compressed or not, whose extension tells its format."""
-    reader = _READERS.get(extension(path))
-    if reader is None and is_conic(path):
-        raise InputError(f"{path}: is a conic problem; use `sparsepop conic`, or `read_conic` in Python")
+    reader = _imported(_READERS.get(extension(path)))
     if reader is None:
+        from sparsepop_py.conic.files import is_conic
+
+        if is_conic(path):
+            raise InputError(f"{path}: is a conic problem; use `sparsepop conic`, or `read_conic` in Python")
         raise InputError(f"{path}: unknown format; the name of a problem file ends in {', '.join(_READERS)}")
     with remembering(contents := dict[str, bytes]()):
         return replace(reader(path), _history=(Step("file", (reader, path, contents)),))
 
 
 def write(statement: Statement, path: PathLike) -> None:
-    lines = _WRITERS.get(Path(path).suffix.lower())
+    lines = _imported(_WRITERS.get(Path(path).suffix.lower()))
     if lines is None:
         raise InputError(f"{path}: unknown format; a problem is written as {' or '.join(_WRITERS)}")
     write_text(path, "\n".join([*lines(statement), ""]))

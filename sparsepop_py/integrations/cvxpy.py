@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sparsepop_py.api.functions import solve_conic
+from sparsepop_py.api.conic import solve_conic
 from sparsepop_py.conic.packing import entry_weights
 from sparsepop_py.conic.problem import Cones, ConicProblem
 from sparsepop_py.support.arrays import EPS, Floats

@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import sparse
 
-from sparsepop_py.conic.problem import ConicProblem
-from sparsepop_py.conic.solution import Answer
-from sparsepop_py.support import run
 from sparsepop_py.support.errors import InputError
+
+if TYPE_CHECKING:
+    from sparsepop_py.conic.problem import ConicProblem
+    from sparsepop_py.conic.solution import Answer
 
 __all__ = ["NAMES", "solve_outside"]
 
@@ -24,6 +24,9 @@ def solve_outside(name: str, problem: ConicProblem, options: Mapping[str, Any]) 
     """`options` have the solver's own names. A stopped solver may leave an answer with no numbers."""
     if name not in NAMES:
         raise InputError(f"there is no solver {name!r}; the solvers are builtin, {', '.join(NAMES)}")
+    from sparsepop_py.conic.solution import Answer
+    from sparsepop_py.support import run
+
     solve = import_module(f"{__name__}.{name}").solve
     try:
         run.checkpoint()
@@ -38,6 +41,8 @@ def solve_outside(name: str, problem: ConicProblem, options: Mapping[str, Any]) 
 
 def _padded(problem: ConicProblem) -> ConicProblem:
     """With a last variable t >= 0 that is best at 0, since solvers refuse an empty matrix."""
+    from scipy import sparse
+
     return replace(
         problem,
         objective=np.append(problem.objective, problem.sign),

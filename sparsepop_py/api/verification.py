@@ -1,0 +1,39 @@
+"""Checking a certificate, which needs nothing of the search."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from sparsepop_py.api.supervision import uninterrupted
+from sparsepop_py.problem import Problem, require_problem
+from sparsepop_py.proof.certificate import Certificate
+from sparsepop_py.support.errors import CertificateError, InputError
+from sparsepop_py.support.files import PathLike
+from sparsepop_py.support.memory import without_collection
+from sparsepop_py.support.spool import pieces_of
+
+
+def verify(problem: Problem, certificate: Certificate | PathLike) -> Certificate:
+    """Check a certificate or its file in exact arithmetic, and return what it proves for this problem.
+
+    Raises CertificateError, with the cause, if it does not prove its claim.
+    """
+    require_problem(problem)
+    text = (
+        certificate._spool if isinstance(certificate, Certificate) else _certificate_text(Path(certificate))
+    )
+    with uninterrupted(), without_collection():
+        return Certificate(problem, text)
+
+
+def _certificate_text(path: Path) -> Iterator[str]:
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: cannot be read: it is not a regular file")
+        with path.open(encoding="utf-8-sig") as file:
+            yield from pieces_of(file)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
+    except UnicodeDecodeError:
+        raise CertificateError("it is not text in UTF-8") from None
