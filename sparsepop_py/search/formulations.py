@@ -7,11 +7,12 @@ linearly, which makes the forms the variables where there are about as many of e
 
 from __future__ import annotations
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 
 from sparsepop_py.chordal.elimination import Elimination
 from sparsepop_py.chordal.extension import extend
@@ -110,7 +111,9 @@ def seconds(model: Formulation) -> float:
 def _moments(sets: IndexSets, order: int) -> Floats:
     """Of each clique."""
     sizes = Elimination(sets, extend(sets).order).clique_tree().cliques.sizes if len(sets) else np.zeros(0)
-    return special.comb(sizes + 2.0 * order, 2.0 * order).clip(max=1e30)
+    distinct, which = np.unique(sizes, return_inverse=True)
+    counts = [min(math.comb(size + 2 * order, size), 1e30) for size in distinct.tolist()]
+    return np.array(counts, dtype=float)[which]
 
 
 def _seconds(moments: Floats) -> float:
