@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from sparsepop_py import formats
-from sparsepop_py.formats.structures import read_structures
 from sparsepop_py.modelling.arrays import PolynomialArray, as_data
 from sparsepop_py.modelling.expression import as_rows
 from sparsepop_py.modelling.history import Step
@@ -176,6 +175,8 @@ def from_sparsepop(objPoly: Any, ineqPolySys: Any = None, lbd: Any = None, ubd: 
     constraint, `typeCone`: 1 for >= 0, -1 for = 0, 2 for a second-order cone and 3 for a positive
     semidefinite matrix. Several objectives mean the sum of their squares. A bound of 1e10 is none.
     """
+    from sparsepop_py.formats.structures import read_structures
+
     return problem_of(read_structures(objPoly, ineqPolySys, lbd, ubd))
 
 

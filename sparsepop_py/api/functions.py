@@ -13,7 +13,6 @@ from sparsepop_py.api.relaxation import Relaxation, read_back
 from sparsepop_py.api.result import Result
 from sparsepop_py.api.supervision import supervised, uninterrupted
 from sparsepop_py.chordal.extension import Heuristic
-from sparsepop_py.exports.stored import stored_export
 from sparsepop_py.problem import Problem, require_problem
 from sparsepop_py.relaxation.level import TermSparsity
 from sparsepop_py.relaxation.options import RelaxationOptions
@@ -60,6 +59,8 @@ def solve(
     """
     chosen = _shape(problem, order, **shape)
     if solution is not None:
+        from sparsepop_py.exports.stored import stored_export
+
         with uninterrupted():
             stored = stored_export(problem, solution, side_file) or Relaxation(problem, chosen)._stored
         result = read_back(*stored, solution, SolveOptions(gap, prove=prove), time_limit, log)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import asdict, replace
 from math import comb
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,9 +14,11 @@ from sparsepop_py.conic.pattern import SparsityPattern
 from sparsepop_py.polynomial.lifting import Keep
 from sparsepop_py.relaxation.build import MomentRelaxation, clique_orders
 from sparsepop_py.relaxation.options import RelaxationOptions
-from sparsepop_py.relaxation.side_file import Exported
 from sparsepop_py.search.hierarchy import DENSE_VARIABLES
 from sparsepop_py.search.outcome import Outcome
+
+if TYPE_CHECKING:
+    from sparsepop_py.relaxation.side_file import Exported
 
 
 def other_cliques(outcome: Outcome, choices: RelaxationOptions) -> tuple[str, ...]:

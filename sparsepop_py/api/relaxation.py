@@ -21,15 +21,11 @@ from sparsepop_py.conic.ipm.plan import Plan
 from sparsepop_py.display import html, summary
 from sparsepop_py.display.stages import ShownIntersection, ShownSets
 from sparsepop_py.exports.centring import centred, rounding_doubt, searched
-from sparsepop_py.exports.reading import judge_solution
-from sparsepop_py.exports.stored import stored_export
-from sparsepop_py.exports.writing import Written, export
 from sparsepop_py.formulation import Formulation
 from sparsepop_py.modelling.supports import Monomials
 from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.presolve.symmetry import label
 from sparsepop_py.relaxation.build import clique_orders, weakenings
-from sparsepop_py.relaxation.side_file import Exported
 from sparsepop_py.search.formulations import described
 from sparsepop_py.search.options import SolveOptions
 from sparsepop_py.single.relaxation import SingleRelaxation, solve_alone
@@ -41,6 +37,9 @@ from sparsepop_py.support.memory import without_collection
 if TYPE_CHECKING:
     import networkx
     import sympy
+
+    from sparsepop_py.exports.writing import Written
+    from sparsepop_py.relaxation.side_file import Exported
 
 
 class Relaxation(SingleRelaxation):
@@ -206,6 +205,8 @@ class Relaxation(SingleRelaxation):
         the `commands` that solve the file with sdpa or csdp, and the `solution_file` that they write. An
         InputWarning says so if the file's doubles may state another problem.
         """
+        from sparsepop_py.exports.writing import export
+
         with uninterrupted():
             state = searched(self._model, self._built.framed)
             exported = centred(self._stored[1], self._presolved, state)
@@ -218,6 +219,8 @@ class Relaxation(SingleRelaxation):
         self, path: PathLike, *, gap: float = 1e-6, time_limit: float | None = None, prove: bool | None = None
     ) -> Result:
         """The checked bound and points from SDPA's or CSDP's solution of the exported file."""
+        from sparsepop_py.exports.stored import stored_export
+
         # A solution that was stored under an earlier release belongs to the relaxation in its side file.
         stored = stored_export(self.problem, path, None, self._choices) or self._last_export or self._stored
         return read_back(*stored, path, SolveOptions(gap, prove=prove), time_limit)
@@ -246,5 +249,7 @@ def read_back(
     time_limit: float | None,
     log: bool = False,
 ) -> Result:
+    from sparsepop_py.exports.reading import judge_solution
+
     with supervised(time_limit, None, log):
         return Result._of(judge_solution(model, exported, path, solving), solving.prove)

@@ -18,7 +18,6 @@ from sparsepop_py.api.squares import identity
 from sparsepop_py.api.supervision import supervised, uninterrupted
 from sparsepop_py.conic.packing import packing
 from sparsepop_py.display import html, summary
-from sparsepop_py.exports.reading import FURTHER_SOLVE
 from sparsepop_py.proof.certificate import Certificate
 from sparsepop_py.recovery.multipliers import lagrange_multipliers
 from sparsepop_py.relaxation.functional import moments_of, presolved
@@ -27,7 +26,6 @@ from sparsepop_py.search.proving import Proofs
 from sparsepop_py.search.relaxing import relaxed_around
 from sparsepop_py.search.solved import SolvedRelaxation
 from sparsepop_py.search.verifier import proof_budget
-from sparsepop_py.single.error_bound import Ball, error_bound
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats, triangle
 from sparsepop_py.support.errors import CertificateError, InputError, TooLargeError
@@ -38,6 +36,8 @@ from sparsepop_py.syntax.printing import shorten
 
 if TYPE_CHECKING:
     import sympy
+
+    from sparsepop_py.single.error_bound import Ball
 
 MOMENTS_LIMIT = 30.0
 """The seconds that a relaxation may take which is solved only for its moments."""
@@ -89,6 +89,8 @@ class Result(Outcome):
         try:
             self._adopt(self._best_proof())
             if run.current().solves and self._solved is not None and self._solved.answer.objectives:
+                from sparsepop_py.exports.reading import FURTHER_SOLVE
+
                 self.notes = tuple(dict.fromkeys([*self.notes, f"the proof {FURTHER_SOLVE}"]))
         except CertificateError as cause:
             self._unproved = f"no certificate: {cause}"
@@ -231,6 +233,8 @@ class Result(Outcome):
         is no worse than `value` (that of `x` by default), and so every minimizer."""
         if not self._points or self.value is None:
             raise InputError(f"an error bound needs a feasible point, and the status is {self.status}")
+        from sparsepop_py.single.error_bound import Ball, error_bound
+
         problem, best = self.problem, self.problem.sign * self.value
         chosen = np.arange(len(problem.names)) if variables is None else np.unique(problem.index(variables))
         cutoff = max(best if value is None else problem.sign * value, best + 1e-8 * max(1.0, abs(best)))

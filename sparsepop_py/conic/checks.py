@@ -10,7 +10,6 @@ from scipy.linalg import lapack
 from sparsepop_py.conic.packing import blocks_by_side, identity
 from sparsepop_py.conic.problem import Cones, ConicProblem
 from sparsepop_py.conic.solution import Answer, ConicSolution, ConicStatus
-from sparsepop_py.conic.witnesses.judging import dual_ray, improving_ray
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats, reduce_runs
 from sparsepop_py.support.parallel import each
@@ -158,6 +157,8 @@ def column_sizes(problem: ConicProblem) -> Floats:
 
 
 def _checked_ray(problem: ConicProblem, claim: str, y: Floats | None, x: Floats | None) -> ConicSolution:
+    from sparsepop_py.conic.witnesses.judging import dual_ray, improving_ray
+
     if claim == "infeasible" and x is not None and proves_infeasible(problem, x):
         if ray := dual_ray(problem, x):
             reason = f"a ray of the dual shows that no point meets the constraints{grounds(ray.proved)}"

@@ -13,7 +13,6 @@ from fractions import Fraction
 from itertools import count
 
 import numpy as np
-from scipy import special
 
 from sparsepop_py.polynomial import exact
 from sparsepop_py.polynomial import monomials as mono
@@ -205,4 +204,6 @@ def _products(factors: Ints, images: Table, variables: Ints | float) -> Iterator
         power, degree, last = np.where(column == last, power + 1, 1), degree + degrees[column], column
         terms = np.minimum(terms * (lengths[column] + power - 1) / power, 1e100)
         if isinstance(variables, np.ndarray):
+            from scipy import special
+
             terms = np.minimum(terms, special.comb(variables + degree, degree))

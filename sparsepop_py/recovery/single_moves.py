@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
 from sparsepop_py.relaxation.lifted.lifting import Lifting
 from sparsepop_py.support import costs
@@ -51,6 +50,8 @@ class SingleMoves:
 
     def _starts(self, z: Floats, rng: np.random.Generator) -> Floats:
         """Samples that follow the relaxed covariances along the spanning tree of the largest ones."""
+        from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
+
         size, (columns, a, b) = self._lifting.size, self._lifting.factors
         mean, half = np.clip(z[:size], self._low, self._high), (self._high - self._low) / 2
         covariance = np.zeros((size + 1, size + 1))

@@ -24,7 +24,6 @@ from sparsepop_py.proof.budget import Budget
 from sparsepop_py.proof.candidates import candidates
 from sparsepop_py.proof.cases import Cases
 from sparsepop_py.proof.certificate import Certificate
-from sparsepop_py.proof.degenerate import harder_identities
 from sparsepop_py.proof.prover import Prover
 from sparsepop_py.recovery.moments import Moments
 from sparsepop_py.relaxation.build import Framed, MomentRelaxation, build
@@ -176,6 +175,8 @@ class Proofs:
     def _by_harder_ways(self, solved: SolvedRelaxation, goal: float, budget: Budget) -> str | None:
         if not budget.spend(work.identity_work(solved.relaxation)):
             return None
+        from sparsepop_py.proof.degenerate import harder_identities
+
         translation = self.prover.translation(_widened(solved.relaxation))
         return self.prover.bound(
             harder_identities(translation, goal, budget, solved.work, self._on_moments), goal

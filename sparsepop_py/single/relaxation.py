@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from sparsepop_py.conic.ipm.settings import Settings
 from sparsepop_py.conic.problem import ConicProblem
@@ -13,7 +14,6 @@ from sparsepop_py.presolve.box import Box
 from sparsepop_py.presolve.domains import Infeasible
 from sparsepop_py.problem import Problem
 from sparsepop_py.relaxation.options import RelaxationOptions
-from sparsepop_py.relaxation.side_file import Exported
 from sparsepop_py.search.formulations import chosen
 from sparsepop_py.search.hierarchy import Hierarchy
 from sparsepop_py.search.options import SolveOptions
@@ -28,6 +28,9 @@ from sparsepop_py.support.arrays import Ints
 from sparsepop_py.support.memory import require_memory
 from sparsepop_py.support.run import Stop
 from sparsepop_py.support.steps import finish
+
+if TYPE_CHECKING:
+    from sparsepop_py.relaxation.side_file import Exported
 
 SECONDS = 60.0
 """Wide constraints stay in the graph unless the solve is then predicted to take longer than this."""
@@ -66,6 +69,8 @@ class SingleRelaxation:
 
     @property
     def _stored(self) -> tuple[Formulation, Exported]:
+        from sparsepop_py.relaxation.side_file import Exported
+
         return self._model, Exported(self._choices, self._box, self._built, "")
 
 
