@@ -11,22 +11,22 @@ import sys
 import textwrap
 import time
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from typing import TYPE_CHECKING, Any
 
 import click
 
 import sparsepop_py as spop
-from sparsepop_py.conic import backends
+from sparsepop_py.conic import OUTSIDE_SOLVERS
 from sparsepop_py.support.errors import CertificateError, InputError, SparsePopError
-from sparsepop_py.support.memory import without_collection
+from sparsepop_py.support.imports import importing
 
 if TYPE_CHECKING:
     from sparsepop_py.display.summary import Rows
 
 Command = Callable[..., Any]
-SOLVERS = click.Choice(["builtin", *backends.NAMES], case_sensitive=False)
+SOLVERS = click.Choice(["builtin", *OUTSIDE_SOLVERS], case_sensitive=False)
 SOLVE_SHARE = 0.7
 """With --certify, the solve gets this share of the time limit, and the proof the rest."""
 CLAIMS = "certified_bound", "certified_value", "infeasible"
@@ -348,13 +348,9 @@ def _described(entry: spop.families.Family) -> str:
     return "\n".join([entry.name, *lines])
 
 
-@contextmanager
-def _importing() -> Iterator[None]:
-    """The objects of modules are no garbage. Where the process is ours, they are never searched."""
-    with without_collection():
-        yield
-        if click.get_current_context().obj:
-            gc.freeze()
+def _importing() -> AbstractContextManager[None]:
+    own_process = click.get_current_context().obj
+    return importing() if own_process else nullcontext()
 
 
 def _load(problem: str) -> spop.Problem:
@@ -409,7 +405,7 @@ def _complain(kind: str, message: object) -> None:
 def _dispatch(arguments: list[str], own_process: bool) -> Any:
     if "-AMPL" not in arguments[1:]:
         return sparsepop.main(arguments, "sparsepop", standalone_mode=False, obj=own_process)
-    with without_collection():
+    with importing() if own_process else nullcontext():
         from sparsepop_py.integrations import ampl
 
     stub, *words = (word for word in arguments if word not in ("-AMPL", "-s"))

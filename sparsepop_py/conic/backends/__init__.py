@@ -5,28 +5,24 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
+from sparsepop_py.conic import OUTSIDE_SOLVERS as NAMES
+from sparsepop_py.conic.problem import ConicProblem
+from sparsepop_py.conic.solution import Answer
+from sparsepop_py.support import run
 from sparsepop_py.support.errors import InputError
 
-if TYPE_CHECKING:
-    from sparsepop_py.conic.problem import ConicProblem
-    from sparsepop_py.conic.solution import Answer
-
 __all__ = ["NAMES", "solve_outside"]
-
-NAMES = ("mosek", "clarabel", "scs", "sdpa", "csdp")
 
 
 def solve_outside(name: str, problem: ConicProblem, options: Mapping[str, Any]) -> Answer:
     """`options` have the solver's own names. A stopped solver may leave an answer with no numbers."""
     if name not in NAMES:
         raise InputError(f"there is no solver {name!r}; the solvers are builtin, {', '.join(NAMES)}")
-    from sparsepop_py.conic.solution import Answer
-    from sparsepop_py.support import run
-
     solve = import_module(f"{__name__}.{name}").solve
     try:
         run.checkpoint()
@@ -41,8 +37,6 @@ def solve_outside(name: str, problem: ConicProblem, options: Mapping[str, Any]) 
 
 def _padded(problem: ConicProblem) -> ConicProblem:
     """With a last variable t >= 0 that is best at 0, since solvers refuse an empty matrix."""
-    from scipy import sparse
-
     return replace(
         problem,
         objective=np.append(problem.objective, problem.sign),
