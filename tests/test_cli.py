@@ -113,6 +113,45 @@ def test_a_small_problem_loads_nothing_heavy():
     assert (done.stdout.strip(), done.stderr) == ("", "")
 
 
+@pytest.mark.parametrize(
+    ("arguments", "unneeded"),
+    [
+        ("--help", "numpy"),
+        ("solve a.pop", "scipy.special scipy.optimize numpy.f2py.rules numba sparsepop_py.formats.gams"),
+        ("solve a.pop", "sparsepop_py.families sparsepop_py.sos sparsepop_py.conic.files"),
+        ("verify a.pop a.cert", "scipy.special sparsepop_py.search sparsepop_py.conic.ipm.solver"),
+        ("conic a.dat-s", "sparsepop_py.polynomial sparsepop_py.search"),
+    ],
+)
+def test_a_command_imports_only_what_it_needs(command, arguments, unneeded):
+    x, y = spop.variables("x y")
+    spop.Problem(minimize=x**4 + y**4 - x * y + x).write("a.pop")
+    assert (
+        command("solve", "a.pop", "--certify", "a.cert")[0] == command("export", "a.pop", "a.dat-s")[0] == 0
+    )
+    script = (
+        "import atexit, sys; from sparsepop_py.cli import main;"
+        "atexit.register(lambda: print(*sys.modules, file=sys.stderr)); main()"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script, *arguments.split()], capture_output=True, text=True, check=True
+    )
+    assert "click" in (loaded := set(done.stderr.split())) and not loaded & set(unneeded.split())
+
+
+def test_each_public_name_can_be_the_first_to_be_imported():
+    script = """
+import sys, sparsepop_py as spop
+assert "numpy" not in sys.modules and set(spop.__all__) <= set(dir(spop)) and not hasattr(spop, "solver")
+for name in spop.__all__:
+    for module in [module for module in sys.modules if module.startswith("sparsepop_py")]:
+        del sys.modules[module]
+    found = getattr(__import__("sparsepop_py"), name)
+    assert found.__name__.split(".")[-1] == name.replace("Vector", "Array")
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
 @pytest.fixture
 def ctrl_c():
     """A background job inherits SIGINT ignored, and the package rightly leaves that alone."""

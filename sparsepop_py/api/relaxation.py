@@ -20,7 +20,6 @@ from sparsepop_py.chordal.intersection import RunningIntersection
 from sparsepop_py.conic.ipm.plan import Plan
 from sparsepop_py.display import html, summary
 from sparsepop_py.display.stages import ShownIntersection, ShownSets
-from sparsepop_py.exports.centring import centred, rounding_doubt, searched
 from sparsepop_py.formulation import Formulation
 from sparsepop_py.modelling.supports import Monomials
 from sparsepop_py.polynomial import monomials as mono
@@ -205,6 +204,7 @@ class Relaxation(SingleRelaxation):
         the `commands` that solve the file with sdpa or csdp, and the `solution_file` that they write. An
         InputWarning says so if the file's doubles may state another problem.
         """
+        from sparsepop_py.exports.centring import centred, rounding_doubt, searched
         from sparsepop_py.exports.writing import export
 
         with uninterrupted():
