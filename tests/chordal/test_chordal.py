@@ -78,7 +78,8 @@ def test_minimum_fill_is_greedy_at_every_step():
         assert not graph
 
 
-def test_a_long_cycle_gets_the_least_fill_from_the_compiled_loops():
+def test_a_long_cycle_gets_the_least_fill_from_the_compiled_loops(monkeypatch):
+    monkeypatch.setattr("sparsepop_py.support.jit.Loop._pays", lambda *_: True)
     n = 30_000
     sets = IndexSets.from_lists([[i, (i + 1) % n] for i in range(n)], n)
     elimination = Elimination(sets, extend(sets).order)
