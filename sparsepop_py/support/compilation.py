@@ -33,7 +33,8 @@ _CONFIG: Any = numba.config  # its settings are made at import, where no type ch
 def inner(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     """For calls from other kernels. It is never cached, so that a kernel's code is made from its sources
     alone, whatever else the cache holds."""
-    return numba.njit(**options | {"no_cpython_wrapper": True})(function)
+    options = options | {"no_cpython_wrapper": True}
+    return numba.njit(**options)(function)
 
 
 class Entry:
