@@ -36,12 +36,13 @@ def solved(spec: str, mode: str, seconds: float) -> dict:
     """What the child process does."""
     if not 0 <= resource.getrlimit(resource.RLIMIT_AS)[0] <= MEMORY:
         resource.setrlimit(resource.RLIMIT_AS, (MEMORY, MEMORY))
+    from_spec, solve = spop.families.from_spec, spop.solve  # imported before the clock starts
     started = time.perf_counter()
     try:
-        problem = spop.families.from_spec(spec)
+        problem = from_spec(spec)
         # Unless it is given, the order of the plain relaxation rises too.
         shape = {"plain": True, "order": problem.system.least_order} if mode == "plain" else {}
-        result = spop.solve(problem, time_limit=max(started + seconds - time.perf_counter(), 1e-9), **shape)
+        result = solve(problem, time_limit=max(started + seconds - time.perf_counter(), 1e-9), **shape)
     except MemoryError as error:
         status = "refused" if isinstance(error, spop.TooLargeError) else "out of memory"
         return {"status": status, "reason": str(error), "seconds": time.perf_counter() - started}

@@ -36,7 +36,7 @@ SOLVE = (
 )
 BUILD = (
     "import sys, time, sparsepop_py as spop; problem = spop.families.chained_wood(int(sys.argv[1]));"
-    "started = time.perf_counter(); spop.relax(problem); print(time.perf_counter() - started)"
+    "relax = spop.relax; started = time.perf_counter(); relax(problem); print(time.perf_counter() - started)"
 )
 
 
