@@ -8,6 +8,7 @@ import re
 import tempfile
 from pathlib import Path
 
+import certificates
 import dense_constraints
 import forms
 import memory_passes
@@ -16,6 +17,7 @@ import pipeline
 import quartics
 import reading
 import sos_programs
+import start_up
 import trees
 
 from sparsepop_py.support.files import write_text
@@ -45,6 +47,9 @@ def main() -> None:
             "quartics": lambda: quartics.table(scratch),
             "trees": trees.table,
             "reading": reading.table,
+            "start-up": start_up.table,
+            "proofs": certificates.table,
+            "around": pipeline.around_solver,
             "sos": sos_programs.table,
             "forms": forms.table,
             "memory-passes": memory_passes.table,

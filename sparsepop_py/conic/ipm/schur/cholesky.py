@@ -11,7 +11,7 @@ from __future__ import annotations
 from itertools import pairwise
 
 import numpy as np
-from scipy.linalg import blas
+from scipy.linalg import blas, lapack
 
 from sparsepop_py.conic.ipm import dense
 from sparsepop_py.conic.ipm.schur.fronts import Fronts, Placement
@@ -20,6 +20,8 @@ from sparsepop_py.support.parallel import each
 
 PADDING = 32
 """Room after an array for a vector load or store that starts at its last entry."""
+SMALL_FRONT = 48
+"""Up to this size, SciPy's copies of a panel cost less than passing its views through ctypes."""
 SINGLE_WIDTH, SINGLE_PIVOT = 400, 1e-5
 """Single precision pays from this width on, and fails once a pivot falls to this share of its entry."""
 
@@ -76,11 +78,15 @@ class Cholesky:
         diagonal += raised
         if not (self._factor_panel(panel) and (np.square(diagonal) > raised / 2).all()):
             raise np.linalg.LinAlgError("the Schur complement is not positive definite")
+        if len(panel) <= SMALL_FRONT:
+            return -sign * (panel[own:] @ panel[own:].T)
         update = np.zeros((len(panel) - own,) * 2, order="F")
         dense.add_products(update, -sign, panel[own:])
         return update
 
     def _factor_panel(self, panel: Floats) -> bool:
+        if len(panel) <= SMALL_FRONT:
+            return _factor_small(panel)
         if self.is_single and panel.shape[1] >= SINGLE_WIDTH:
             dense.copy_lower(panel, rough := np.empty(panel.shape, np.float32, order="F"))
             sizes = rough.diagonal().copy()
@@ -90,6 +96,14 @@ class Cholesky:
                 return True
             self.is_single = False
         return dense.factor_panel(panel)
+
+
+def _factor_small(panel: Floats) -> bool:
+    own = panel.shape[1]
+    panel[:own], failed = lapack.dpotrf(panel[:own], lower=True)
+    if len(panel) > own:
+        panel[own:] = blas.dtrsm(1.0, panel[:own], panel[own:], side=1, lower=True, trans_a=True)
+    return not failed
 
 
 class CompiledCholesky(Cholesky):
