@@ -34,6 +34,7 @@ from sparsepop_py.syntax.tokens import (
     is_quoted,
     unquoted,
 )
+from sparsepop_py.syntax.words import Words, is_long
 
 MAX_NESTING = 150
 RELATIONS = ("<=", ">=", "==", "=")
@@ -58,6 +59,9 @@ class Comparison(NamedTuple):
 class Parser(Cursor):
     """A format adds its own statements around `sum` and `relation`."""
 
+    words: Words | None = None
+    """The tokens of a long text, as arrays."""
+
     def __init__(self, source: Source, lines: bool = False) -> None:
         super().__init__(source, lines)
         self.keys: dict[str, int] = {}
@@ -66,6 +70,12 @@ class Parser(Cursor):
         """Whether a numeral that is the shortest one of a double means that double."""
         self._numbers: dict[str, Number] = {}
         self._nesting = 0
+
+    def _split(self) -> list[str]:
+        if not is_long(self._text):
+            return super()._split()
+        self.words = Words.of(self._text, self.pattern, self.spellings)
+        return self.words.distinct[self.words.indices].tolist()
 
     def missing_operator(self, expected: str = "an operator") -> InputError:
         token = self.tokens[self.position]

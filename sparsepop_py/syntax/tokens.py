@@ -88,12 +88,15 @@ class Cursor:
     def __init__(self, source: Source, lines: bool = False) -> None:
         self.source = source
         self._text = source.text if source.text.isascii() else source.text.translate(_PASTED)
-        found = self.pattern.findall(self._text)
-        self.tokens: list[str] = list(map(self.spellings.get, found, found))
+        self.tokens = self._split()
         self.position = 0
         self.open_brackets = 0 if lines else 1
         if source.guessed:
             self._warn_of_code_page()
+
+    def _split(self) -> list[str]:
+        found = self.pattern.findall(self._text)
+        return list(map(self.spellings.get, found, found))
 
     @cached_property
     def offsets(self) -> array[int]:
