@@ -12,7 +12,8 @@ VERSION = 3
 DOUBLES = "sparsepop numerals are doubles"
 """After this note, a numeral that is the shortest one of a double means that double, and not the decimal."""
 
-_STATED = re.compile(r"^[ \t]*+[#*] *+sparsepop format ([0-9]{1,9})", re.MULTILINE | re.IGNORECASE)
+# A pattern that starts with the line end is searched for far faster than one that starts with ^.
+_STATED = re.compile(r"\n[ \t]*+[#*] *+sparsepop format ([0-9]{1,9})", re.IGNORECASE)
 
 
 def version_lines(comment_mark: str, statement: Statement, doubles: bool) -> list[str]:
@@ -21,17 +22,17 @@ def version_lines(comment_mark: str, statement: Statement, doubles: bool) -> lis
 
 
 def has_doubles(source: Source) -> bool:
-    return re.search(rf"^[ \t]*+[#*] *+{DOUBLES}", source.text, re.MULTILINE | re.IGNORECASE) is not None
+    return re.search(rf"\n[ \t]*+[#*] *+{DOUBLES}", f"\n{source.text}", re.IGNORECASE) is not None
 
 
 def check_version(source: Source) -> None:
-    stated = _STATED.search(source.text)
+    stated = _STATED.search(f"\n{source.text}")
     if stated and int(stated[1]) > VERSION:
         message = (
             f"the file has format {stated[1]}, but this release reads up to {VERSION}; upgrade sparsepop-py"
         )
-        raise source.error(message, stated.start(1))
+        raise source.error(message, stated.start(1) - 1)
 
 
 def has_version(source: Source) -> bool:
-    return _STATED.search(source.text) is not None
+    return _STATED.search(f"\n{source.text}") is not None

@@ -13,6 +13,8 @@ from sparsepop_py.support.text import Source
 from sparsepop_py.syntax.printing import shorten
 
 _DIRECTIVE = re.compile(r"\s*+\$\$?\s*+(\w*+)\s*+")
+_MARKED_LINE = re.compile(r"\n(?:\*|[^\S\n]*+\$)")
+"""The line end before a comment or a directive."""
 _STRING = r"""(?:'[^']*+'|"[^"]*+"|[^\s='"]++)"""
 _CONDITION = re.compile(
     rf"(not\s++)?(?:set(?:global|local)?\s++(\w++)|({_STRING})\s*+==\s*+({_STRING})|(gamsversion)\s++[0-9]++)\s*+",
@@ -44,9 +46,20 @@ class _Preprocessor:
         """The words of the line that ends a skipped stretch, and the offset at which it began."""
 
     def lines(self) -> list[str]:
+        """Some of them may be several lines together."""
         kept: list[str] = []
-        for line in self.source.text.split("\n"):
-            code = self._code(line)
+        text = self.source.text
+        marked = (found.start() + 1 for found in _MARKED_LINE.finditer(text))
+        start = 0
+        while self.offset <= len(text):
+            while start < self.offset:
+                start = next(marked, len(text) + 1)
+            if start > self.offset and not (self.awaited or self.line_comment) and self.width is None:
+                kept.append(text[self.offset : start - 1])
+                self.offset = start
+                continue
+            end = text.find("\n", self.offset)
+            code = self._code(line := text[self.offset : end if end >= 0 else None])
             if code is None:
                 return kept
             kept.append(code)
