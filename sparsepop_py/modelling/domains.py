@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +29,27 @@ from sparsepop_py.syntax.constants import Irrational
 from sparsepop_py.syntax.names import Names, key_of, name_of
 from sparsepop_py.syntax.printing import shorten
 
+_OUT_OF_RANGE = "it is out of the range of finite floating-point numbers"
+
+
+@dataclass
+class Listed:
+    """Bounds of one side, by the keys of their variables. An infinite one is none."""
+
+    keys: list[int] = field(default_factory=list)
+    values: list[Number] = field(default_factory=list)
+
+    def add(self, keys: list[int], values: list[Number]) -> None:
+        self.keys += keys
+        self.values += values
+
+
+class ListedBounds(NamedTuple):
+    """How a reader gives its numbers for `bounds`. The variables must be among those that it lists."""
+
+    lower: Listed
+    upper: Listed
+
 
 class Limits:
     """The bounds of one side, as lower bounds on `sign` times the variable. The tightest one counts."""
@@ -34,7 +57,7 @@ class Limits:
     def __init__(self, sign: int) -> None:
         self.sign = sign
         self._arrays: list[tuple[Ints, Floats]] = []
-        self._numbers: dict[int, Number] = {}
+        self._numbers, self._doubles = Listed(), list[float]()
         self.are_formulas = False
         """whether any bound was given as text or in SymPy"""
 
@@ -65,12 +88,26 @@ class Limits:
         if number is None:
             raise InputError(f"{shorten(str(value))} is not a number; state it in subject_to")
         if not algebra.is_representable(number):
-            raise InputError("it is out of the range of finite floating-point numbers")
+            raise InputError(_OUT_OF_RANGE)
         return number
 
     def add_number(self, key: int, number: Number | None) -> None:
         if number is not None:
-            self._numbers[key] = max(number if self.sign > 0 else -number, self._numbers.get(key, -math.inf))
+            self._numbers.add([key], [number])
+            self._doubles.append(float(number))
+
+    def add_listed(self, listed: Listed) -> None:
+        try:
+            doubles = list(map(float, listed.values))
+            doubtful = [k for k, double in enumerate(doubles) if not double and listed.values[k]]
+        except OverflowError:
+            doubtful = [
+                k for k, value in enumerate(listed.values) if sys.float_info.max < abs(value) < math.inf
+            ]
+        for k in doubtful[:1]:
+            raise InputError(f"the bounds of {name_of(listed.keys[k])}: {_OUT_OF_RANGE}")
+        self._numbers.add(listed.keys, listed.values)
+        self._doubles += doubles
 
     def _add_array(self, keys: Ints, values: Floats) -> None:
         for value in values[~(self.sign * values < math.inf)][:1]:
@@ -83,17 +120,34 @@ class Limits:
         for keys, values in self._arrays:
             np.maximum.at(bounds, numbering.find(keys), values)
         exact, irrational, enclosed = {}, {}, dict[object, tuple[Fraction, IrrationalBound]]()
-        indices = numbering.find(np.array(list(self._numbers), dtype=np.int64)).tolist()
-        for index, number in zip(indices, self._numbers.values(), strict=True):
-            if number > bounds.item(index):
-                if isinstance(number, Irrational):
-                    if (formula := frozenset(number.terms.items())) not in enclosed:
-                        enclosed[formula] = self._enclosed(number)
-                    number, irrational[index, self.sign] = enclosed[formula]
-                bounds[index] = float(number)
-                if float(number) != number:
-                    exact[index] = self.sign * Fraction(number)
+        for index, (number, double) in self._tightest(bounds, numbering).items():
+            if type(number) is Irrational:  # isinstance is slow for fractions
+                signed = number if self.sign > 0 else -number
+                if (formula := frozenset(signed.terms.items())) not in enclosed:
+                    enclosed[formula] = self._enclosed(signed)
+                outer, irrational[index, self.sign] = enclosed[formula]
+                bounds[index], number, double = float(outer), self.sign * outer, self.sign * float(outer)
+            if number.as_integer_ratio() != double.as_integer_ratio():
+                exact[index] = number if type(number) is Fraction else Fraction(number)
         return self.sign * bounds + 0.0, exact, irrational
+
+    def _tightest(self, bounds: Floats, numbering: Numbering) -> dict[int, tuple[Number, float]]:
+        """Raises the bounds to the numbers' doubles. By index, the number that decides, and its double.
+
+        Rounding keeps their order, so only those with the same double are compared exactly.
+        """
+        indices = numbering.find(np.array(self._numbers.keys, dtype=np.int64))
+        doubles, found = self.sign * np.array(self._doubles), dict[int, tuple[Number, float]]()
+        ties = (doubles == bounds[indices]).tolist()
+        np.maximum.at(bounds, indices, doubles)
+        own = np.flatnonzero((doubles == bounds[indices]) & (doubles > -math.inf))
+        for k, index in zip(own.tolist(), indices[own].tolist(), strict=True):
+            number, double = self._numbers.values[k], self._doubles[k]
+            if ties[k] and self.sign * number <= self.sign * double:
+                continue
+            if index not in found or self.sign * number >= self.sign * found[index][0]:
+                found[index] = number, double
+        return found
 
     def _enclosed(self, number: Irrational) -> tuple[Fraction, IrrationalBound]:
         outer, inner = constants.ends(number)
@@ -133,13 +187,15 @@ class Domains:
         self.whole: list[int] = []
         self.declared: list[Ints] = []
         self.mentioned: list[Ints] = []
-        """each variable or array that was given a bound or a kind"""
+        self.sizes: list[int] = []
+        """The keys that were given a bound or a kind, and the size of each variable or array in them."""
 
     def add_bounds(self, bounds: Mapping[Any, Any]) -> None:
         for variables, pair in bounds.items():
             keys = variable_indices(variables, self._reader)
             self.declared.append(keys.ravel())
             self.mentioned.append(keys.ravel())
+            self.sizes.append(keys.size)
             self.bound(keys, pair)
 
     def bound(self, keys: Ints, pair: Any) -> None:
@@ -169,6 +225,11 @@ class Domains:
         """The keys of the variables, which now belong to the problem. A string may list several names."""
         if isinstance(variables, str):
             variables = variables.replace(",", " ").split()
+        if isinstance(variables, Names):
+            self.declared.append(variable_keys(variables, self._reader))
+            self.mentioned.append(self.declared[-1])
+            self.sizes += [1] * len(variables)
+            return self.declared[-1]
         leaves = [] if variables is None else flatten(variables)
         keys = [variable_keys(leaf, self._reader) for leaf in leaves]
         # A symmetric matrix lists its variables twice.
@@ -178,6 +239,7 @@ class Domains:
         ]
         self.declared.append(np.concatenate([NO_KEYS, *keys]))
         self.mentioned += keys
+        self.sizes += map(len, keys)
         return self.declared[-1]
 
     def system(self, objective: Table, numbering: Numbering) -> System:

@@ -37,6 +37,9 @@ def variable_key(variable: Any, reader: SympyReader) -> int | None:
 
 def variable_keys(variables: Any, reader: SympyReader) -> Ints:
     """The keys of a variable, a vector of them or a collection of either."""
+    if isinstance(variables, Names):
+        reader.typed.update((own := variables.to_keys()).tolist())
+        return own
     keys: list[Any] = []
     for leaf in flatten(variables):
         found = leaf._keys if isinstance(leaf, PolynomialArray) else variable_key(leaf, reader)

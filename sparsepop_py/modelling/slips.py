@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from sparsepop_py.modelling.domains import Domains
 from sparsepop_py.modelling.expression import SHAPES
 from sparsepop_py.modelling.layers import gathered
-from sparsepop_py.support.arrays import Ints
+from sparsepop_py.support.arrays import Ints, offsets, owners, sum_by
 from sparsepop_py.support.errors import InputWarning
 from sparsepop_py.syntax.names import Names, has_number, key_of, name_of, stem_of
 
@@ -21,18 +22,20 @@ MOST_WARNINGS = 5
 _ENTRY = re.compile(r"(.*?[^0-9_\[\], ])_?((?:\[[0-9, ]{1,40}\])+|[0-9]{1,9}(?:_[0-9]{1,9})*)?")
 
 
-def warn_of_slips(typed: set[int], mentioned: list[Ints], used: Ints, listed: Ints, ours: list[Any]) -> None:
-    """`typed` names came from text, and `mentioned` ones have a bound or kind. `used` ones occur in the
+def warn_of_slips(
+    typed: set[int], domains: Domains | None, used: Ints, listed: Ints, ours: list[Any]
+) -> None:
+    """`typed` names came from text, and `domains` has those with a bound or kind. `used` ones occur in the
     objective or the constraints. Those `listed` under `variables`, or in expressions of `ours`, are meant."""
     for message in islice(
-        _doubts(typed - set(listed.tolist()) if typed else typed, mentioned, used, listed, ours),
+        _doubts(typed - set(listed.tolist()) if typed else typed, domains, used, listed, ours),
         MOST_WARNINGS,
     ):
         warnings.warn(message, InputWarning, stacklevel=4)
 
 
 def _doubts(
-    typed: set[int], mentioned: list[Ints], used: Ints, listed: Ints, ours: list[Any]
+    typed: set[int], domains: Domains | None, used: Ints, listed: Ints, ours: list[Any]
 ) -> Iterator[str]:
     # A vector shares its stem with its bare name, which must not count as one of its entries.
     stems, doubted = set(np.unique(stem_of(used[has_number(used)])).tolist()), set()
@@ -42,12 +45,12 @@ def _doubts(
                 continue
             doubted.add(key)
             yield f"'{name_of(key)}' is read as a variable of its own; {advice}"
-    if not mentioned:
+    if domains is None or not domains.sizes:
         return
-    known = np.isin(np.concatenate(mentioned), np.append(used, listed))
-    owner = np.repeat(np.arange(len(mentioned)), [len(keys) for keys in mentioned])
-    for k in np.setdiff1d(owner, owner[known]).tolist():
-        if (key := mentioned[k].item(0)) not in doubted:
+    mentioned, sizes = np.concatenate(domains.mentioned), np.array(domains.sizes)
+    is_known = sum_by(owners(sizes), np.isin(mentioned, np.append(used, listed)), len(sizes)) > 0
+    for key in mentioned[offsets(sizes)[:-1][~is_known & (sizes > 0)]].tolist():
+        if key not in doubted:
             doubted.add(key)
             near = difflib.get_close_matches(name_of(key), list(Names.of(used[:2000])), 1, 0.5)
             advice = f"did you mean '{near[0]}'?" if near else "if that is meant, list it under `variables`"

@@ -10,7 +10,7 @@ import numpy as np
 
 from sparsepop_py.modelling import calculus  # noqa: F401
 from sparsepop_py.modelling.arrays import PolynomialArray
-from sparsepop_py.modelling.domains import Domains
+from sparsepop_py.modelling.domains import Domains, ListedBounds
 from sparsepop_py.modelling.expression import as_polynomial, flatten
 from sparsepop_py.modelling.gathering import Constraints
 from sparsepop_py.modelling.history import Step, in_order
@@ -74,8 +74,11 @@ def state(minimize: Any = None, subject_to: Any = None, bounds: Any = None, **mo
     if reader.typed or domains.mentioned:
         ours = [*constraints.bodies, *(part for part in (minimize, maximize) if isinstance(part, Polynomial))]
         meant = first if "meant" not in more else variable_keys(more["meant"], reader)
-        warn_of_slips(reader.typed, domains.mentioned, used, meant, ours)
-    if bounds is not None and not isinstance(bounds, Mapping):
+        warn_of_slips(reader.typed, domains, used, meant, ours)
+    if isinstance(bounds, ListedBounds):
+        domains.lower.add_listed(bounds.lower)
+        domains.upper.add_listed(bounds.upper)
+    elif bounds is not None and not isinstance(bounds, Mapping):
         domains.bound(numbering.keys, bounds)
     if domains.lower.are_formulas or domains.upper.are_formulas:
         given = dict(bounds) if isinstance(bounds, Mapping) else bounds
@@ -96,7 +99,7 @@ def extended(statement: Statement, constraints: Any) -> Statement:
     graph, keys, used = _graph([objective, *map(Keyed.stack, zip(own, added.tables(), strict=True))])
     domains.add_assumptions(s for name, s in reader.symbols.items() if name not in statement._symbols)
     numbering = number_variables(earlier, [used, *domains.declared])
-    warn_of_slips(reader.typed, [], numbering.keys, earlier, added.bodies)
+    warn_of_slips(reader.typed, None, numbering.keys, earlier, added.bodies)
     graph = _numbered(graph, keys, numbering)
     system = _confined(statement._stated.widened(graph.variables), domains.system(graph.tables[0], numbering))
     old, new = statement.places, added.places()

@@ -79,7 +79,8 @@ class Names(Sequence[str]):
     suffixes: Ints
 
     @staticmethod
-    def of(keys: Ints) -> Names:
+    def of(keys: Ints | list[int]) -> Names:
+        keys = np.asarray(keys, dtype=np.int64)
         used, indices = np.unique(keys >> SHIFT, return_inverse=True)
         stems = [_stems[stem] for stem in used.tolist()]
         return Names(stems, indices.astype(np.int32), (keys & _MASK).astype(np.int32))
