@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
-from sparsepop_py.modelling.constraint import Constraint
+from sparsepop_py.formats.infix.formulas import Formulas
+from sparsepop_py.formats.rows import Body, stated
+from sparsepop_py.modelling.domains import Listed, ListedBounds
+from sparsepop_py.modelling.keyed import Keyed
 from sparsepop_py.modelling.polynomials import Polynomial
-from sparsepop_py.modelling.statement import Statement, state
-from sparsepop_py.polynomial.system import Kind
+from sparsepop_py.modelling.statement import Statement
 from sparsepop_py.polynomial.table import Number, Terms
+from sparsepop_py.syntax.names import Names
 
 DEFAULT_BOUNDS: dict[str, tuple[Number, Number]] = {
     "free": (-math.inf, math.inf),
@@ -25,7 +28,7 @@ DEFAULT_BOUNDS: dict[str, tuple[Number, Number]] = {
 _OR_ZERO = "semicont", "semiint"
 
 
-@dataclass
+@dataclass(slots=True)
 class Variable:
     name: str
     key: int
@@ -34,6 +37,12 @@ class Variable:
     upper: Number | None = None
     relaxed: bool = False
     """Whether a relaxed model type or an infinite priority has made it continuous."""
+
+    def assign(self, attribute: str, value: Number) -> None:
+        if attribute in ("lo", "fx"):
+            self.lower = value
+        if attribute in ("up", "fx"):
+            self.upper = value
 
     @property
     def bounds(self) -> tuple[Number, Number]:
@@ -46,13 +55,13 @@ class Variable:
         return (min(lower, 0), max(upper, 0)) if self.relaxed and self.kind in _OR_ZERO else (lower, upper)
 
 
-@dataclass
+@dataclass(slots=True)
 class Equation:
     position: int
     """Of the token that declares it."""
-    body: Terms | None = None
-    kind: Kind | None = None
-    """None for a free row, which constrains nothing."""
+    body: Body | None = None
+    kind: int | None = None
+    """A `Kind`, or None for a free row, which constrains nothing."""
 
 
 @dataclass
@@ -60,18 +69,20 @@ class Model:
     variables: list[Variable]
     equations: dict[str, Equation]
     sense: str
-    objective: Terms = field(default_factory=dict)
+    objective: Terms | Keyed
+    formulas: Formulas | None
 
     def statement(self) -> Statement:
-        objective: dict[str, Any] = {self.sense: Polynomial(self.objective)}
-        rows, discrete = self.equations.values(), [v for v in self.variables if not v.relaxed]
-        return state(
-            **objective,
-            subject_to=[
-                Constraint(row.kind, Polynomial(row.body or {})) for row in rows if row.kind is not None
-            ],
-            bounds={v.name: v.bounds for v in self.variables if v.bounds != DEFAULT_BOUNDS["free"]},
-            integer=[v.name for v in discrete if v.kind in ("binary", "integer", "semiint")],
-            semicontinuous=[v.name for v in discrete if v.kind in _OR_ZERO],
-            variables=[v.name for v in self.variables],
+        rows: list[Any] = [row for row in self.equations.values() if row.kind is not None]
+        keys, bounds = [v.key for v in self.variables], [v.bounds for v in self.variables]
+        discrete = [v for v in self.variables if not v.relaxed]
+        return stated(
+            [row.kind for row in rows],
+            [row.body for row in rows],
+            self.formulas,
+            **{self.sense: Polynomial(self.objective)},
+            bounds=ListedBounds(*(Listed(keys, [pair[side] for pair in bounds]) for side in (0, 1))),
+            integer=Names.of([v.key for v in discrete if v.kind in ("binary", "integer", "semiint")]),
+            semicontinuous=Names.of([v.key for v in discrete if v.kind in _OR_ZERO]),
+            variables=Names.of(keys),
         )

@@ -9,18 +9,23 @@ from __future__ import annotations
 import json
 import re
 
+import numpy as np
+
 from sparsepop_py.formats.gams.model import DEFAULT_BOUNDS, Model
+from sparsepop_py.formats.rows import has_variable, stacked
+from sparsepop_py.modelling.keyed import Keyed
+from sparsepop_py.modelling.layers import gathered
+from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.polynomial.system import Kind
-from sparsepop_py.polynomial.table import Terms
-from sparsepop_py.polynomial.terms import negate
 from sparsepop_py.support.errors import InputError
 from sparsepop_py.support.text import Source
 from sparsepop_py.syntax.names import key_of
-from sparsepop_py.syntax.nodes import variables_in
 from sparsepop_py.syntax.tokens import unquoted
 
-_NAME = re.compile(r'^\* sparsepop name (\w+) (".+")[ \t]*$', re.MULTILINE)
-_OBJECTIVE = re.compile(r"^\* sparsepop objective (\w+) (\w+)[ \t]*$", re.MULTILINE)
+_MARK = r"\* sparsepop(?<=^\* sparsepop)"
+"""At the start of a line. The search is far faster with the text before the ^."""
+_NAME = re.compile(rf'{_MARK} name (\w+) (".+")[ \t]*$', re.MULTILINE)
+_OBJECTIVE = re.compile(rf"{_MARK} objective (\w+) (\w+)[ \t]*$", re.MULTILINE)
 
 
 def name_note(written: str, name: str) -> str:
@@ -51,11 +56,20 @@ def restore_objective(model: Model, source: Source) -> None:
     variable = next((v for v in model.variables if v.name == note[1]), None)
     if variable is None or variable.kind != "free" or variable.bounds != DEFAULT_BOUNDS["free"]:
         return
-    alone: Terms = {(variable.key,): 1}
-    bodies = (equation.body or {} for equation in model.equations.values())
-    terms = (Terms({monomial: 1}) for body in bodies for monomial in body)
-    uses = sum(variable.key in variables_in(term) for term in terms)
-    if model.objective == alone and uses == 1 and row.body and row.body.get((variable.key,)) == 1:
-        del row.body[variable.key,], model.equations[note[2].lower()]
-        model.objective = negate(row.body)
-        model.variables.remove(variable)
+    if model.objective != {(variable.key,): 1}:
+        return
+    others = [equation.body for equation in model.equations.values() if equation is not row]
+    if has_variable(others, model.formulas, variable.key):
+        return
+    rest = _without(stacked([row.body], model.formulas), variable.key)
+    if rest is not None and variable.key not in gathered([rest])[1]:
+        del model.equations[note[2].lower()]
+        model.objective = rest.with_table(-rest.table)
+        model.variables = [other for other in model.variables if other is not variable]
+
+
+def _without(body: Keyed, key: int) -> Keyed | None:
+    """The other terms, if one is just this variable."""
+    table, monomials = body.table, mono.widen(body.table.monomials, 1)
+    is_own = (mono.degrees(monomials) == 1) & (np.append(body.keys, -1)[monomials[:, -1]] == key)
+    return body.with_table(table.select(~is_own)) if table.select(is_own).stated.tolist() == [1] else None

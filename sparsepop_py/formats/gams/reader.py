@@ -10,12 +10,15 @@ from sparsepop_py.formats.gams import notes
 from sparsepop_py.formats.gams.directives import without_directives
 from sparsepop_py.formats.gams.expressions import SCALAR_ONLY, GamsParser
 from sparsepop_py.formats.gams.model import DEFAULT_BOUNDS, Equation, Model, Variable
+from sparsepop_py.formats.gams.scan import Scan
+from sparsepop_py.formats.infix.formulas import Formulas
 from sparsepop_py.formats.version import check_version, has_doubles, has_version
 from sparsepop_py.modelling.statement import Statement
 from sparsepop_py.polynomial.system import Kind
 from sparsepop_py.polynomial.table import Number
 from sparsepop_py.support.errors import InputError
 from sparsepop_py.support.files import PathLike
+from sparsepop_py.support.memory import without_collection
 from sparsepop_py.support.text import Source, read_source
 from sparsepop_py.syntax.names import key_of
 from sparsepop_py.syntax.printing import shorten
@@ -41,6 +44,7 @@ _HINTS = ("l", "m", "scale", "prior", "stage")
 """Attributes that guide a solver and leave the problem as it is."""
 
 
+@without_collection()
 def read_gams(path: PathLike) -> Statement:
     source = read_source(path)
     check_version(source)
@@ -63,6 +67,8 @@ class _Reader:
         self.solved: Model | None = None
         self.integer_limit: int | None = None
         self.is_ours = has_version(source)
+        self.scan = Scan.of(self.parser, _OPENERS)
+        self.formulas: Formulas | None = None
 
     def model(self) -> Model:
         parser = self.parser
@@ -87,6 +93,8 @@ class _Reader:
 
     def _statement(self) -> None:
         parser = self.parser
+        if self.scan and (self._defined_at_once(self.scan) or self._assigned_at_once(self.scan)):
+            return
         if parser.peek() == "*":
             raise parser.error("a comment needs its * in column 1")
         word, start = self._name("a statement"), parser.position - 1
@@ -110,6 +118,30 @@ class _Reader:
         else:
             what = "the indexed equation " if word in self.equations and parser.peek() == "(" else ""
             raise parser.error(f"{what}'{shorten(parser.tokens[start])}' {SCALAR_ONLY}", start)
+
+    def _defined_at_once(self, scan: Scan) -> bool:
+        """Take the definitions from here on that arrays have read, if there are any."""
+        parser = self.parser
+        if parser.tokens[parser.position + 1] != "..":
+            return False
+        runs, kinds, rows, self.formulas = scan.definitions
+        if run := runs.at(parser.position):
+            for start, kind, row in zip(runs.starts[run], kinds[run], rows[run], strict=True):
+                equation = self._undefined(parser.tokens[start].lower(), start)
+                equation.kind, equation.body = kind, row
+            parser.position = runs.last(run)
+        return bool(run)
+
+    def _assigned_at_once(self, scan: Scan) -> bool:
+        tokens, variables = self.parser.tokens, self.parser.variables
+        if tokens[self.parser.position + 1] != "." or not variables.keys().isdisjoint(self.models.keys()):
+            return False
+        runs, values = scan.assignments
+        if run := runs.at(self.parser.position):
+            for start, value in zip(runs.starts[run], values[run], strict=True):
+                variables[tokens[start].lower()].assign(tokens[start + 2].lower(), value)
+            self.parser.position = runs.last(run)
+        return bool(run)
 
     def _name(self, expected: str) -> str:
         token = self.parser.peek()
@@ -148,6 +180,10 @@ class _Reader:
         """The positions of the listed names. What follows one, up to a comma or line end, explains it."""
         parser = self.parser
         while parser.peek() not in (";", END) and not self._at_keyword():
+            if self.scan and (run := self.scan.names.at(parser.position)):
+                yield from self.scan.names.starts[run]
+                parser.position = self.scan.names.last(run) + 1
+                continue
             name = self._name(f"the name of a{'n' * (what == 'equation')} {what}")
             position = parser.position - 1
             if parser.tokens[parser.position] == "(":
@@ -186,13 +222,17 @@ class _Reader:
             if word in DEFAULT_BOUNDS:
                 parser.variables[written.lower()].kind = word
 
-    def _definition(self, name: str, start: int) -> None:
+    def _undefined(self, name: str, start: int) -> Equation:
         parser = self.parser
         if name not in self.equations and self.models:
             raise parser.error(f"the equation '{shorten(name)}' is not declared before the Model", start)
-        equation = self.equations.setdefault(name, Equation(start))
+        equation = self.equations.get(name) or self.equations.setdefault(name, Equation(start))
         if equation.body is not None:
             raise parser.error(f"the equation '{shorten(name)}' is defined twice", start)
+        return equation
+
+    def _definition(self, name: str, start: int) -> None:
+        parser, equation = self.parser, self._undefined(name, start)
         left = parser.sum()
         relation, position = parser.peek().lower(), parser.position
         if relation not in _RELATIONS:
@@ -241,10 +281,7 @@ class _Reader:
         value = self.parser.constant()
         if attribute != "fx" and not self.is_ours and not -HUGE < value < HUGE:
             value = math.inf if value > 0 else -math.inf
-        if attribute != "up":
-            variable.lower = value
-        if attribute != "lo":
-            variable.upper = value
+        variable.assign(attribute, value)
         if variable.lower == math.inf or variable.upper == -math.inf:
             raise self.parser.error("no finite number satisfies this bound", start)
 
@@ -317,4 +354,5 @@ class _Reader:
         for variable in self.parser.variables.values():
             if variable.kind == "integer" and variable.upper is None:
                 variable.upper = self.integer_limit
-        return Model(list(self.parser.variables.values()), equations, sense, {(objective.key,): 1})
+        variables = list(self.parser.variables.values())
+        return Model(variables, equations, sense, {(objective.key,): 1}, self.formulas)
