@@ -13,21 +13,22 @@ binary b
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from itertools import takewhile
 from typing import Any, TypeVar
 
-import numpy as np
-
+from sparsepop_py.formats.pop.scan import Scan
+from sparsepop_py.formats.rows import Body, stacked, stated
 from sparsepop_py.formats.version import check_version, has_doubles
 from sparsepop_py.modelling.constraint import Constraint
+from sparsepop_py.modelling.domains import Listed, ListedBounds
 from sparsepop_py.modelling.expression import psd, soc
 from sparsepop_py.modelling.polynomials import Polynomial
-from sparsepop_py.modelling.statement import Statement, state
-from sparsepop_py.polynomial.table import Number, Terms
+from sparsepop_py.modelling.statement import Statement
+from sparsepop_py.polynomial.table import Terms
 from sparsepop_py.support.errors import InputError
 from sparsepop_py.support.files import PathLike
+from sparsepop_py.support.memory import without_collection
 from sparsepop_py.support.text import Source, read_source
 from sparsepop_py.syntax import constants
 from sparsepop_py.syntax.names import Names, name_of
@@ -48,6 +49,7 @@ KEYWORDS = frozenset((*_SENSES, *_LISTS, "st"))
 _Item = TypeVar("_Item")
 
 
+@without_collection()
 def read_pop(path: PathLike) -> Statement:
     source = read_source(path)
     check_version(source)
@@ -59,9 +61,11 @@ class _Reader:
         self.parser = Parser(source, lines=True)
         self.parser.doubles = has_doubles(source)
         self.objective: dict[str, Any] = {}
-        self.constraints: list[Constraint] = []
-        self.bounds: dict[str, list[Number]] = {}
-        self.lists: dict[str, list[str]] = {kind: [] for kind in _LISTS.values()}
+        self.scan = Scan.of(self.parser, _SENSES, (*KEYWORDS, "subject", "such"))
+        self.kinds: list[int] = []
+        self.constraints: list[Body | Constraint] = []
+        self.bounds = ListedBounds(Listed(), Listed())
+        self.lists: dict[str, list[int]] = {kind: [] for kind in _LISTS.values()}
         self.in_constraints = False
         self.doubted_comma = False
 
@@ -73,21 +77,39 @@ class _Reader:
         if not (self.objective or self.constraints or parser.keys):
             raise InputError(f"{parser.source.name}: holds no objective and no constraints")
         declared = dict.fromkeys(self.lists.pop("variables"))
-        parser.warn_of_lookalikes(declared)
+        parser.warn_of_lookalikes(set(map(name_of, declared)))
         # Listing all the variables keeps those whose terms cancel.
-        keys = np.unique(np.array(list(parser.keys.values()), dtype=np.int64))
-        names = [*(declared | dict.fromkeys(Names.of(keys[Names.of(keys).natural_order()])))]
-        return state(
+        others = Names.of(sorted(set(parser.keys.values()).difference(declared)))
+        return stated(
+            self.kinds,
+            self.constraints,
+            self.scan.formulas if self.scan else None,
             **self.objective,
-            subject_to=self.constraints,
             bounds=self.bounds,
-            **self.lists,
-            variables=names,
-            meant=list(declared),
+            **{kind: Names.of(keys) for kind, keys in self.lists.items()},
+            variables=Names.of([*declared, *others[others.natural_order()].to_keys().tolist()]),
+            meant=Names.of(list(declared)),
         )
+
+    def _pass(self, scan: Scan, end: int) -> None:
+        """Go past tokens that arrays have read, and note the variables among them."""
+        parser = self.parser
+        parser.keys.update(scan.new_names(parser.position, end))
+        parser.position = end
+
+    def _constraints_at_once(self, scan: Scan, run: slice) -> None:
+        kinds, rows = scan.rows(run)
+        self.kinds += kinds
+        self.constraints += rows
+        for listed, (keys, values) in zip(self.bounds, scan.bounds(run), strict=True):
+            listed.add(keys, values)
+        self._pass(scan, scan.constraints.last(run))
 
     def _statement(self) -> None:
         parser = self.parser
+        if self.in_constraints and self.scan and (run := self.scan.constraints.at(parser.position)):
+            self._constraints_at_once(self.scan, run)
+            return
         words = tuple(token.lower() for token in parser.tokens[parser.position : parser.position + 4])
         word, following = words[:2]
         if word in _SENSES and following not in (*RELATIONS, "*", "/", "^") and not self._at_call():
@@ -145,17 +167,26 @@ class _Reader:
     def _objective(self, sense: str) -> None:
         if self.objective:
             raise self.parser.error("a problem has only one objective")
+        if self.scan and (run := self.scan.objective.at(self.parser.position)):
+            formulas = self.scan.formulas
+            self.objective[sense] = Polynomial(stacked([len(formulas.read) - 1], formulas))
+            self._pass(self.scan, self.scan.objective.last(run))
+            return
         self.parser.position += 1
         self.parser.accept(":")
         self.objective[sense] = Polynomial(self.parser.polynomial())
 
-    def _list(self, names: list[str]) -> None:
+    def _list(self, keys: list[int]) -> None:
         parser = self.parser
         parser.position += 1
         parser.accept(":")
         while True:
             parser.skip_newlines()
-            names.append(name_of(parser.variable()))
+            if self.scan and (run := self.scan.names.at(parser.position)):
+                keys += self.scan.listed(run)
+                self._pass(self.scan, self.scan.names.last(run) + 1)
+                continue
+            keys.append(parser.variable())
             if not (parser.accept(",") or is_name(parser.peek()) or is_quoted(parser.peek())):
                 return
 
@@ -172,16 +203,16 @@ class _Reader:
             if is_bound:
                 self._bound(terms)
             else:
-                self.constraints.append(Constraint(kind, Polynomial(terms)))
+                self.kinds.append(kind)
+                self.constraints.append(terms)
 
     def _bound(self, terms: Terms) -> None:
         ((key,),) = (monomial for monomial in terms if not is_constant({monomial: 1}))
         sign, constant = terms.pop((key,)), self.parser.apply(self.parser.position, constants.number, terms)
-        pair = self.bounds.setdefault(name_of(key), [-math.inf, math.inf])
         if sign > 0:
-            pair[0] = max(pair[0], -constant)
+            self.bounds.lower.add([key], [-constant])
         else:
-            pair[1] = min(pair[1], constant)
+            self.bounds.upper.add([key], [constant])
 
     def _cone(self, word: str) -> None:
         parser, start = self.parser, self.parser.position
@@ -195,7 +226,9 @@ class _Reader:
             parser.expect(",")
             arguments.append(self._bracketed(self._tail_entry))
         parser.close_bracket(")", start + 1)
-        self.constraints.append(parser.apply(start, psd if word == "psd" else soc, *arguments))
+        cone = parser.apply(start, psd if word == "psd" else soc, *arguments)
+        self.kinds.append(cone.kind)
+        self.constraints.append(cone)
 
     def _entry(self) -> Polynomial:
         return Polynomial(self.parser.polynomial())
