@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -97,17 +96,13 @@ class Limits:
             self._doubles.append(float(number))
 
     def add_listed(self, listed: Listed) -> None:
-        try:
-            doubles = list(map(float, listed.values))
-            doubtful = [k for k, double in enumerate(doubles) if not double and listed.values[k]]
-        except OverflowError:
-            doubtful = [
-                k for k, value in enumerate(listed.values) if sys.float_info.max < abs(value) < math.inf
-            ]
-        for k in doubtful[:1]:
-            raise InputError(f"the bounds of {name_of(listed.keys[k])}: {_OUT_OF_RANGE}")
-        self._numbers.add(listed.keys, listed.values)
-        self._doubles += doubles
+        keys, values = np.array(listed.keys, dtype=np.int64), np.fromiter(listed.values, object)
+        doubles = _doubles_of(listed)
+        is_double = np.fromiter(map((int, float).__contains__, map(type, values)), bool, len(values))
+        is_double &= (np.abs(doubles) < 2**53) | (np.abs(doubles) == math.inf)
+        self._add_array(keys[is_double], doubles[is_double])
+        self._numbers.add(keys[~is_double].tolist(), values[~is_double].tolist())
+        self._doubles += doubles[~is_double].tolist()
 
     def _add_array(self, keys: Ints, values: Floats) -> None:
         for value in values[~(self.sign * values < math.inf)][:1]:
@@ -140,7 +135,7 @@ class Limits:
         doubles, found = self.sign * np.array(self._doubles), dict[int, tuple[Number, float]]()
         ties = (doubles == bounds[indices]).tolist()
         np.maximum.at(bounds, indices, doubles)
-        own = np.flatnonzero((doubles == bounds[indices]) & (doubles > -math.inf))
+        own = np.flatnonzero(doubles == bounds[indices])
         for k, index in zip(own.tolist(), indices[own].tolist(), strict=True):
             number, double = self._numbers.values[k], self._doubles[k]
             if ties[k] and self.sign * number <= self.sign * double:
@@ -153,6 +148,18 @@ class Limits:
         outer, inner = constants.ends(number)
         terms = number.terms if self.sign > 0 else algebra.negate(number.terms)
         return outer, IrrationalBound(self.sign * inner, gathered([Keyed.from_terms([terms])])[0])
+
+
+def _doubles_of(listed: Listed) -> Floats:
+    try:
+        doubles = np.fromiter(map(float, listed.values), float)
+        beyond = [k for k in np.flatnonzero(doubles == 0).tolist() if listed.values[k]]
+    except OverflowError:
+        beyond = [k for k, value in enumerate(listed.values) if not algebra.is_representable(value)]
+        beyond = [k for k in beyond if not isinstance(listed.values[k], float)]
+    for k in beyond[:1]:
+        raise InputError(f"the bounds of {name_of(listed.keys[k])}: {_OUT_OF_RANGE}")
+    return doubles
 
 
 def _spread(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

@@ -13,7 +13,7 @@ import numpy as np
 
 from sparsepop_py.modelling.domains import Domains
 from sparsepop_py.modelling.expression import SHAPES
-from sparsepop_py.modelling.layers import gathered
+from sparsepop_py.modelling.layers import Numbering, gathered
 from sparsepop_py.support.arrays import Ints, offsets, owners, sum_by
 from sparsepop_py.support.errors import InputWarning
 from sparsepop_py.syntax.names import Names, has_number, key_of, name_of, stem_of
@@ -48,7 +48,7 @@ def _doubts(
     if domains is None or not domains.sizes:
         return
     mentioned, sizes = np.concatenate(domains.mentioned), np.array(domains.sizes)
-    is_known = sum_by(owners(sizes), np.isin(mentioned, np.append(used, listed)), len(sizes)) > 0
+    is_known = sum_by(owners(sizes), Numbering(np.append(used, listed)).find(mentioned) >= 0, len(sizes)) > 0
     for key in mentioned[offsets(sizes)[:-1][~is_known & (sizes > 0)]].tolist():
         if key not in doubted:
             doubted.add(key)

@@ -27,10 +27,12 @@ _lock = threading.Lock()
 
 
 def _stem_key(stem: str) -> int:
+    if stem in _stem_keys:
+        return _stem_keys[stem]
     with _lock:
         if stem not in _stem_keys:
-            _stem_keys[stem] = len(_stems) << SHIFT
             _stems.append(stem)
+            _stem_keys[stem] = (len(_stems) - 1) << SHIFT
         return _stem_keys[stem]
 
 

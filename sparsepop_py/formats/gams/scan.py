@@ -73,9 +73,8 @@ class Scan:
         relations = np.flatnonzero(among(text.codes, c.EQUAL, c.AT_LEAST, c.AT_MOST, c.STOP))
         relations = relations[np.searchsorted(relations, marks)]
         marks, ends, relations = (own[relations < ends] for own in (marks, ends, relations))
-        formulas = Formulas(
-            text, Spans.differences(marks + 1, relations, ends, text), len(marks), self._declared()
-        )
+        spans = Spans.differences(marks + 1, relations, ends, text)
+        formulas = Formulas(text, spans, len(marks), self._declared())
         read = formulas.read
         rows = np.flatnonzero(read if read.sum() == len(every) else read & ~formulas.with_nodes())
         kinds = np.where(text.codes[relations[rows]] == c.EQUAL, Kind.EQUALITY, Kind.INEQUALITY)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from itertools import repeat
+from itertools import compress, repeat
 from typing import Any
 
 import numpy as np
@@ -84,14 +84,17 @@ def among(codes: Ints, *wanted: int) -> Ints:
 def _quotients(numerals: NDArray[Any], doubles: bool) -> tuple[Integers, Integers]:
     """The exact values, with 0 / 0 for one that is out of range."""
     tops, bottoms = np.empty((2, len(numerals)), dtype=object)
-    digits = np.array("\n".join(numerals).replace(".", "").split(), dtype=object)
-    lengths = np.fromiter(map(len, numerals), np.int64)
-    is_plain = np.fromiter(map(str.isdigit, digits), bool) & (lengths < len(_POWERS))
-    points = np.fromiter(map(str.find, numerals, repeat(".")), np.int64)
-    if doubles:
-        is_plain &= points < 0
-    tops[is_plain] = list(map(int, digits[is_plain]))
-    bottoms[is_plain] = _POWERS[np.where(points < 0, 0, lengths - 1 - points)[is_plain]]
+    lines = "\n".join([*numerals, ""]).encode()
+    data, places = np.frombuffer(lines, np.uint8), np.zeros(len(numerals), dtype=np.int64)
+    ends, points = np.flatnonzero(data == ord("\n")), np.flatnonzero(data == ord("."))
+    with_point, is_plain = np.searchsorted(ends, points), np.diff(ends, prepend=-1) < len(_POWERS)
+    places[with_point] = ends[with_point] - points - 1
+    is_plain[with_point] &= not doubles
+    is_plain[np.searchsorted(ends, np.flatnonzero(data > ord("9")))] = False
+    tops[is_plain] = np.fromiter(
+        map(int, compress(lines.replace(b".", b"").split(), is_plain.tolist())), object
+    )
+    bottoms[is_plain] = _POWERS[places[is_plain]]
     tops[~is_plain], bottoms[~is_plain] = np.frompyfunc(_quotient, 2, 2)(numerals[~is_plain], doubles)
     return tops, bottoms
 

@@ -114,15 +114,16 @@ def numbers(tops: Integers, bottoms: Integers, doubles: Floats, floats: bool) ->
     order, samples = np.argsort(doubles), np.empty(len(doubles), dtype=np.int64)
     first = run_starts(doubles[order])
     samples[order] = order[first][np.cumsum(first) - 1]
-    differ = np.flatnonzero((tops != tops[samples]) | (bottoms != bottoms[samples]))
+    again = np.flatnonzero(samples != np.arange(len(samples)))
+    differ = again[(tops[again] != tops[samples[again]]) | (bottoms[again] != bottoms[samples[again]])]
     samples[differ] = differ
     made, found = np.flatnonzero(samples == np.arange(len(samples))), np.empty(len(samples), dtype=object)
-    is_whole = ~(tops[made] % bottoms[made]).astype(bool)
+    is_whole = doubles[made] == np.floor(doubles[made])
+    is_whole[is_whole] = tops[made[is_whole]] % bottoms[made[is_whole]] == 0
     whole, others = made[is_whole], made[~is_whole]
     found[whole] = tops[whole] // bottoms[whole]
-    found[others] = np.frompyfunc(_float_or_fraction if floats else Fraction, 2, 1)(
-        tops[others], bottoms[others]
-    )
+    quotient = np.frompyfunc(_float_or_fraction if floats else Fraction, 2, 1)
+    found[others] = quotient(tops[others], bottoms[others])
     ratios = (value.as_integer_ratio() for value in found[made])
     return found[samples], all(map(tuple.__eq__, ratios, map(float.as_integer_ratio, doubles[made])))
 
