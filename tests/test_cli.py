@@ -1,10 +1,12 @@
 import json
 import os
+import pickle
 import signal
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import sparsepop_py as spop
@@ -171,3 +173,13 @@ def test_ctrl_c_in_the_solver_returns_the_best_so_far(monkeypatch, ctrl_c):
     assert result.status == "bounded" and "interrupted" in result.reason
     assert result.bound < -0.125 and result.value == pytest.approx(-0.125)
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+@pytest.mark.parametrize("use", ["p.diff(x)", "p.subs({x: 1})", "p.coefficients", "np.ones(2) * p"])
+def test_an_expression_works_as_the_first_thing_in_a_process(use):
+    """The package imports its parts at their first use, also for an expression that was pickled."""
+    x = spop.variables("x")
+    stored = pickle.dumps((x, p := x**2 + 3 * x))
+    script = f"import pickle, numpy as np; x, p = pickle.loads({stored!r}); print({use})"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert done.stdout.strip() == str(eval(use, {"np": np, "x": x, "p": p}))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any, NoReturn
 
 import numpy as np
@@ -13,8 +14,17 @@ from sparsepop_py.polynomial.system import Kind
 from sparsepop_py.support.errors import InputError
 from sparsepop_py.syntax.tokens import STRICT, UNEQUAL
 
-OPERATIONS: dict[Any, Callable[..., Any]] = {}
-"""Filled by the modules that build on the expressions, which so need not import them."""
+
+class _Operations(dict[str, Callable[..., Any]]):
+    """Filled by the modules that build on the expressions. Those are imported at the first need."""
+
+    def __missing__(self, name: str) -> Callable[..., Any]:
+        for module in ("numpy_functions", "calculus", "supports"):
+            import_module(f"{__package__}.{module}")
+        return dict(self)[name]
+
+
+OPERATIONS = _Operations()
 
 
 @dataclass(frozen=True, eq=False, repr=False)

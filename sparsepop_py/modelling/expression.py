@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from sparsepop_py.modelling import numpy_functions  # noqa: F401
 from sparsepop_py.modelling.arrays import PolynomialArray, Shape, arranged, as_data, joined
 from sparsepop_py.modelling.constraint import Constraint
 from sparsepop_py.modelling.history import Step

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from sparsepop_py.modelling import calculus  # noqa: F401
 from sparsepop_py.modelling.arrays import PolynomialArray
 from sparsepop_py.modelling.domains import Domains, ListedBounds
 from sparsepop_py.modelling.expression import as_polynomial, flatten
