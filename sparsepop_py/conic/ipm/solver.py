@@ -26,6 +26,8 @@ RAY_TOLERANCE = 1e-9
 CANCELLATION = 2e-12
 NEAR_THE_END = 1e3
 RETREATS = 12
+MANY_ROWS = 1_000_000
+"""With more, an earlier iterate that has no correct digit is not worth its memory."""
 ROUGH = 0.01
 """The share of the relative gap that a factor in single precision may add to the dual residual."""
 SETUP_ITERATIONS = 4
@@ -174,6 +176,8 @@ class InteriorPoint:
             self._error_at_gain = min(error, self._error_at_gain)
         if error < self._least_error:
             self.best, self._least_error = point, error
+        elif self._least_error > 1 and math.isfinite(error) and len(point.x) > MANY_ROWS:
+            self.best = point
 
     def _own_error(self, line: Iteration) -> float:
         """Where the objective cancels against its offset, rounding puts a floor under the gap."""

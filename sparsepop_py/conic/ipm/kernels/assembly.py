@@ -40,13 +40,14 @@ def add_alike_blocks(
     sums: Floats,
     values: Floats,
 ) -> None:
-    """Blocks whose data matrices have one pattern, with one block in each lane."""
+    """Blocks whose data matrices have one pattern, with one block in each lane. The `weights` are those
+    of the last batches, and the first of them serve all earlier ones."""
     first, a, b = nonzeros
     count, left, right = len(first) - 1, work[0], work[1]
     for block in range(0, len(starts), LANES):
         unpack(u, starts, block, side, np.float64(0.5), work[2], left)
         unpack(v, starts, block, side, np.float64(0.5), work[2], right)
-        base, pair = block * len(a), 0
+        base, pair = max(0, len(weights) - (len(starts) - block) * len(a)), 0
         for j in range(count):
             for i in range(j, count):
                 entry = splat(0.0)

@@ -117,6 +117,8 @@ class AlikeBlocks:
         members = whole_batches(members)
         weights = data.weights[data.first[members].reshape(-1, 1, LANES) + np.arange(len(a))[:, None]]
         weights *= np.where(a == b, 0.5, 1.0)[:, None]
+        if (weights == weights[0]).all():
+            weights = weights[:2].copy()
         weights[-1, :, (len(blocks) - 1) % LANES + 1 :] = 0
         places = np.empty(len(members) * triangle(count), placement.columns.dtype)
         list_places(members, int(count), placement.arrays, places)
