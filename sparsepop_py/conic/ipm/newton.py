@@ -117,7 +117,7 @@ class Newton:
         else:
             u, t = self.schur.solve(self._pull - self.embedding.pull_of_x(point, self._residuals)), 0.0
         direction = self._direction(u, t, -point.x, target_tau, 1.0, finishes=False)
-        return self._refined(direction, 1.0) if self.inexact else direction
+        return self.refined(direction, 1.0) if self.inexact else direction
 
     def corrector(self, predictor: Point, sigma: float, mu: float) -> Point:
         point, eta, a_transposed = self._point, 1 - sigma, self.embedding.a_transposed
@@ -131,7 +131,7 @@ class Newton:
             u, t = self._combine(_Part(u, self._gap(u, 1.0, target)), target_tau, eta)
         else:
             u, t = self.schur.solve(a_transposed.times(target, eta, self._pull)), 0.0
-        return self._refined(self._direction(u, t, target, target_tau, eta, finishes=True), eta)
+        return self._direction(u, t, target, target_tau, eta, finishes=True)
 
     def _combine(self, own: _Part, target_tau: float, eta: float) -> tuple[Floats, float]:
         """u and t."""
@@ -151,7 +151,8 @@ class Newton:
             add_scaled(u, t, point.w), add_scaled(ds, t, point.s), add_scaled(dx, -t, point.x)
         return Point(u, ds, dx, t * point.tau, target_tau / point.tau - t * point.kappa)
 
-    def _refined(self, direction: Point, eta: float) -> Point:
+    def refined(self, direction: Point, eta: float) -> Point:
+        """In place, and only if that is needed. A corrector goes through this."""
         if self._unchecked:
             self._unchecked -= 1
             return direction

@@ -27,7 +27,8 @@ CANCELLATION = 2e-12
 NEAR_THE_END = 1e3
 RETREATS = 12
 MANY_ROWS = 1_000_000
-"""With more, an earlier iterate that has no correct digit is not worth its memory."""
+"""With more, memory is dear: an earlier iterate with no correct digit is not kept, and a step that is long
+already gets no second corrector."""
 ROUGH = 0.01
 """The share of the relative gap that a factor in single precision may add to the dual residual."""
 SETUP_ITERATIONS = 4
@@ -79,7 +80,9 @@ class InteriorPoint:
         plan.check_memory()
         if 10 * plan.seconds_per_iteration > self.settings.most_seconds:
             raise run.Stopped(run.Stop.SOLVE_TOO_LONG)
-        self._short_step = 0.6 if plan.blocks_dominate else 1.0
+        self._short_step = (
+            0.6 if plan.blocks_dominate else 0.9 if self.problem.cones.rows > MANY_ROWS else 1.0
+        )
         self.newton = Newton.of(plan, self.settings.compiled)
         self.embedding, self.cones = self.newton.embedding, self.newton.cones
         self.newton.schur.cholesky.is_single = not len(plan.splitting.border)
@@ -117,8 +120,8 @@ class InteriorPoint:
         direction = self.newton.predictor()
         reach = self._longest_step(point, direction, 1.0)
         sigma = min(0.4, (1 - reach) ** 3)
-        direction = self.newton.corrector(direction, sigma, mu)
-        direction, longest = self._improved(point, direction, sigma, mu)
+        direction = self.newton.corrector(direction, sigma, mu)  # this frees the predictor
+        direction, longest = self._improved(point, self.newton.refined(direction, 1 - sigma), sigma, mu)
         self.newton.release()
         step = min(1.0, longest * (0.9 + 0.08 * min(reach, longest)))
         if step < 1e-7:
@@ -144,7 +147,7 @@ class InteriorPoint:
         makes a better one, which saves about a sixth of the iterations for no further factorization."""
         longest = self._longest_step(point, first, 1.2)
         if longest < self._short_step and not (self.newton.inexact and longest < 0.5):
-            second = self.newton.corrector(first, sigma, mu)
+            second = self.newton.refined(self.newton.corrector(first, sigma, mu), 1 - sigma)
             if (further := self._longest_step(point, second, 1.2)) > longest:
                 return second, further
         return first, longest
