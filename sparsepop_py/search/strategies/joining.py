@@ -57,9 +57,11 @@ class Joining(Jobs):
     def _solve(self, candidate: Candidate) -> Steps[None]:
         state, self._next = self.state, None
         before, gap = state.relaxed_bound, min(state.value - state.relaxed_bound, state.size)
-        yield from relaxing.solve_accurately(self.context, self.context.hierarchy.again(candidate))
+        yield from relaxing.solve_accurately(self.context, candidate := self.context.hierarchy.again(candidate))
         state.end_solves(state.last)
         self._is_fruitless = not state.relaxed_bound > before + FRUITLESS * gap
+        if not self._is_fruitless:
+            state.take_as_root(candidate)
 
 
 def _unsettled_pairs(solved: SolvedRelaxation) -> Joined:
