@@ -24,9 +24,13 @@ Settle = Callable[[ConicSolution], ConicSolution]
 def looked_over(problem: ConicProblem, found: ConicSolution, solve: Solver, settle: Settle) -> ConicSolution:
     """`settle` is the last check of an answer to this problem, which `found` has passed already."""
     y, x, better = found.y, found.x, None
-    if found.status not in ("optimal", "inaccurate") or y is None or x is None:
+    if found.status == "unknown" and found.iterations and y is None and x is None:
+        with suppress(run.Stopped):  # units that differ widely can make a false ray
+            run.checkpoint()
+            better = _in_balanced_units(problem, solve, settle)
+    elif found.status not in ("optimal", "inaccurate") or y is None or x is None:
         return found
-    if not meets_every_row(problem, y, x):
+    elif not meets_every_row(problem, y, x):
         found = replace(found, status="inaccurate", reason=f"{found.reason}; {HIDDEN_ROW}")
         with suppress(run.Stopped):
             better = _in_balanced_units(problem, solve, settle)

@@ -75,3 +75,16 @@ def test_a_contradiction_far_from_the_origin(place, overlap):
         model = spop.ConicModel([1])
         model.add_inequalities([[-1], [1]], [-place, ceiling])
         assert spop.solve_conic(model.problem()).status == status
+
+
+def test_units_that_suggest_a_false_ray_are_balanced():
+    """The optimum is planted: X and S are semidefinite, with X S = 0."""
+    rng, side = np.random.default_rng(10), 36
+    data = rng.normal(size=(560, side, side)) * (rng.random((560, side, side)) < 0.15)
+    data, vectors = data + data.mT, np.linalg.qr(rng.normal(size=(side, side)))[0]
+    x, s = ((v * rng.uniform(1, 2, v.shape[1])) @ v.T for v in np.split(vectors, [14], axis=1))
+    y, units = rng.normal(size=560), 10 ** rng.uniform(-2.5, 2.5, side)
+    cost, scale, lower = np.einsum("kij,ij->k", data, x), np.outer(units, units), np.tril_indices(side)
+    matrix, constant = (data * scale)[:, *lower].T, ((s - np.tensordot(y, data, 1)) * scale)[lower]
+    solution = spop.solve_conic(ConicProblem(cost, matrix, constant, Cones(semidefinite=[side])))
+    assert (solution.status, solution.objective) == ("optimal", pytest.approx(cost @ y, rel=1e-6))

@@ -57,7 +57,9 @@ class Joining(Jobs):
     def _solve(self, candidate: Candidate) -> Steps[None]:
         state, self._next = self.state, None
         before, gap = state.relaxed_bound, min(state.value - state.relaxed_bound, state.size)
-        yield from relaxing.solve_accurately(self.context, candidate := self.context.hierarchy.again(candidate))
+        yield from relaxing.solve_accurately(
+            self.context, candidate := self.context.hierarchy.again(candidate)
+        )
         state.end_solves(state.last)
         self._is_fruitless = not state.relaxed_bound > before + FRUITLESS * gap
         if not self._is_fruitless:
