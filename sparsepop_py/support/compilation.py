@@ -27,6 +27,8 @@ NOTICE = "Compiling the numerical kernels. This is done only once."
 LOOK_EVERY, PATIENCE = 0.02, 15.0
 """While another process compiles a kernel, this one looks for it so often. After so many seconds it takes
 the other to be suspended."""
+_OTHER_NUMBA = AttributeError, TypeError
+"""Storing and loading use Numba's private methods. If a later version changes them, the cache is lost."""
 _CONFIG: Any = numba.config  # its settings are made at import, where no type checker sees them
 
 
@@ -76,15 +78,17 @@ class Entry:
         """Numba's own cache would first set up the whole compiler, which takes longer than the rest."""
         if (stored := kernel_cache.load(self._file(types))) is None:
             return False
-        rtsys.initialize(self.call.targetctx)
-        self.call.add_overload(CompileResult._rebuild(self.call.targetctx, *pickle.loads(stored)))
-        return True
+        with suppress(*_OTHER_NUMBA):
+            rtsys.initialize(self.call.targetctx)
+            self.call.add_overload(CompileResult._rebuild(self.call.targetctx, *pickle.loads(stored)))
+        return types in self.call.overloads
 
     def _make(self, types: tuple[Any, ...]) -> None:
         self._compile(types)
         made = self.call.overloads[types]
-        if not made.library.has_dynamic_globals:  # those are addresses in this process
-            kernel_cache.save(self._file(types), serialize.dumps(made._reduce()))
+        with suppress(*_OTHER_NUMBA):
+            if not made.library.has_dynamic_globals:  # those are addresses in this process
+                kernel_cache.save(self._file(types), serialize.dumps(made._reduce()))
 
 
 @contextmanager
