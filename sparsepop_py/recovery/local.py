@@ -27,6 +27,8 @@ from sparsepop_py.support.arrays import Bools, Floats, offsets, triangle
 DENSE_SIZE = 50
 """Up to so many variables, a problem with constraints goes to SciPy's SLSQP first."""
 MET = 1e-10
+NOISE = 1e-14
+"""SLSQP sees a smaller value of a row as zero. Signs that are mere rounding can crash its inner solver."""
 CUT_ROUNDS, CUT_STEPS = 30, 40
 DIVE_NODES = 16
 FAR = 0.02
@@ -232,10 +234,14 @@ class _Constraints:
                 z = start.copy()
                 z[free] = part
                 value = derivatives.dense_jacobian(z)[:, free] if derivative else derivatives.evaluate(z)
+                if not derivative:
+                    value[1:][np.abs(value[1:]) < NOISE] = 0
                 cache[derivative] = part.tobytes(), value
             return cache[derivative][1]
 
         rows = np.flatnonzero(moving[1:]) + 1
+        if np.count_nonzero(rows < self.split) > np.count_nonzero(free):
+            return start, False  # SLSQP takes no more equalities than variables, and overruns its memory
         constraints = [
             {"type": kind, "fun": lambda v, r=part: at(v, False)[r], "jac": lambda v, r=part: at(v, True)[r]}
             for kind, part in (("eq", rows[rows < self.split]), ("ineq", rows[rows >= self.split]))
