@@ -16,6 +16,7 @@ from sparsepop_py.conic.checks import TOLERANCE, check, grounds
 from sparsepop_py.conic.divergence import runs_away
 from sparsepop_py.conic.faces import on_face
 from sparsepop_py.conic.ipm.settings import Settings
+from sparsepop_py.conic.ipm.solver import InteriorPoint
 from sparsepop_py.conic.problem import ConicProblem
 from sparsepop_py.conic.second_look import looked_over
 from sparsepop_py.conic.solution import Answer, ConicSolution
@@ -45,17 +46,25 @@ def solve(problem: ConicProblem, solver: str, options: Mapping[str, Any]) -> Con
 def solve_as_stated(problem: ConicProblem, solver: str, options: Mapping[str, Any]) -> ConicSolution:
     """With no facial reduction, and with `unbounded` for any ray, whether or not there is a point."""
     if solver == "builtin":
-        found = _solve_builtin(problem, Settings().updated(options))
+        found, direct = _solve_builtin(problem, Settings().updated(options))
     else:
-        found = check(problem, solve_outside(solver, problem, options))
+        found, direct = check(problem, solve_outside(solver, problem, options)), None
     settle = partial(_unless_running_away, problem)
-    return looked_over(problem, settle(found), partial(_answer, solver=solver, options=options), settle)
+    return looked_over(
+        problem, settle(found, direct), partial(_answer, solver=solver, options=options), settle
+    )
 
 
-def _unless_running_away(problem: ConicProblem, found: ConicSolution) -> ConicSolution:
-    if found.status == "optimal" and runs_away(
-        problem, found, lambda accuracy: Solver(problem, Settings(tolerance=accuracy)).solve()
-    ):
+def _unless_running_away(
+    problem: ConicProblem, found: ConicSolution, direct: InteriorPoint | None = None
+) -> ConicSolution:
+    """`direct` is the run that found it."""
+
+    def roughly(accuracy: float) -> Answer:
+        kept = direct.first_within(accuracy) if direct else None
+        return kept or Solver(problem, Settings(tolerance=accuracy)).solve()
+
+    if found.status == "optimal" and runs_away(problem, found, roughly):
         cause = "but the iterates grow as it falls: there may be no solution, or a duality gap"
         return replace(found, status="inaccurate", reason=f"{found.reason}, {cause}")
     return found
@@ -105,7 +114,7 @@ def _with_point(problem: ConicProblem, ray: ConicSolution, point: ConicSolution)
     return ConicSolution("unknown", reason, iterations=ray.iterations, history=ray.history)
 
 
-def _solve_builtin(problem: ConicProblem, settings: Settings) -> ConicSolution:
+def _solve_builtin(problem: ConicProblem, settings: Settings) -> tuple[ConicSolution, InteriorPoint | None]:
     run.current().patience = PATIENCE
     method = Solver(problem, settings)
     solution = check(problem, answer := method.solve())
@@ -115,8 +124,9 @@ def _solve_builtin(problem: ConicProblem, settings: Settings) -> ConicSolution:
             solution = found
     solution = replace(solution, history=tuple(method.history))
     if method.plan is None:
-        return solution
+        return solution, None
     analysis, rank = method.plan.analysis, method.plan.splitting.dense_rank
-    return replace(
+    solution = replace(
         solution, schur_nonzeros=analysis.nonzeros, schur_fill_in=analysis.fill_in, dense_rank=rank
     )
+    return solution, method.direct

@@ -17,7 +17,7 @@ from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats
 from sparsepop_py.support.parallel import each, shares
 
-BLOCK = 128
+BLOCK = 192
 SHARED_FLOPS = 4e6
 """Below this, handing work to another thread takes longer than doing it."""
 SHARED_ENTRIES = 100_000

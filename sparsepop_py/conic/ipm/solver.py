@@ -29,6 +29,8 @@ RETREATS = 12
 MANY_ROWS = 1_000_000
 """With more, memory is dear: an earlier iterate with no correct digit is not kept, and a step that is long
 already gets no second corrector."""
+FEW_ROWS = 5_000
+"""With no more, the best iterates are all kept, which spares a second run to whoever needs a rough answer."""
 ROUGH = 0.01
 """The share of the relative gap that a factor in single precision may add to the dual residual."""
 SETUP_ITERATIONS = 4
@@ -44,6 +46,7 @@ class InteriorPoint:
         self.problem, self.settings, self.plan = problem, settings, plan
         self.history: list[Iteration] = []
         self.best: Point | None = None
+        self._trail: list[tuple[float, Point]] = []
         self._least_error = self._error_at_gain = self._size_at_gain = math.inf
         self._last_gain, self._on_plateau = 0, False
 
@@ -75,6 +78,13 @@ class InteriorPoint:
         with blas_threads():
             project(self.newton, self.best)
         return replace(answer, x=self.embedding.x(self.best))
+
+    def first_within(self, accuracy: float) -> Answer | None:
+        """Where the run would have ended with that tolerance, if the iterate was kept."""
+        for error, point in self._trail:
+            if error <= accuracy:
+                return Answer("solution", self.embedding.y(point), self.embedding.x(point))
+        return None
 
     def _prepare(self, plan: Plan) -> None:
         plan.check_memory()
@@ -179,6 +189,8 @@ class InteriorPoint:
             self._error_at_gain = min(error, self._error_at_gain)
         if error < self._least_error:
             self.best, self._least_error = point, error
+            if len(point.x) <= FEW_ROWS:
+                self._trail.append((error, point))
         elif self._least_error > 1 and math.isfinite(error) and len(point.x) > MANY_ROWS:
             self.best = point
 

@@ -33,7 +33,7 @@ from sparsepop_py.support.arrays import (
     triangle,
     triangle_pairs,
 )
-from sparsepop_py.support.parallel import cores, each
+from sparsepop_py.support.parallel import cores, each, shares
 
 ALIKE_BLOCKS, ALIKE_NONZEROS = 8, 400
 """The fewest blocks that fill enough lanes, and the most nonzeros for a cost that is their square."""
@@ -41,7 +41,10 @@ THIN_RANK = 48
 """Data matrices with more nonzero rows than this go to BLAS."""
 SHARED_VARIABLES = 200
 FACTORED_SIDE, FEW_NONZEROS = 48, 90
-BATCH_ENTRIES = 2**17
+BATCH_ENTRIES = 2**15
+"""Larger temporaries leave the cache, and the allocator hands their pages back after each use."""
+SHARED_ENTRIES = 50_000
+"""The entries of the products from which a thread of their own pays."""
 
 
 class Terms(Protocol):
@@ -226,8 +229,8 @@ class DenseMatrices:
                 matrices, skipped = matrices[begin - skipped :, : column[first[begin] :].max() + 1], begin
             rank, entries = int(ranks[begin]), matrices.shape[1]
             alike = count if side * side * count < 50_000 else int(np.count_nonzero(2 * ranks > rank))
-            each = max(rank * entries if self._by_entry(rank, entries) else side * side, len(variables))
-            end = min(alike, begin + 1 + BATCH_ENTRIES // each)
+            size = max(rank * entries if self._by_entry(rank, entries) else side * side, len(variables))
+            end = min(alike, begin + 1 + BATCH_ENTRIES // size)
             kept = np.tri(len(variables) - skipped, end - begin, skipped - begin, dtype=bool)
             positions = placement.positions(variables[skipped:, None], variables[begin:end])[kept]
             thin = _thin_rows(*data.nonzeros(variables[begin:end]), rank, side)
@@ -239,18 +242,26 @@ class DenseMatrices:
         return entries * rank * 4 < self._packing.side**2
 
     def add(self, left: Floats, right: Floats, values: Floats) -> None:
+        """The batches write to different entries, so the threads can take turns at them."""
         u, v = self._packing.dual(left[self._rows]), self._packing.dual(right[self._rows])
-        for matrices, rows, compressed, kept, positions in self._batches:
-            run.checkpoint()
-            a, b = self._a[: matrices.shape[1]], self._b[: matrices.shape[1]]
-            p, q = u[rows], (compressed @ v).reshape(*rows.shape, -1)
-            if self._by_entry(rows.shape[1], len(a)):
-                p, q = np.ascontiguousarray(p.T), np.ascontiguousarray(q.T)
-                needed = (p[a] * q[b] + p[b] * q[a]).sum(axis=1)
-            else:
-                product = (p.mT @ q).reshape(len(rows), -1)
-                needed = (product.take(a * len(u) + b, axis=1) + product.take(b * len(u) + a, axis=1)).T
-            values[positions] += (matrices @ needed)[kept]
+        threads = shares(len(self._batches) * BATCH_ENTRIES, SHARED_ENTRIES)
+
+        def add_share(thread: int) -> None:
+            for matrices, rows, compressed, kept, positions in self._batches[thread::threads]:
+                run.checkpoint()
+                p, q = u[rows], (compressed @ v).reshape(*rows.shape, -1)
+                values[positions] += (matrices @ self._needed(p, q, matrices.shape[1]))[kept]
+
+        each(add_share, threads)
+
+    def _needed(self, p: Floats, q: Floats, entries: int) -> Floats:
+        """The first entries of G + G' for G = P' Q, with a column for each matrix of the stack."""
+        a, b, (count, rank, side) = self._a[:entries], self._b[:entries], p.shape
+        if self._by_entry(rank, entries):
+            p, q = np.ascontiguousarray(p.T), np.ascontiguousarray(q.T)
+            return (p[a] * q[b] + p[b] * q[a]).sum(axis=1)
+        product = (p.mT @ q).reshape(count, -1)
+        return (product.take(a * side + b, axis=1) + product.take(b * side + a, axis=1)).T
 
 
 def _thin_rows(
