@@ -76,26 +76,28 @@ class Cholesky:
         diagonal = np.einsum("ii->i", panel[:own])
         raised = shift * np.maximum(sizes[first : first + own], diagonal)
         diagonal += raised
-        if not (self._factor_panel(panel) and (np.square(diagonal) > raised / 2).all()):
+        factor = self._factor_panel(panel)
+        if factor is None or not (np.square(diagonal) > raised / 2).all():
             raise np.linalg.LinAlgError("the Schur complement is not positive definite")
         if len(panel) <= SMALL_FRONT:
             return -sign * (panel[own:] @ panel[own:].T)
-        update = np.zeros((len(panel) - own,) * 2, order="F")
-        dense.add_products(update, -sign, panel[own:])
-        return update
+        update = np.zeros((len(panel) - own,) * 2, factor.dtype, order="F")
+        dense.add_products(update, -sign, factor[own:])
+        return update.astype(float, copy=False)
 
-    def _factor_panel(self, panel: Floats) -> bool:
+    def _factor_panel(self, panel: Floats) -> Floats | None:
+        """In place. Returns the factor in the precision that it was made in, if there is one."""
         if len(panel) <= SMALL_FRONT:
-            return _factor_small(panel)
+            return panel if _factor_small(panel) else None
         if self.is_single and panel.shape[1] >= SINGLE_WIDTH:
             dense.copy_lower(panel, rough := np.empty(panel.shape, np.float32, order="F"))
             sizes = rough.diagonal().copy()
             if dense.factor_panel(rough) and (np.square(rough.diagonal()) > SINGLE_PIVOT * sizes).all():
                 dense.copy_lower(rough, panel)
                 self.was_single = True
-                return True
+                return rough
             self.is_single = False
-        return dense.factor_panel(panel)
+        return panel if dense.factor_panel(panel) else None
 
 
 def _factor_small(panel: Floats) -> bool:
