@@ -15,6 +15,8 @@ from sparsepop_py.support.arrays import Floats, Ints
 from sparsepop_py.support.jit import compiled
 
 Targets = tuple[Ints, Ints, Ints, Ints]
+TABULATED = 0.5
+"""Once the nonzeros to meet are this share of a block's entries, it pays to compute all the entries."""
 
 
 @compiled
@@ -101,6 +103,30 @@ def _entry(p: Floats, q: Floats, c: int, d: int, rank: int) -> Any:
 
 
 @compiled
+def _tabulate(p: Floats, q: Floats, side: int, rank: int, table: Floats) -> None:
+    """Every entry of G + G', four rows at a time, so that each load of a column serves them all."""
+    stride = rank * LANES
+    for top in range(side - 1, -1, -4):
+        c0, c1, c2, c3 = (
+            top * stride,
+            max(top - 1, 0) * stride,
+            max(top - 2, 0) * stride,
+            max(top - 3, 0) * stride,
+        )
+        for d in range(top + 1):
+            e0, e1, e2, e3 = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
+            for t in range(0, stride, LANES):
+                left, right = load(p, d * stride + t), load(q, d * stride + t)
+                e0 += load(p, c0 + t) * right + left * load(q, c0 + t)
+                e1 += load(p, c1 + t) * right + left * load(q, c1 + t)
+                e2 += load(p, c2 + t) * right + left * load(q, c2 + t)
+                e3 += load(p, c3 + t) * right + left * load(q, c3 + t)
+            for c, entry in ((top, e0), (top - 1, e1), (top - 2, e2), (top - 3, e3)):
+                if c >= d:
+                    store(table, (c * (c + 1) // 2 + d) * LANES, entry)
+
+
+@compiled
 def add_blocks(
     part: tuple[int, int, int, int],
     u: Floats,
@@ -149,13 +175,9 @@ def add_blocks(
                     slot, weight = slots[row], weights[t // 2]
                     for k in range(side):
                         q[np.uint64(k * stride + slot)] += weight * right[np.uint64(column * side + k)]
-            tabulate = first[end] - first[batch] > side * (side + 1)
+            tabulate = first[end] - first[batch] > TABULATED * side * (side + 1) / 2
             if tabulate:
-                for c in range(side):
-                    for d in range(c + 1):
-                        store(
-                            table, (c * (c + 1) // 2 + d) * LANES, _entry(p, q, c * stride, d * stride, rank)
-                        )
+                _tabulate(p, q, side, rank, table)
             for other in range(batch, end):
                 entry = splat(0.0)
                 for t in range(first[other], first[other + 1]):

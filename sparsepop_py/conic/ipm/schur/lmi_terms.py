@@ -168,13 +168,13 @@ class PairsOfEntries:
 
 class SparseMatrices:
     def __init__(self, data: BlockData, variables: Ints, ranks: Ints, placement: Placement) -> None:
-        from sparsepop_py.conic.ipm.kernels.assembly import add_blocks
+        from sparsepop_py.conic.ipm.kernels.assembly import TABULATED, add_blocks
         from sparsepop_py.conic.ipm.kernels.simd import LANES, aligned
 
         first, a, b, weights = data.nonzeros(variables)
         bounds = offsets(np.bincount(data.sets.owners[variables], minlength=len(data.sets)))
         side, entries = int(data.sides.max()), triangle(data.sides)
-        tabulated = entries[np.diff(first[bounds]) > 2 * entries].max(initial=0)
+        tabulated = entries[np.diff(first[bounds]) > TABULATED * entries].max(initial=0)
         self._kernel = add_blocks
         self._arguments = (
             (data.starts, data.sides, bounds),
