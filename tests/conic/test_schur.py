@@ -44,6 +44,12 @@ def test_assembly_of_moment_matrices_and_of_a_large_block(direction, compiled):
         )
 
 
+@pytest.mark.parametrize("compiled", [False, True])
+def test_assembly_of_dense_matrices_in_many_batches(compiled):
+    rng = np.random.default_rng(0)
+    assembled(problem_on(Cones(semidefinite=[61]), [np.arange(70)], 70, rng, 0.1), rng, "hkm", compiled)
+
+
 @pytest.mark.parametrize("kind", ["lp", "socp", "sdp"])
 def test_the_schur_complement_has_the_pattern_of_r_and_no_fill_in_if_chordal(kind):
     verdicts = set()

@@ -76,10 +76,20 @@ def test_a_node_starts_from_its_parent_and_reaches_the_cold_bound():
 
 
 @pytest.mark.parametrize("compiled", [False, True])
-def test_single_precision_begins_a_wide_factor_and_double_ends_it(compiled, monkeypatch):
-    cones, kinds, factor = spop.Cones(semidefinite=[32]), [], dense.factor_panel
-    problem = problem_on(cones, [np.arange(420)], 420, np.random.default_rng(0), density=0.02)
+@pytest.mark.parametrize("firsts", [[0], [0, 420]])
+def test_single_precision_begins_a_wide_factor_and_double_ends_it(firsts, compiled, monkeypatch):
+    cones, kinds, factor = spop.Cones(semidefinite=[36] * len(firsts)), [], dense.factor_panel
+    supports = [first + np.arange(480) for first in firsts]
+    problem = problem_on(cones, supports, firsts[-1] + 480, np.random.default_rng(0), density=0.02)
     monkeypatch.setattr(dense, "factor_panel", lambda panel: kinds.append(panel.itemsize) or factor(panel))
     answer = InteriorPoint(problem, Settings(compiled=compiled)).solve()
     assert_optimal(problem, answer.y, answer.x)
     assert kinds[:2] == [4, 4] and kinds[-1] == 8 and kinds == sorted(kinds)
+
+
+def test_a_kept_iterate_is_where_a_rough_run_ends():
+    method = InteriorPoint(problem := mixed(0), Settings())
+    last, rough = method.solve(), InteriorPoint(problem, Settings(tolerance=1e-3)).solve()
+    np.testing.assert_allclose(method.first_within(1e-3).y, rough.y, rtol=1e-9)
+    assert np.abs(rough.y - last.y).max() > 1e-6
+    assert method.first_within(0.0) is None
