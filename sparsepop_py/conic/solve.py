@@ -13,7 +13,7 @@ import numpy as np
 from sparsepop_py.conic.backends import solve_outside
 from sparsepop_py.conic.backends.rays import with_ray
 from sparsepop_py.conic.checks import TOLERANCE, check, grounds
-from sparsepop_py.conic.divergence import runs_away
+from sparsepop_py.conic.divergence import magnified, runs_away
 from sparsepop_py.conic.faces import on_face
 from sparsepop_py.conic.ipm.settings import Settings
 from sparsepop_py.conic.ipm.solver import InteriorPoint
@@ -64,10 +64,20 @@ def _unless_running_away(
         kept = direct.first_within(accuracy) if direct else None
         return kept or Solver(problem, Settings(tolerance=accuracy)).solve()
 
-    if found.status == "optimal" and runs_away(problem, found, roughly):
-        cause = "but the iterates grow as it falls: there may be no solution, or a duality gap"
-        return replace(found, status="inaccurate", reason=f"{found.reason}, {cause}")
-    return found
+    if found.status != "optimal":
+        return found
+    if runs_away(problem, found, roughly):
+        cause = "but the iterates grow as it falls"
+    elif (larger := magnified(problem, found)) is not None and not _settles(larger):
+        cause = "but only since the data are small"
+    else:
+        return found
+    reason = f"{found.reason}, {cause}: there may be no solution, or a duality gap"
+    return replace(found, status="inaccurate", reason=reason)
+
+
+def _settles(problem: ConicProblem) -> bool:
+    return _unless_running_away(problem, *_solve_builtin(problem, Settings())).status == "optimal"
 
 
 def _answer(problem: ConicProblem, solver: str, options: Mapping[str, Any]) -> Answer:

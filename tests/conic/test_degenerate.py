@@ -1,5 +1,7 @@
 """Conic problems with no dual solution, a duality gap or weak infeasibility, also in disguise."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -58,6 +60,21 @@ def test_in_disguise_no_false_optimum_or_ray_is_claimed(name):
     for seed in range(12):
         solution = spop.solve_conic(problem(name, seed))
         assert solution.status in ("unknown", "inaccurate") or is_true(solution, CASES[name][3]), seed
+
+
+@pytest.mark.parametrize("factor", [2.0**9, 2.0**14, 2.0**17])
+def test_small_constants_hide_no_duality_gap(factor):
+    for seed in range(25):
+        stated = problem("duality gap", seed)
+        scaled = replace(stated, constant=stated.constant / factor, objective=stated.objective * factor)
+        solution = spop.solve_conic(scaled)
+        assert solution.status in ("unknown", "inaccurate") or is_true(solution, 0), seed
+
+
+def test_small_constants_alone_leave_an_answer_optimal():
+    model = spop.ConicModel([2.0**20])
+    model.add_lmi(entry(0, 1, 2) / 2**20, {0: np.eye(2)})
+    assert is_true(spop.solve_conic(model.problem()), 1)
 
 
 def test_a_ray_without_a_feasible_point_is_not_unbounded():
