@@ -142,6 +142,13 @@ def test_one_infeasible_part_settles_the_whole():
         spop.verify(spop.Problem(objective, subject_to=[t**2 + u**2 <= 1, t * u >= 0.4]), result.certificate)
 
 
+def test_an_unbounded_part_does_not_hide_an_infeasible_one():
+    v = spop.variables("v", 10)
+    problem = spop.Problem((v**3).sum(), subject_to=[v[1] ** 2 + v[2] ** 2 <= 1, v[1] * v[2] >= 0.6])
+    result = spop.solve(problem)
+    assert result.status == "infeasible" and result.proved
+
+
 def test_a_falling_axis_is_found_among_thousands():
     assert spop.solve(spop.families.tridiagonal2(4000)).status == "unbounded"
 

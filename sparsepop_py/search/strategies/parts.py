@@ -13,6 +13,7 @@ import numpy as np
 
 from sparsepop_py.presolve.parts import likely_kinds
 from sparsepop_py.problem import Problem
+from sparsepop_py.proof.certificate import Certificate
 from sparsepop_py.proof.numbers import nearest
 from sparsepop_py.proof.shape import Parts
 from sparsepop_py.search.context import Context
@@ -83,20 +84,23 @@ class IndependentParts(Jobs):
         self._is_done = True
         with without_collection():
             parts = Parts(self.state.model.problem, self.state.shape)
-        problems, first, proofs = list(map(parts.problem, range(len(parts.variables)))), [], []
+        problems, first = list(map(parts.problem, range(len(parts.variables)))), []
         for kind, problem in enumerate(problems):
             search = self._search(problem, self.state.gap, self._start(parts.variables[kind][0]))
             yield from self._follow(parts, kind, search, turns=1)
             first.append(search.leader.state)
-        gap = self._gap(parts, first)
+        gap, proofs = self._gap(parts, first), list[tuple[int, Certificate]]()
         # A part that has no point may be infeasible, which would settle everything.
-        for kind in sorted(range(len(problems)), key=lambda k: first[k].point is not None):
+        for place, kind in enumerate(sorted(range(len(problems)), key=lambda k: first[k].point is not None)):
             point, size = first[kind].point, len(problems[kind].names)
+            if point is not None and len(proofs) < place:
+                return
             search = self._search(problems[kind], gap, None if point is None else point[:size])
             yield from self._follow(parts, kind, search)
-            if (proof := search.leader.state.certificate) is None:
-                return
-            proofs.append((kind, proof))
+            if (proof := search.leader.state.certificate) is not None:
+                proofs.append((kind, proof))
+        if len(proofs) < len(problems):
+            return
         with suppress(CertificateError), without_collection():
             found = parts.certificate([proof for _, proof in sorted(proofs)])
             self.context.verifier.take(found, "its independent parts, each solved apart")
