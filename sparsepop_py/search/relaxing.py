@@ -28,6 +28,8 @@ from sparsepop_py.support.steps import Steps, finish
 
 CLOSE_UPS = 1e4, 1e2, 1.0, 1e-2
 """The sizes, relative to the best value, to which re-centring brings the objective's coefficients."""
+NEARLY_CLOSED = 1e-3
+"""Within this relative gap, the best point is a better centre than that of the box."""
 SHRUNK, AGAIN = 0.3, 0.1
 """A relaxation is solved again if a better point took the first share off some variable's range, and if it
 costs at most the second share of the budget."""
@@ -47,7 +49,7 @@ CHEAP_ORDER, MORE_ORDERS = 0.2, 2
 def solve_accurately(context: Context, candidate: Candidate) -> Steps[None]:
     """Solve; then again in a smaller box, or centred and scaled anew around the best point."""
     state, old = context.state, context.presolved.box
-    yield from solve(context, candidate)
+    yield from solve(context, candidate, _first_frame(context, candidate))
     if context.choices.plain or state.closed():
         return
     box = context.cut_box()
@@ -107,6 +109,22 @@ def complete_minimizers(context: Context) -> None:
         if higher is None or higher.cost.seconds > CHEAP_ORDER:
             return
         finish(solve(context, higher))
+
+
+def _first_frame(context: Context, candidate: Candidate) -> Framed | None:
+    """A relaxation that is too dear to solve twice starts at the best point, if that is nearly proved best.
+
+    Equalities that hold at the centre have no constant term, so their products stay far from dependent.
+    """
+    state, presolved = context.state, context.presolved
+    system = presolved.reduction.system
+    if state.point is None or state.value - state.bound > NEARLY_CLOSED * state.size:
+        return None
+    is_cheap = candidate.cost.seconds < AGAIN * context.budget
+    if is_cheap or context.choices.plain or candidate.level.term_sparsity or not system.equalities.size:
+        return None
+    point = state.point[presolved.reduction.kept]
+    return presolved.framed_by(close_up(system, point, presolved.framed.frame, CLOSE_UPS[0] * state.size))
 
 
 def _lacks_accuracy(context: Context) -> bool:

@@ -268,3 +268,16 @@ def test_integer_points_are_found_in_a_wide_box():
     )
     result = spop.solve(problem, order=2)
     assert (result.status, result.x) == ("optimal", {"i": 4, "j": 0, "k": 0})
+
+
+def test_a_dear_relaxation_starts_at_a_point_that_is_nearly_proved_best(monkeypatch):
+    def cost(x):
+        return 1e4 + x[0] / 8 + sum(x[k] * x[k - 1] for k in range(5))
+
+    x, roots = spop.variables("x", 5), np.roots([1, 0.01, -1])
+    least = min(map(cost, itertools.product(roots, repeat=5)))
+    monkeypatch.setattr("sparsepop_py.search.relaxing.AGAIN", 0.0)
+    result = spop.solve(spop.Problem(cost(x), subject_to=x**2 + x / 100 == 1), branch=False)
+    assert (result.status, result.proved, result.order) == ("optimal", True, 2)
+    assert least - 1e-5 < result.bound <= least
+    assert cost(result._solved.relaxation.framed.frame.centre) == pytest.approx(least, abs=1e-6)
