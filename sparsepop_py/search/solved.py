@@ -125,13 +125,23 @@ def _solve_builtin(
         run.checkpoint()
         if direct is not None:
             answer, bound = _better(bounder, answer, bound, direct.projected(answer), trusted=True)
-    cheap_to_mend = direct is not None or (bound.value is None and not settings.first_order)
+    is_direct, allowed = direct is not None, options.gap * max(1.0, abs(bound.estimate))
     del solver, direct
-    allowed = options.gap * max(1.0, abs(bound.estimate))
-    if cheap_to_mend and (bound.value is None or bound.doubt > allowed / 2):
+    # After a reformulation, mending needs the dearer factors of the problem as stated.
+    pays = is_direct or (not settings.first_order and _only_doubt_remains(relaxation, bound, allowed))
+    if pays and (bound.value is None or bound.doubt > allowed / 2):
         with run.deadline_in(min(run.remaining(), 1 + time.monotonic() - started)):
             answer, bound = _mended(bounder, answer, bound)
     return SolvedRelaxation(relaxation, box, answer, bound, bounder.shows_infeasible(answer), history=history)
+
+
+def _only_doubt_remains(relaxation: MomentRelaxation, bound: Bound, allowed: float) -> bool:
+    """Whether the doubt withholds the bound, or is all that keeps it from the incumbent's value."""
+    if bound.value is None or relaxation.seen is None:
+        return bound.value is None
+    linearization = relaxation.linearization
+    value = objective_value(linearization.sdp, mono.evaluate(linearization.moments, relaxation.seen))
+    return bound.value < value - allowed <= bound.estimate
 
 
 def _predicted(relaxation: MomentRelaxation) -> float:

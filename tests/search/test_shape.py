@@ -270,6 +270,11 @@ def test_wide_equalities_are_kept_on_the_problems_own_monomials():
     assert result.value == pytest.approx(1.001469158, rel=1e-8)
 
 
+def test_a_residual_of_the_dual_form_does_not_hold_an_exact_relaxation_open():
+    result = spop.solve(spop.families.coleman_liao(60), prove=False)
+    assert result.status == "optimal" and result.gap < 1e-7 and "divisors" in " ".join(result.notes)
+
+
 def test_a_chain_of_very_short_links_hangs_as_a_catenary():
     result = spop.solve(spop.families.hanging_chain(4000), branch=False)
     a = optimize.brentq(lambda a: a * np.sinh(0.5 / a) - 1, 0.1, 1)
