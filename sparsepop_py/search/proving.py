@@ -27,6 +27,7 @@ from sparsepop_py.proof.certificate import Certificate
 from sparsepop_py.proof.prover import Prover
 from sparsepop_py.recovery.moments import Moments
 from sparsepop_py.relaxation.build import Framed, MomentRelaxation, build
+from sparsepop_py.relaxation.level import Strength
 from sparsepop_py.relaxation.options import RelaxationOptions
 from sparsepop_py.search.hierarchy import Candidate, Hierarchy
 from sparsepop_py.search.options import SolveOptions
@@ -164,13 +165,21 @@ class Proofs:
                     candidates(translation, "objective", other.answer, size, part, other.work), goal
                 )
                 yield self._by_harder_ways(other, goal, budget)
+        further = self._others(box, point, budget, plain=False) if others else iter(())
+        # What most often leaves a plain relaxation no room is the monomials that the usual one prunes.
+        for other in islice(further, int(own.relaxation.level.strength == Strength.PLAIN)):
+            yield self._from_another(other, goal, budget)
         yield self._by_harder_ways(own, goal, budget)
-        for other in self._others(box, point, budget, plain=False) if others else ():
-            if other.bound.estimate >= goal - NEAR_GOAL * size:
-                translation = prover.translation(other.relaxation)
-                reach = min(goal, other.bound.estimate - MARGIN * size)
-                found = candidates(translation, "objective", other.answer, size, budget, other.work)
-                yield prover.bound(found, reach)
+        for other in further:
+            yield self._from_another(other, goal, budget)
+
+    def _from_another(self, other: SolvedRelaxation, goal: float, budget: Budget) -> str | None:
+        size = max(1.0, abs(goal))
+        if not other.bound.estimate >= goal - NEAR_GOAL * size:
+            return None
+        translation = self.prover.translation(other.relaxation)
+        found = candidates(translation, "objective", other.answer, size, budget, other.work)
+        return self.prover.bound(found, min(goal, other.bound.estimate - MARGIN * size))
 
     def _by_harder_ways(self, solved: SolvedRelaxation, goal: float, budget: Budget) -> str | None:
         if not budget.spend(work.identity_work(solved.relaxation)):

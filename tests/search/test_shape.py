@@ -288,3 +288,8 @@ def test_an_open_gap_still_has_the_floor_of_the_squares(monkeypatch):
     monkeypatch.setattr(loop.formulations, "has_residuals", lambda model: False)
     result = spop.solve(spop.Problem("x^4 + (x*y - 1)^2 + y^2*z^2 + (z^2 - 1)^2"))
     assert (result.status, result.bound, result.proved) == ("bounded", 0, True)
+
+
+def test_a_plain_relaxation_with_no_room_is_proved_by_the_pruned_one():
+    result = spop.solve(spop.families.from_spec("dixmaane:999"), plain=True, order=3)
+    assert result.proved and 1 - 1e-6 <= result.certified_bound <= 1  # the minimum is 1, at the origin
