@@ -1,7 +1,7 @@
 """The identity  target - value = sum of sigma g + sum of q h + remainder,  in the z of a chart.
 
 Each sigma g is nonnegative and each q h is zero, so the target is at least the value if the remainder
-is nonnegative over the box.
+is nonnegative over the box. A `quadratic` one may be so everywhere.
 """
 
 from __future__ import annotations
@@ -15,12 +15,16 @@ from sparsepop_py.checker.blocks import Blocks
 from sparsepop_py.checker.chart import Chart
 from sparsepop_py.checker.document import Record, require
 from sparsepop_py.checker.intervals import least_at_once
+from sparsepop_py.checker.quadratic import check_nonnegative
 from sparsepop_py.support.arrays import Ints
 
 
 def check_identity(chart: Chart, step: Record) -> None:
     rest = remainder_terms(chart, step, blocks := Blocks(chart, step))
     blocks.check_semidefinite()
+    if step.get("quadratic") is True:
+        check_nonnegative(chart.algebra, rest, chart.interval, read.listed(step, "flat"))
+        return
     lowest = least_at_once(chart.algebra, rest, chart.interval)
     require(lowest is not None, "the identity leaves a remainder in variables that have no bounds")
     require(lowest is not None and lowest >= 0, "the identity does not give the value that it claims")

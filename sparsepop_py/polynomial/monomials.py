@@ -185,6 +185,10 @@ def find(wanted: Ints, among: Ints) -> Ints:
     return position[numbers[len(among) :]]
 
 
+def is_among(monomials: Ints, others: Ints) -> Bools:
+    return find(monomials, number(others)[1]) >= 0
+
+
 def evaluate(monomials: Ints, x: Floats) -> Floats:
     padded = np.concatenate((x, (1.0,)))
 

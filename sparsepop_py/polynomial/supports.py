@@ -8,7 +8,7 @@ from sparsepop_py.polynomial import exact
 from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.polynomial.table import Table
-from sparsepop_py.support.arrays import Bools, Ints, owners, triangle
+from sparsepop_py.support.arrays import Bools, Floats, Ints, owners, sum_by, triangle
 
 EXACT_PRODUCTS = 200_000
 
@@ -65,3 +65,13 @@ def bound_rows(variables: Ints, bounds: np.ndarray, sign: float) -> Table:
     return (Table.variables(variables.astype(np.int32)) - Table.constants(bounds)).scaled(
         np.full(len(bounds), sign)
     )
+
+
+def spheres(rows: Table, size: int) -> tuple[Floats, Bools]:
+    """For each row whose squares have one sign and which has no other product, the sign that makes it
+    concave, or else 0; and the variables in the squares of those rows."""
+    a, b = mono.widen(rows.monomials, 2)[:, -2:].T
+    is_square, is_product = (a == b) & (a != mono.ONE), a != mono.ONE
+    total = sum_by(rows.rows, is_square * np.sign(rows.coefficients), rows.size)
+    signs = -np.sign(total) * (np.abs(total) == sum_by(rows.rows, is_product, rows.size))
+    return signs, np.bincount(b[is_square & (signs[rows.rows] != 0)], minlength=size) > 0

@@ -85,6 +85,17 @@ def reduce(system: System, stated: System, linear: bool = True, keep: Ints | Non
     return free if _weight(free.system, affordable) <= 2 * _weight(careful.system, affordable) else careful
 
 
+@without_collection()
+def without_defined(system: System, stated: System) -> Reduction:
+    """With the variables that quadratic equalities define taken out, which raises the degree."""
+    work = Substitution(system, stated, None)
+    work.fix_variables()
+    work.eliminate_objective_variables()
+    work.eliminate_defined_variables()
+    work.eliminate_linear_equalities(freely=False)
+    return _compact(work.result(), work.steps, work.bound_rows)
+
+
 def term_sets(monomials: Ints, size: int) -> IndexSets:
     """The variables of each monomial."""
     new = first_factors(monomials)

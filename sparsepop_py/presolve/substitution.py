@@ -33,6 +33,8 @@ PIVOT_SHARE = 0.02
 """A pivot must move its row by this share of what the strongest variable does, or rounding grows. In terms of
 a higher degree than two the quotient is raised to that power, so they ask for a root of this share."""
 SHORT_ROW, MOST_EXPANSION = 10, 5000
+NARROW_DEFINITION = 7
+"""A defined variable's square is multiplied out only if its row has no more variables."""
 INDEXED_TERMS = 500
 """A longer row gets an index of its terms by variable, or each substitution would read all of it."""
 CANCELLED = 4e-15
@@ -152,6 +154,21 @@ class Substitution:
         if free and (row[(variable,)] > 0) == (self._rows[0][(variable,)] > 0):
             return Eliminated(variable, _solved(row, variable), "inequality", r - inequalities)
         return None
+
+    def eliminate_defined_variables(self) -> None:
+        """Each that a quadratic equality defines, and that multiplies no other variable. No row may rise
+        above degree four, and one that is in a square needs a narrow definition."""
+        first, system = self._starts[1], self._system
+        for r in sorted(list(range(first, self._starts[2])) * 2, key=lambda r: r not in self._nonlinear):
+            if arithmetic.degree(row := self._rows[r]) != 2:
+                continue
+            most = 2 if len(_variables(row)) <= NARROW_DEFINITION else 1
+            own = [v for v in sorted(_linear_only(row)) if not (system.integer[v] or self._kept[v])]
+            own = [v for v in own if (v, v) not in self._rows[0]]
+            own = [v for v in own if all(m == (v,) * most for m in self._nonlinear_terms(v))]
+            if own := [v for v in own if self._uses[v].isdisjoint(range(self._starts[3], self._starts[-1]))]:
+                v = max(own, key=lambda v: abs(float(row[v,])) * (system.upper[v] - system.lower[v]))
+                self._apply(Eliminated(v, _solved(row, v), "equality", r - first), system)
 
     def eliminate_singletons(self, only_all: bool) -> None:
         """Each takes its linear row with it, and changes only the objective. With `only_all`, they must be

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from flint import fmpq
+from flint import arb, fmpq
 from scipy import sparse
 
 from sparsepop_py.checker.algebra import Algebra, exact
@@ -63,6 +63,7 @@ class Neighbourhood:
 
     def values(self, graph: Graph, centre: list[Real]) -> Floats:
         run.checkpoint()
+        centre = list(map(arb, centre)) if graph.is_polynomial else centre  # balls add far faster
         return np.array(list(map(double, Enclosure(self.algebra, graph, centre).values(graph.tables[0]))))
 
     @cached_property

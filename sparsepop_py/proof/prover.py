@@ -315,9 +315,13 @@ class Prover:
 
     def _text(self, last: Record, value: fmpq | None) -> str:
         """`value` is the bound that the last step gives, or None for infeasibility."""
+        return self.ending_in([*self._chart_step, last], value)
+
+    def ending_in(self, last: list[Record], value: fmpq | None) -> str:
+        """The certificate whose last steps, after those of the box, give this value."""
         if value is not None and self._facts.bound is not None:
             value = min(value, self._facts.bound)
-        return "".join(self._file([*self._chart_step, last], value))
+        return "".join(self._file(last, value))
 
     def _file(self, last: Iterable[Record], value: fmpq | None) -> Iterator[str]:
         return document(self._model.problem, heading(self._model), chain(self._steps, last), value)

@@ -72,13 +72,17 @@ class LocalSolver:
 
     def from_convex_start(self, steps: int) -> Floats | None:
         """A feasible local minimizer, if the objective alone has a minimizer and that leads to one."""
-        if (start := convex_minimizer(system := self.system)) is None:
-            return None
-        z = along_equalities(self._constraints.derivatives, start)
-        if not self._constraints.excess(z) <= MET:
+        return None if (start := convex_minimizer(self.system)) is None else self.along_equalities(start, steps)
+
+    def along_equalities(self, start: Floats, steps: int) -> Floats | None:
+        """A feasible local minimizer, from a search that leaves the inequalities and bounds to the end."""
+        system, own = self.system, self._constraints
+        rows = own.derivatives if own.table.size == own.split else own.of(own.table.take(np.arange(own.split)))
+        z = along_equalities(rows, start)
+        if not np.abs(rows.evaluate(z)[1:]).max(initial=0) <= MET:
             return None
         inside = np.clip(z, system.lower, system.upper)
-        if np.abs(inside - z).max() > MET:
+        if np.abs(inside - z).max() > MET or own.excess(inside) > 2 * MET:
             inside = self._minimize(inside, ~system.integer, steps)
         return inside if self._constraints.excess(inside) <= FAR else None
 
@@ -188,13 +192,13 @@ class _Constraints:
         system = self.system
         lower, upper = np.flatnonzero(np.isfinite(system.lower)), np.flatnonzero(np.isfinite(system.upper))
         bounds = bound_rows(lower, system.lower[lower], 1.0), bound_rows(upper, system.upper[upper], -1.0)
-        return Barrier(self._derivatives(Table.stack([self.table, *bounds])), self.split - 1)
+        return Barrier(self.of(Table.stack([self.table, *bounds])), self.split - 1)
 
     @cached_property
     def derivatives(self) -> Derivatives:
-        return self._derivatives(self.table)
+        return self.of(self.table)
 
-    def _derivatives(self, table: Table) -> Derivatives:
+    def of(self, table: Table) -> Derivatives:
         graph = Graph(self.system.size, self._layers, (table,))
         return GraphDerivatives(graph) if graph.layers else Derivatives(table, graph.variables)
 

@@ -17,16 +17,17 @@ from sparsepop_py.presolve.reduction import Reduction
 from sparsepop_py.relaxation.bases import correlative_bases, divisors, symmetric_bases
 from sparsepop_py.relaxation.cliques import Cliques
 from sparsepop_py.relaxation.entries import entries
-from sparsepop_py.relaxation.equalities import Equations, equations, independent_bases, needed
+from sparsepop_py.relaxation.equalities import equations, independent_bases, needed
 from sparsepop_py.relaxation.generators import Generators, generators
 from sparsepop_py.relaxation.index_sets import Verification, verify
 from sparsepop_py.relaxation.level import Level, Strength
 from sparsepop_py.relaxation.linearization import Linearization, linearize
+from sparsepop_py.relaxation.patches import patch_blocks, with_patches
 from sparsepop_py.relaxation.pruning import within_newton_polytope
 from sparsepop_py.relaxation.quotient import Quotient
 from sparsepop_py.relaxation.term_sparsity import term_sparse_bases
 from sparsepop_py.support import run
-from sparsepop_py.support.arrays import Bools, Floats, Ints, reduce_runs
+from sparsepop_py.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +108,7 @@ class MomentRelaxation:
 
 
 def clique_orders(cliques: Cliques, level: Level) -> Ints:
-    orders = np.full(len(cliques.sets), level.order)
+    orders = np.full(len(cliques.sets), 1 if level.patches else level.order)
     return orders if level.raised is None else orders - ~level.raised
 
 
@@ -116,11 +117,10 @@ def build(framed: Framed, cliques: Cliques, level: Level, seen: Floats | None = 
     system, quotient, sets = framed.reduced, framed.quotient, cliques.sets
     plain, orders = level.strength == Strength.PLAIN, clique_orders(cliques, level)
     near = np.zeros(system.size) if seen is None else seen
-    found = generators(framed.system, framed.frame, quotient, sets, level.strength, near)
+    found = generators(framed.system, framed.frame, quotient, sets, level.strength, near, level.patches)
     integers, vanishing = _integer_equalities(framed, 2 * level.order)
-    rows = equations(
-        Table.stack([system.equalities, vanishing]), sets, orders, quotient, everywhere=not plain
-    )
+    equalities = Table.stack([system.equalities, vanishing])
+    rows = equations(equalities, sets, orders, quotient, everywhere=not plain)
     bases = correlative_bases(found, sets, orders, everywhere=level.strength >= Strength.PRODUCTS)
     run.checkpoint()
     if not plain:
@@ -128,22 +128,25 @@ def build(framed: Framed, cliques: Cliques, level: Level, seen: Floats | None = 
         if level.prune and found.table.size == 1 and not (system.has_constraints or quotient.signs.any()):
             kept &= within_newton_polytope(system.objective, bases.monomials, system.size)
         if level.own_monomials:
-            kept &= _is_among(bases.monomials, divisors(system, level.order)) | (
+            kept &= mono.is_among(bases.monomials, divisors(system, level.order)) | (
                 mono.degrees(bases.monomials) < 2
             )
         bases = bases.select(kept)
         if level.own_monomials:
-            rows = _within(rows, entries(bases, found, quotient).monomials)
+            rows = rows.within(entries(bases, found, quotient).monomials)
         elif not level.term_sparsity:
             bases = independent_bases(bases, rows)
         bases, rows = symmetric_bases(bases, quotient.labels), needed(rows, quotient.labels)
+    if level.patches and len(level.patches.sets):
+        more = patch_blocks(level.patches, sets, found, equalities, quotient, divisors(system, 2))
+        bases, rows = with_patches(bases, rows, more)
     if level.term_sparsity:
         used = mono.stack([table.monomials for table in (system.objective, system.equalities, system.cones)])
         bases = term_sparse_bases(bases, found, quotient, used, level)
     terms = entries(bases, found, quotient)
     run.checkpoint()
     if level.term_sparsity:
-        rows = _within(rows, terms.monomials)
+        rows = rows.within(terms.monomials)
     linearization = linearize(system, bases, terms, rows, prune=level.prune and not plain)
     del terms
     run.checkpoint()
@@ -156,16 +159,6 @@ def equalities_of(built: MomentRelaxation) -> Table:
     """Those of which its equations are multiples, in the frame."""
     vanishing = _integer_equalities(built.framed, 2 * built.level.order)[1]
     return Table.stack([built.framed.reduced.equalities, vanishing])
-
-
-def _is_among(monomials: Ints, others: Ints) -> Bools:
-    return mono.find(monomials, mono.number(others)[1]) >= 0
-
-
-def _within(rows: Equations, monomials: Ints) -> Equations:
-    """The equalities themselves, and the multiples that use only the given monomials."""
-    covered = reduce_runs(np.logical_and, _is_among(rows.table.monomials, monomials), rows.table.starts, True)
-    return rows.take(np.flatnonzero(covered | (mono.degrees(rows.monomials) == 0)))
 
 
 def _integer_equalities(framed: Framed, degree: int) -> tuple[Ints, Table]:
@@ -186,6 +179,7 @@ def weakenings(built: MomentRelaxation) -> tuple[str, ...]:
     """For the user: what was left out of a relaxation to make it affordable."""
     level, cliques = built.level, built.cliques
     wide, raised = len(cliques.outside), 0 if level.raised is None else level.raised.sum()
+    patches, wide = (len(level.patches.sets), 0) if level.patches else (0, wide)
     subject = "1 wide constraint was" if wide == 1 else f"{wide} wide constraints were"
     notes = {
         f"{subject} kept out of the sparsity graph and only linearized, so the bound may be "
@@ -194,5 +188,6 @@ def weakenings(built: MomentRelaxation) -> tuple[str, ...]:
         f"term sparsity was used ({level.term_sparsity}, step {level.term_steps})": level.term_sparsity,
         "a first-order method was used, since the Schur complement is out of reach": level.first_order,
         f"only {raised} of {len(cliques.sets)} cliques have this order": raised,
+        f"the cliques have order 1, and {patches:,} sets of variables within them have order 2": patches,
     }
     return tuple(note for note, holds in notes.items() if holds)

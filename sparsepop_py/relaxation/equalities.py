@@ -29,6 +29,12 @@ class Equations:
     def take(self, rows: Ints) -> Equations:
         return Equations(self.table.take(rows), self.sources[rows], self.monomials[rows], self.cliques[rows])
 
+    def within(self, monomials: Ints) -> Equations:
+        """The equalities themselves, and the multiples that use only the given monomials."""
+        is_known = mono.is_among(self.table.monomials, monomials)
+        covered = reduce_runs(np.logical_and, is_known, self.table.starts, True)
+        return self.take(np.flatnonzero(covered | (mono.degrees(self.monomials) == 0)))
+
 
 def equations(
     equalities: Table, cliques: IndexSets, orders: Ints, quotient: Quotient, everywhere: bool

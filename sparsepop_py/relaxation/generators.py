@@ -19,7 +19,7 @@ from sparsepop_py.polynomial.table import Table
 from sparsepop_py.presolve.frame import Frame, normalized
 from sparsepop_py.presolve.reduction import row_supports
 from sparsepop_py.presolve.symmetry import label
-from sparsepop_py.relaxation.level import Strength
+from sparsepop_py.relaxation.level import Patches, Strength
 from sparsepop_py.relaxation.quotient import Quotient
 from sparsepop_py.support.arrays import (
     Bools,
@@ -86,7 +86,7 @@ class Generators:
 
 
 def generators(
-    system: System, frame: Frame, quotient: Quotient, cliques: IndexSets, strength: Strength, near: Floats
+    system: System, frame: Frame, quotient: Quotient, cliques: IndexSets, strength: Strength, near: Floats, patches: Patches | None = None
 ) -> Generators:
     """`near` is the point, in the frame, around which integers get their cuts."""
     plain = strength == Strength.PLAIN
@@ -110,6 +110,9 @@ def generators(
     atoms = Atoms(table, kinds, np.concatenate([indices for _, indices in parts.values()]))
     factors = _own_factors(atoms, plain)
     scalar_only = np.zeros(len(factors), dtype=bool)
+    if patches is not None:
+        factors = np.concatenate([factors, _patch_factors(atoms, patches, factors)])
+        scalar_only = (factors[:, 0] > 0) & (kinds[factors[:, 0]] == Atom.INEQUALITY)
     if strength >= Strength.PRODUCTS:
         products = _linear_pairs(atoms, cliques, factors)
         factors = np.concatenate([factors, products])
@@ -156,6 +159,20 @@ def _own_factors(atoms: Atoms, plain: bool) -> Ints:
 
 def _linear_pairs(atoms: Atoms, cliques: IndexSets, taken: Ints) -> Ints:
     linear = np.flatnonzero((atoms.table.degrees == 1) & (atoms.kinds != Atom.ABOVE))
+    return _pairs(atoms, linear, cliques, taken)
+
+
+def _patch_factors(atoms: Atoms, patches: Patches, taken: Ints) -> Ints:
+    """Each bound alone of a variable that counts as degree two, and the products of pressed quadratics."""
+    bounds = np.flatnonzero(np.isin(atoms.kinds, (Atom.LOWER, Atom.UPPER)))
+    bounds = np.setdiff1d(bounds[patches.weights[atoms.indices[bounds]] > 1], taken[taken[:, 0] == 0, 1])
+    rows = np.flatnonzero((atoms.kinds == Atom.INEQUALITY) & (atoms.table.degrees <= 2))
+    rows = rows[patches.pressed[atoms.indices[rows]]]
+    return np.concatenate([np.column_stack([0 * bounds, bounds]), _pairs(atoms, rows, patches.sets, taken)])
+
+
+def _pairs(atoms: Atoms, linear: Ints, cliques: IndexSets, taken: Ints) -> Ints:
+    """The pairs of these atoms that share a clique."""
     within = cliques.supersets(row_supports(atoms.table.take(linear), cliques.universe)).holders
     later, earlier = (linear[within.members[ends]] for ends in triangle_pairs(within.starts))
     count = len(atoms.kinds)

@@ -53,3 +53,17 @@ class Level:
     """whether it is to be solved without a Schur complement"""
     own_monomials: bool = False
     """whether the bases keep, past degree one, only the monomials that divide a term of the problem"""
+    patches: Patches | None = None
+    """the sets of variables that have order two, where all cliques have order one"""
+
+
+@dataclass(frozen=True, eq=False)
+class Patches:
+    """Of the inequalities within a set, only the `pressed` ones get a localizing matrix."""
+
+    sets: IndexSets
+    is_whole: Bools
+    """for each set, whether it has all monomials, or only those that term sparsity keeps"""
+    pressed: Bools
+    weights: Ints
+    """the degree that each variable counts as"""

@@ -16,10 +16,10 @@ from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.relaxation.bases import Bases
 from sparsepop_py.relaxation.entries import entries
 from sparsepop_py.relaxation.generators import Generators
-from sparsepop_py.relaxation.level import Level
+from sparsepop_py.relaxation.level import Level, TermSparsity
 from sparsepop_py.relaxation.quotient import Quotient
 from sparsepop_py.support import run
-from sparsepop_py.support.arrays import Ints, offsets
+from sparsepop_py.support.arrays import Ints, offsets, triangle
 
 
 def term_sparse_bases(
@@ -36,7 +36,7 @@ def term_sparse_bases(
     for _ in range(level.term_steps):
         run.checkpoint()
         joined = in_use[numbers] & (terms.later != terms.earlier)
-        blocks = _blocks(IndexSets.from_edges(terms.earlier[joined], terms.later[joined], size), level)
+        blocks = _blocks(IndexSets.from_edges(terms.earlier[joined], terms.later[joined], size), level.term_sparsity)
         run.checkpoint()
         inside = IndexSets.from_rows(blocks.graph()).locate(terms.later, terms.earlier) >= 0
         before = np.count_nonzero(in_use)
@@ -51,8 +51,23 @@ def term_sparse_bases(
     return bases.regrouped(blocks.members, blocks.starts)
 
 
-def _blocks(edges: IndexSets, level: Level) -> IndexSets:
-    if level.term_sparsity == "block":
+def within_moments(bases: Bases, generators: Generators, quotient: Quotient, known: Ints) -> Bases:
+    """Each block split into the cliques of its entries that use only the known monomials."""
+    terms, size = entries(bases, generators, quotient), len(bases.monomials)
+    pairs = terms.later.astype(np.int64) * size + terms.earlier
+    later, earlier = np.divmod(np.setdiff1d(pairs, pairs[~mono.is_among(terms.monomials, known)]), size)
+    is_kept = np.bincount(later[later == earlier], minlength=size) > 0
+    is_whole = np.bincount(bases.blocks[later], minlength=len(bases)) == triangle(bases.sides)
+    joined = (later != earlier) & is_kept[later] & is_kept[earlier] & ~is_whole[bases.blocks[later]]
+    blocks = _blocks(IndexSets.from_edges(earlier[joined], later[joined], size), "chordal")
+    blocks = blocks.select((is_kept & ~is_whole[bases.blocks])[blocks.members])
+    whole = IndexSets(bases.starts, np.arange(size), size).take(np.flatnonzero(is_whole))
+    blocks = IndexSets.stack([whole, blocks.take(np.flatnonzero(blocks.sizes))])
+    return bases.regrouped(blocks.members, blocks.starts)
+
+
+def _blocks(edges: IndexSets, kind: TermSparsity | None) -> IndexSets:
+    if kind == "block":
         from scipy.sparse.csgraph import connected_components
 
         count, component = connected_components(edges.graph(), directed=False)

@@ -96,6 +96,19 @@ class LocalSearches:
     def has_guesses(self) -> bool:
         return self._guesses <= self.effort // 3 and not self._at_floor
 
+    @property
+    def has_guessed(self) -> bool:
+        return self._guesses > 0
+
+    def project(self, framed: Framed, x: Floats) -> None:
+        """Search along the equalities from the point that is nearest to x on them."""
+        if (z := self._local(framed).along_equalities(framed.from_original(x), LARGE_STEPS)) is not None:
+            self._offer([framed.to_original(z)])
+
+    def try_start(self, framed: Framed, x: Floats, work: float) -> None:
+        """Search from a point that a relaxation suggests, if its work has earned that."""
+        self.refine(framed, self.rations.allowed("sampling", work, [framed.from_original(x)]))
+
     def take(self, x: Floats) -> Floats:
         """Offer a point whose hidden variables are still to be worked out, and return it with them."""
         x = np.where(np.isnan(whole := filled(self.incumbents.system.definitions, x)), x, whole)

@@ -23,8 +23,10 @@ from sparsepop_py.search.state import figures
 from sparsepop_py.search.strategies.boxing import Boxing
 from sparsepop_py.search.strategies.exact_bound import ExactBound
 from sparsepop_py.search.strategies.joining import Joining
-from sparsepop_py.search.strategies.local_search import LocalSearch
+from sparsepop_py.search.strategies.lagrangian import ConvexLagrangian
+from sparsepop_py.search.strategies.local_search import FirstCut, LocalSearch
 from sparsepop_py.search.strategies.parts import IndependentParts
+from sparsepop_py.search.strategies.patches import Patching
 from sparsepop_py.search.strategies.reformulation import Reformulation
 from sparsepop_py.search.strategies.relaxations import Relaxations
 from sparsepop_py.search.strategies.shape import Ranges, Tangents
@@ -36,7 +38,7 @@ from sparsepop_py.support.run import Stop
 from sparsepop_py.support.steps import Steps, finish
 
 STRATEGIES: tuple[Callable[[Context], Strategy], ...] = (
-    LocalSearch, LinearTree, ExactBound, Relaxations, Joining, Boxing, Tightening,
+    LocalSearch, FirstCut, LinearTree, ExactBound, Relaxations, Joining, Patching, Boxing, Tightening,
     MomentTree, SemidefiniteTree,
 )  # fmt: skip
 """Each formulation gets one of each. Local search stands first, since it presolves."""
@@ -44,7 +46,7 @@ BEFORE_POINTS: tuple[Callable[[Context], Strategy], ...] = (
     Ranges,
     lambda context: IndependentParts(context, _search_of_part),
 )
-AT_POINTS: tuple[Callable[[Context], Strategy], ...] = (Tangents,)
+AT_POINTS: tuple[Callable[[Context], Strategy], ...] = ConvexLagrangian, Tangents
 """These read the problem as it was typed, so only the first formulation has them: before and after its local
 search."""
 RESTARTS = 3

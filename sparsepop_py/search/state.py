@@ -205,8 +205,8 @@ class SearchState:
         leader = max(self.trees.values(), key=lambda planted: planted.bound)
         return leader.tree.cases(leader.box, leader.bound)
 
-    def add(self, new: SolvedRelaxation, candidate: Candidate | None = None) -> None:
-        """Take in a solved relaxation, and search from the points that it suggests."""
+    def add(self, new: SolvedRelaxation, candidate: Candidate | None = None, searching: bool = True) -> None:
+        """Take in a solved relaxation and, if `searching`, search from the points that it suggests."""
         # Near a zero of a denominator, only a rigorous bound is accepted.
         widths = new.box.system.upper - new.box.system.lower
         if new.value is not None and not new.bound.rigorous and has_open_pole(self.model.system, widths):
@@ -215,12 +215,13 @@ class SearchState:
         self._bounding, self.last, self.candidate = [*filter(None, [self.best]), new], new, candidate
         self.count_work(new.work)
         try:
-            self.flat = new.moments is not None and self.local.recover(new.moments, self.closed, new.work)
+            moments = new.moments if searching else None
+            self.flat = moments is not None and self.local.recover(moments, self.closed, new.work)
         finally:
             stands, order = self.best is not None and new in self._bounding, new.relaxation.level.order
             bound = self.model.sign * new.value if stands and new.value is not None else None
-            moments = new.relaxation.linearization.sdp.variables
-            self.steps.append(Step(order, bound, self.reported[1], moments, new.seconds))
+            size = new.relaxation.linearization.sdp.variables
+            self.steps.append(Step(order, bound, self.reported[1], size, new.seconds))
 
     def count_work(self, work: float) -> None:
         self.work += work

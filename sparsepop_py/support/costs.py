@@ -64,6 +64,7 @@ FIRST_ORDER_STEP = Operation(1e-3, cubes=2e-10, nonzeros=6e-8)
 
 # A moment relaxation: all but its iterations, and an iteration as it is predicted from the cliques alone
 RELAXATION = Operation(0.03, nonzeros=2.5e-6)
+PATCHED_START = Operation(0.3, terms=4e-5)
 PREDICTION = Operation(7e-4, cliques=5e-7)
 FORESEEN_BUILDING = Operation(0.03, entries=5e-7, searched_entries=4e-6)
 FORESEEN_ITERATION = Operation(
@@ -122,6 +123,7 @@ IDENTITY = Operation(0.0, nonzeros=1.5e-6, blocks=1e-5, cubes=2e-8)
 BOX_REPLAY = Operation(0.0, terms=2e-5, bounds=6e-5)
 SUM_REPLAY = Operation(0.0, facts=3e-5, columns=1.8e-5, bounds=1e-4)
 PROPAGATION_REPLAY = Operation(0.0, rows=6e-5, terms=1e-5, bounds=4e-5)
+LAGRANGIAN = Operation(0.02, terms=1.5e-5)
 TANGENTS = Operation(5e-3, terms=6e-5)
 CURVE_GUESS = Operation(0.0, terms=8e-6)
 POINT_PROOF = Operation(1e-3, variables=3e-6, terms=7e-7, slopes=1.85e-5)

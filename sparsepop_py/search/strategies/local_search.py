@@ -8,6 +8,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from sparsepop_py.search.context import Context
 from sparsepop_py.search.scheduler import Offer
 from sparsepop_py.search.strategies.jobs import Jobs
 from sparsepop_py.support import run
@@ -18,6 +19,13 @@ FIRST_WORK, FIRST_SHARE = 0.1, 1 / 3
 share of a time limit."""
 RUN_AWAY = 1e9
 """A large problem is searched for unboundedness at once only if its best point is this far out."""
+
+
+def _first_guesses(context: Context) -> None:
+    local, framed = context.state.local, context.presolved.framed
+    local.guess(framed, FIRST_WORK if context.may_branch else math.inf)
+    if context.state.point is None and local.is_small and not context.model.system.integer.any():
+        local.guess(framed)  # a first point is worth these few starts
 
 
 class LocalSearch(Jobs):
@@ -39,9 +47,8 @@ class LocalSearch(Jobs):
         with suppress(run.Stopped), run.deadline_in(FIRST_SHARE * run.remaining()):
             if context.options.start is not None:
                 state.local.follow(context.presolved.framed, context.options.start)
-            state.local.guess(context.presolved.framed, FIRST_WORK if context.may_branch else math.inf)
-            if state.point is None and state.local.is_small and not context.model.system.integer.any():
-                state.local.guess(context.presolved.framed)  # a first point is worth these few starts
+            if state.point is None or not context.shape_comes_first:
+                _first_guesses(context)
         if context.shape_comes_first and state.is_near_floor():
             return  # the ranges come next, and need no frame
         reduced = context.presolved.reduction.system
@@ -52,10 +59,27 @@ class LocalSearch(Jobs):
             state.bound_by_terms(reduced)
         if not state.local.is_large or (state.point is not None and np.abs(state.point).max() > RUN_AWAY):
             finish(context.verifier.try_unboundedness(context.presolved.reduction, thorough=False))
-        if state.point is not None:
-            context.enter(context.cut_box())
         yield from ()
 
     def _guess(self) -> Steps[None]:
         self.state.local.guess(self.context.presolved.framed, 0.0)
+        yield from ()
+
+
+class FirstCut(Jobs):
+    """Cuts the box by the first best value. A large problem's point may be proved optimal before that, and so
+    may the user's start before any other is tried."""
+
+    name, _is_done = "presolve", False
+
+    def propose(self) -> tuple[Offer, Steps[None]] | None:
+        return None if self._is_done else (Offer("the box below the best value", 0.0, 0.0), self._cut())
+
+    def _cut(self) -> Steps[None]:
+        context, self._is_done = self.context, True
+        if not self.state.local.has_guessed:
+            with suppress(run.Stopped), run.deadline_in(FIRST_SHARE * run.remaining()):
+                _first_guesses(context)
+        if self.state.point is not None:
+            context.enter(context.cut_box())
         yield from ()

@@ -45,7 +45,9 @@ class Relaxations(Jobs):
         if (candidate := self._next) is None:
             return None
         chance = context.chance() * AFTER_FRUITLESS ** len(self._fruitless)
-        chance *= IF_WEAKENED if self._tried and candidate.is_weakened else 1
+        is_outdone = (best := self.state.best) is not None and best.relaxation.level.patches is not None
+        is_weak = candidate.is_weakened or (is_outdone and candidate.level.order == 1)
+        chance *= IF_WEAKENED if self._tried and is_weak else 1
         price = UNFORESEEN * candidate.cost.seconds + self.state.local.rations.start_work
         cheap = CHEAP / math.sqrt(context.handicap)
         is_cheap = max(self.spent, sum(own.cost.seconds for own in (*self._tried, candidate))) < cheap

@@ -10,6 +10,7 @@ import numpy as np
 from sparsepop_py.formulation import Formulation
 from sparsepop_py.polynomial.lifting import Keep
 from sparsepop_py.proof.tangents import by_tangents
+from sparsepop_py.recovery.lagrangian import is_quadratic
 from sparsepop_py.search.context import Context
 from sparsepop_py.search.scheduler import Offer
 from sparsepop_py.search.state import goal_for
@@ -63,6 +64,8 @@ class Tangents(Jobs):
 
     def _may_apply(self) -> bool:
         problem = self.state.model.problem
+        if is_quadratic(self.state.model.system) and not self.state.model.forms:
+            return False  # its whole Lagrangian is tried, which is stronger
         return not (problem._stated.integer.any() or problem.graph.has_constants)
 
     def _prove(self, terms: int) -> Steps[None]:

@@ -1,0 +1,110 @@
+"""A proof that the best point of a quadratic problem is global, by the convexity of its Lagrangian. Where
+that is not convex, the relaxation of order one is solved in low rank."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+
+import numpy as np
+
+from sparsepop_py.checker.algebra import exact
+from sparsepop_py.polynomial.supports import spheres
+from sparsepop_py.proof.certificate import Certificate
+from sparsepop_py.proof.heading import document, heading
+from sparsepop_py.proof.lagrangian import lagrangian_steps
+from sparsepop_py.recovery.lagrangian import Lagrangian, Multipliers, is_quadratic
+from sparsepop_py.recovery.low_rank import staircase
+from sparsepop_py.search.scheduler import Offer
+from sparsepop_py.search.strategies.jobs import Jobs
+from sparsepop_py.search.strategies.shape import forecast_of
+from sparsepop_py.support import costs, run
+from sparsepop_py.support.arrays import Floats
+from sparsepop_py.support.errors import CertificateError
+from sparsepop_py.support.memory import without_collection
+from sparsepop_py.support.steps import Steps
+
+CONVEX, LOW_RANK = "the Lagrangian at the best point, which is convex", "a convex Lagrangian in low rank"
+SLACK, SLACK_SHARE = 1e-10, 0.1
+"""The claim lies this share of its size below the predicted bound, but at most the second share of the gap."""
+THIN = 1e-9
+"""A derived box no wider than this, for its place, is left out: the rows that gave it serve better."""
+CHANCE, LOW_RANK_CHANCE, LOW_RANK_PRICE = 0.3, 0.5, 10.0
+"""The chances that a later point is shown global, and that a higher rank closes the gap. That takes about so
+many times the work at a point."""
+
+
+class ConvexLagrangian(Jobs):
+    """Factors the Hessian of the Lagrangian at each new best point."""
+
+    name, _tried, _tries, _has_climbed = "convex Lagrangian", math.inf, 0, False
+    _failed: tuple[Lagrangian, Floats] | None = None
+
+    def propose(self) -> tuple[Offer, Steps[None]] | None:
+        context, state, system = self.context, self.state, self.state.model.system
+        if state.point is None or state.model.recovered or not is_quadratic(system):
+            return None
+        price = costs.LAGRANGIAN.seconds(terms=system.term_count)
+        if state.value < self._tried - state.gap * state.size:
+            first = 0.0 if context.options.start is not None else forecast_of(context)
+            forecast = price * 2**self._tries / CHANCE if self._tries else first
+            return Offer("its Hessian at the best point", price, forecast), self._at_point()
+        if self._failed is None or self._has_climbed or state.steps or not context.shape_comes_first:
+            return None
+        price *= LOW_RANK_PRICE
+        return Offer("a higher rank", price, price / LOW_RANK_CHANCE), self._in_low_rank(*self._failed)
+
+    def _at_point(self) -> Steps[None]:
+        context, state, system = self.context, self.state, self.state.model.system
+        assert state.point is not None
+        self._tried, self._tries, self._failed = state.value, self._tries + 1, None
+        run.stage("factoring the Lagrangian")
+        costs.LAGRANGIAN.spend(terms=system.term_count / 2)
+        lagrangian = Lagrangian(system, state.point, *self._bounds())
+        found = lagrangian.multipliers(weights := lagrangian.fitted(), state.gap * state.size)
+        # The moments of a small problem would show its other minimizers.
+        if found is not None and (found.is_strict or context.shape_comes_first or state.steps):
+            self._prove(lagrangian, found, CONVEX)
+        elif found is None and not weights[lagrangian.split :].any():
+            self._failed = lagrangian, weights
+        yield from ()
+
+    def _in_low_rank(self, lagrangian: Lagrangian, weights: Floats) -> Steps[None]:
+        state, self._has_climbed = self.state, True
+        run.stage("raising the rank")
+        for x, own in staircase(lagrangian, weights):
+            found = lagrangian.multipliers(own, state.gap * state.size)
+            with run.phase("local search"):
+                state.local.project(self.context.presolved.framed, x)
+            if found is not None:
+                self._prove(lagrangian, found, LOW_RANK)
+            if found is not None or state.value < self._tried - state.gap * state.size:
+                self._has_climbed = found is not None
+                return
+            yield
+
+    def _bounds(self) -> tuple[Floats, Floats]:
+        """Derived bounds need a proof of their own, so they are left out where an equality confines."""
+        system, box = self.state.model.system, self.context.presolved.box
+        stated, derived = (np.array([own.lower, own.upper]) for own in (system, box.system))
+        is_thin = derived[1] - derived[0] <= THIN * np.abs(derived).min(axis=0)
+        is_spared = (is_thin | spheres(system.equalities, system.size)[1]) & ~system.semicontinuous
+        is_free = np.isinf(stated).all(axis=0) & np.isin(np.arange(system.size), system.objective.monomials)
+        lower, upper = np.where(is_spared | is_free, stated, derived)
+        return lower, upper
+
+    def _prove(self, lagrangian: Lagrangian, found: Multipliers, ground: str) -> None:
+        state, model, verifier = self.state, self.state.model, self.context.verifier
+        slack = min(SLACK, SLACK_SHARE * state.gap) * state.size
+        if not state.bound < (bound := min(found.bound, state.value) - slack):
+            return
+        run.stage("certifying")
+        steps = lagrangian_steps(model.system, lagrangian, found, value := exact(bound))
+        is_stated = np.array_equal(self._bounds(), [model.system.lower, model.system.upper])
+        with suppress(CertificateError), without_collection(), run.phase("proof of the bound"):
+            if is_stated:
+                text = "".join(document(model.problem, heading(model), steps, value))
+            else:
+                verifier.proofs.prover.confirmed(self.context.presolved.box)
+                text = verifier.proofs.prover.ending_in(steps, value)
+            verifier.take(Certificate(model.problem, text), ground)
