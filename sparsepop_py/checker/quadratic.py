@@ -78,14 +78,15 @@ def _is_semidefinite(algebra: Algebra, matrix: sparse.csr_array) -> bool:
     """Of any symmetric matrix whose entries are less than one above these stored ones."""
     for shift in SHIFTS:
         run.checkpoint()
-        if (factor := _suggested_factor(algebra, matrix, shift)) is not None:
-            return _leaves_dominant(algebra, matrix, factor)
+        factor = _suggested_factor(algebra, matrix, shift)
+        if factor is not None and _leaves_dominant(algebra, matrix, factor):
+            return True
     return False
 
 
 def _suggested_factor(algebra: Algebra, matrix: sparse.csr_array, shift: float) -> sparse.csr_array | None:
     """The constant's row is dense, so it is left out of the factorization and solved for."""
-    from scipy.sparse.linalg import splu
+    from scipy.sparse.linalg import splu, spsolve_triangular
 
     shifted = matrix.astype(float) - sparse.diags_array(shift * np.diff(matrix.indptr) * matrix.diagonal())
     try:
@@ -95,9 +96,11 @@ def _suggested_factor(algebra: Algebra, matrix: sparse.csr_array, shift: float) 
     algebra.spend(20 * lu.L.nnz)
     if not ((pivots := lu.U.diagonal()) > 0).all():
         return None
-    factor = sparse.csr_array(sparse.csr_array(lu.L) * np.sqrt(pivots))[lu.perm_r]
-    border = lu.solve(shifted[[0]].toarray()[0, 1:]) @ factor
-    return sparse.vstack([sparse.csr_array(border[None]), factor], format="csr")
+    # The two triangles differ by rounding that the pivots magnify. Their mean cancels it.
+    lower = sparse.csr_array(sparse.csr_array(lu.L) * np.sqrt(pivots) + sparse.csr_array(lu.U.T) / np.sqrt(pivots)) / 2
+    border = spsolve_triangular(lower, shifted[[0]].toarray()[0, 1:][np.argsort(lu.perm_r)])
+    whole = sparse.vstack([sparse.csr_array(border[None]), lower[lu.perm_r]], format="csr")
+    return whole if border @ border <= matrix[0, 0] else None
 
 
 def _leaves_dominant(algebra: Algebra, matrix: sparse.csr_array, factor: sparse.csr_array) -> bool:

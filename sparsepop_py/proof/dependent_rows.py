@@ -21,7 +21,7 @@ from sparsepop_py.support.arrays import Bools, Floats, Ints
 from sparsepop_py.support.errors import CertificateError
 
 MOST_ENTRIES = 500_000
-"""Of a Jacobian whose rank is looked into. A larger one is taken to have independent rows."""
+"""Of a Jacobian whose rank is looked into. Of a larger one, only the pattern is."""
 DEPENDENT = 1e-6
 """Rows of length one are dependent if a combination of length one is shorter than this."""
 LONGEST_DENOMINATOR = 2**24
@@ -55,11 +55,28 @@ def _dependent(jacobian: sparse.sparray) -> Bools:
     run.checkpoint()
     columns = np.flatnonzero(abs(jacobian).sum(axis=0))
     empty = abs(jacobian).sum(axis=1) == 0
-    if empty.any() or not 0 < len(empty) * max(len(empty), len(columns)) <= MOST_ENTRIES:
+    if empty.any() or not len(empty):
         return empty
+    if len(empty) * max(len(empty), len(columns)) > MOST_ENTRIES:
+        return _overdetermined(sparse.csr_array(jacobian != 0))
     dense = _balanced(jacobian.tocsr()[:, columns].toarray())
     left, spectrum, _ = np.linalg.svd(dense, full_matrices=len(empty) > len(columns))
     return (np.abs(left[:, np.count_nonzero(spectrum > DEPENDENT) :]) > DEPENDENT).any(axis=1)
+
+
+def _overdetermined(pattern: sparse.csr_array) -> Bools:
+    """The rows that depend on each other by their pattern alone: those that alternating paths reach from a
+    row that a largest matching leaves over."""
+    from scipy.sparse.csgraph import maximum_bipartite_matching
+
+    owners = maximum_bipartite_matching(pattern, "row")
+    reached = np.zeros(pattern.shape[0], dtype=bool)
+    new = np.setdiff1d(np.arange(len(reached)), owners)
+    while len(new):
+        reached[new] = True
+        new = np.unique(owners[pattern[new].indices])
+        new = new[~reached[new]]
+    return reached
 
 
 def _balanced(matrix: Any) -> Any:

@@ -42,7 +42,7 @@ shrink."""
 
 
 @dataclass(frozen=True, eq=False)
-class _Trial:
+class Trial:
     z: Floats
     slacks: Floats
     rows: Floats
@@ -91,19 +91,22 @@ class Barrier:
                 run.checkpoint()
                 length = self._step()
                 failures = failures + 1 if length is None else 0
-                finished = length is not None and length < 1e-11 and self.mu <= LEAST_MU
+                finished = length is not None and self._is_finished(length)
                 recent.append((self.mu, self.point.objective, self.point.infeasibility))
                 finished |= self.count > 0 and len(recent) > STALLED_STEPS and _has_stalled(np.array(recent))
                 if finished or failures > (4 if self.count else 1) or np.abs(self.point.z).max() > DIVERGED:
                     break
         return self.point.z
 
-    def _trial(self, z: Floats, slacks: Floats) -> _Trial:
+    def _is_finished(self, length: float) -> bool:
+        return length < 1e-11 and self.mu <= LEAST_MU
+
+    def _trial(self, z: Floats, slacks: Floats) -> Trial:
         costs.BARRIER_TRIAL.spend(terms=len(self.derivatives.table.rows))
         values = self.derivatives.evaluate(z)
         rows, slacks = values[1:], np.maximum(slacks, values[1 + self.split :])
         infeasibility = np.abs(rows[: self.split]).sum() + (slacks - rows[self.split :]).sum()
-        return _Trial(z, slacks, rows, float(values[0]), float(infeasibility))
+        return Trial(z, slacks, rows, float(values[0]), float(infeasibility))
 
     def _step(self) -> float | None:
         """The length of the Newton step, or None if no step could be taken."""
@@ -166,7 +169,7 @@ class Barrier:
             step /= 3
         return 0.0
 
-    def _accept(self, trial: _Trial, promised: float) -> bool:
+    def _accept(self, trial: Trial, promised: float) -> bool:
         old, new = self.point.barrier(self.mu), trial.barrier(self.mu) - 1e-15 * abs(self.point.objective)
         before, after = self.point.infeasibility, trial.infeasibility
         if not after <= self.ceiling or any(
@@ -184,6 +187,9 @@ class Barrier:
         return accepted
 
     def _factor(self, weights: Floats, jacobian: Floats) -> Callable[[Floats], Floats] | None:
+        return self._shifted_factor(weights, jacobian)
+
+    def _shifted_factor(self, weights: Floats, jacobian: Floats, tries: int = 30) -> Callable[[Floats], Floats] | None:
         first, second = self.derivatives.hessian_pattern
         hessian = self.derivatives.hessian_values(self.point.z, weights) * (
             self.free[first] & self.free[second]
@@ -193,11 +199,12 @@ class Barrier:
         delta = DELTA * max(float(np.median(slopes)) ** 2, DELTA) if is_flat else DELTA
         lower = -delta - np.append(np.zeros(self.split), self.point.slacks / self.multipliers[self.split :])
         self.shift = self.shift / 6 if self.shift > 1e-12 else 0.0
-        for _ in range(30):
+        for left in reversed(range(tries)):
             diagonal = np.append(np.where(self.free, self.shift + 1e-14, 1.0), lower)
             if (solve := self._solver(np.concatenate([hessian, jacobian, jacobian, diagonal]))) is not None:
                 return lambda right_side: solve(right_side[self.order])[self.places]
-            self.shift = max(6 * self.shift, 1e-5 * float(np.abs(hessian).max(initial=1e-3)))
+            if left:
+                self.shift = max(6 * self.shift, 1e-5 * float(np.abs(hessian).max(initial=1e-3)))
         return None
 
     def _solver(self, values: Floats) -> Callable[[Floats], Floats] | None:

@@ -12,8 +12,9 @@ from sparsepop_py.chordal.orderings import minimum_degree
 from sparsepop_py.support import costs, run
 from sparsepop_py.support.arrays import Bools, Floats, Ints
 
-MARGIN = 4 * SHIFTS[1]
-"""A matrix counts as definite if it stays so without this share of its diagonal for each entry of a row."""
+MARGIN, SAFE_MARGIN = 4 * SHIFTS[-1], 4 * SHIFTS[1]
+"""A matrix counts as definite if it stays so without the first share of its diagonal for each entry of a row.
+With the second, the checker has room to spare."""
 TINY_PIVOT, MOST_FLAT, DENOMINATOR, FLAT = 1e-6, 24, 2520, 1e-13
 """A pivot below this share of its diagonal entry may show a flat direction. So many are sought, with entries
 that are fractions over this denominator, and one must cancel each row to the last share."""
@@ -24,17 +25,13 @@ SHIFT_GROWTH, INVERSE_STEPS = 8.0, 30
 class Curvature:
     """The factors of a matrix in its rows that are not empty and not `pinned`, with a shift of its diagonal."""
 
-    def __init__(
-        self, matrix: sparse.csr_array, pinned: Sequence[int] | Ints = (), shift: Floats | None = None
-    ) -> None:
-        """By default the shift is the margin, downward."""
+    def __init__(self, matrix: sparse.csr_array, pinned: Sequence[int] | Ints, shift: Floats) -> None:
         from scipy.sparse.linalg import splu
 
         run.checkpoint()
         counts, self.size = np.diff(matrix.indptr), matrix.shape[0]
         own = np.setdiff1d(np.flatnonzero(counts), pinned)
         self.order = own[minimum_degree(matrix[own][:, own].astype(bool))] if len(own) else own
-        shift = -MARGIN * (1 + counts) * matrix.diagonal() if shift is None else shift
         shifted = (matrix + sparse.diags_array(shift))[self.order][:, self.order].tocsc()
         self.pivots = np.zeros(len(own))
         if len(own) and (shifted.diagonal() > 0).all() and np.isfinite(shifted.data).all():

@@ -22,7 +22,7 @@ from sparsepop_py.polynomial.supports import bound_rows, spheres
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.polynomial.table import Table
 from sparsepop_py.presolve.singletons import singletons
-from sparsepop_py.recovery.curvature import Curvature, flat_directions
+from sparsepop_py.recovery.curvature import MARGIN, SAFE_MARGIN, Curvature, flat_directions
 from sparsepop_py.recovery.polishing import least_norm
 from sparsepop_py.support.arrays import Bools, Floats, Ints
 
@@ -32,6 +32,8 @@ each other, and a bound then counts for the last share, since the rows that impl
 PENALTY, SHORT_ROW = 1e4, 24
 """The square of a linear equality with so few terms is added, with so many times the curvature of its
 variables. H then has to be definite only along the equality."""
+ROOM = 1.01
+"""The descent from the point counts so many times, which leaves the checker's factor some room."""
 TIGHTER = 0.0, 1e-3
 """Once a margin has made H definite, these shares of it are tried."""
 
@@ -129,12 +131,11 @@ class Lagrangian:
 
     def multipliers(self, weights: Floats, allowed: float) -> Multipliers | None:
         """Near these weights, if they make it convex. A margin of curvature may cost half of what is allowed."""
-        found = self._with_margin(weights, np.zeros(self.split), allowed / 2)
-        if found is None and (penalties := self.penalties(weights)).any():
-            return self._with_margin(weights, penalties, allowed / 2)
-        return found
+        penalties = self.penalties(weights)
+        plain = self._with_margin(weights, 0 * penalties, allowed / 2, False) if penalties.any() else None
+        return plain or self._with_margin(weights, penalties, allowed / 2, True)
 
-    def _with_margin(self, weights: Floats, penalties: Floats, cost: float) -> Multipliers | None:
+    def _with_margin(self, weights: Floats, penalties: Floats, cost: float, is_last: bool) -> Multipliers | None:
         # A variable that has no curvature but from its bounds is left to interval arithmetic.
         is_used = np.arange(self.rows.size) < self.rows.size - len(self.bounded)
         margin, _ = self._margin(is_used, cost)
@@ -142,12 +143,13 @@ class Lagrangian:
         is_used[~is_used] = is_curved[self.bounded]
         weights, (margin, is_confined) = weights * is_used, self._margin(is_used, cost)
         safe, flat = self._bounded(weights + margin, penalties, []), list[tuple[Ints, Ints]]()
-        if safe is None and (flat := flat_directions(self.hessian(weights + margin, penalties), ~is_confined)):
-            safe = self._bounded(weights + margin, penalties, flat)
+        if safe is None and is_last:
+            flat = flat_directions(self.hessian(weights + margin, penalties), ~is_confined)
+            safe = self._bounded(weights + margin, penalties, flat) if flat else None
         if safe is None or not margin.any():
             return safe and replace(safe, is_strict=not flat)
         for share in TIGHTER:
-            if (found := self._bounded(weights + share * margin, penalties, flat)) and found.bound >= safe.bound:
+            if (found := self._bounded(weights + share * margin, penalties, flat, SAFE_MARGIN)) and found.bound >= safe.bound:
                 return replace(found, is_strict=not (share or flat))
         return safe
 
@@ -168,8 +170,10 @@ class Lagrangian:
         signs *= peaks > 0
         return signs * cost / max(1, np.count_nonzero(signs)) / np.where(peaks > 0, peaks, 1), is_confined
 
-    def _bounded(self, weights: Floats, penalties: Floats, flat: list[tuple[Ints, Ints]]) -> Multipliers | None:
-        curvature = Curvature(hessian := self.hessian(weights, penalties), [own[0] for own, _ in flat])
+    def _bounded(self, weights: Floats, penalties: Floats, flat: list[tuple[Ints, Ints]], held_back: float = MARGIN) -> Multipliers | None:
+        hessian = self.hessian(weights, penalties)
+        shift = -held_back * (1 + np.diff(hessian.indptr)) * hessian.diagonal()
+        curvature = Curvature(hessian, [own[0] for own, _ in flat], shift)
         if not curvature.is_definite:
             return None
         values = self.rows.constant_terms()
@@ -178,7 +182,7 @@ class Lagrangian:
         sloped = np.flatnonzero((np.diff(hessian.indptr) == 0) & (gradient != 0))
         reach = (np.where(gradient > 0, self.lower, self.upper) - self.point)[sloped]
         value = self.objective.constant_terms()[0] + (pull - weights) @ values + gradient[sloped] @ reach
-        bound = float(value - curvature.descent(gradient))
+        bound = float(value - ROOM * curvature.descent(gradient))
         return Multipliers(weights, penalties, flat, bound, False) if np.isfinite(bound) else None
 
 

@@ -17,8 +17,9 @@ from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.supports import bound_rows, cone_inequalities
 from sparsepop_py.polynomial.table import Table
 from sparsepop_py.recovery.barrier import TOTAL_STEPS, Barrier
-from sparsepop_py.recovery.convex_start import along_equalities, convex_minimizer
+from sparsepop_py.recovery.convex_start import convex_start
 from sparsepop_py.recovery.framed_graph import framed_graph
+from sparsepop_py.recovery.manifold import Manifold
 from sparsepop_py.recovery.restoration import restored
 from sparsepop_py.relaxation.build import Framed
 from sparsepop_py.support import costs, run
@@ -72,13 +73,13 @@ class LocalSolver:
 
     def from_convex_start(self, steps: int) -> Floats | None:
         """A feasible local minimizer, if the objective alone has a minimizer and that leads to one."""
-        return None if (start := convex_minimizer(self.system)) is None else self.along_equalities(start, steps)
+        return None if (start := convex_start(self.system)) is None else self.along_equalities(start, steps)
 
     def along_equalities(self, start: Floats, steps: int) -> Floats | None:
         """A feasible local minimizer, from a search that leaves the inequalities and bounds to the end."""
         system, own = self.system, self._constraints
         rows = own.derivatives if own.table.size == own.split else own.of(own.table.take(np.arange(own.split)))
-        z = along_equalities(rows, start)
+        z = Manifold(rows, system.equalities).descend(start, ~system.integer)
         if not np.abs(rows.evaluate(z)[1:]).max(initial=0) <= MET:
             return None
         inside = np.clip(z, system.lower, system.upper)

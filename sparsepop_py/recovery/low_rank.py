@@ -16,14 +16,12 @@ from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.polynomial.derivatives import Derivatives
 from sparsepop_py.polynomial.table import Table
 from sparsepop_py.presolve.frame import normalized
-from sparsepop_py.recovery.barrier import LEAST_MU, Barrier
 from sparsepop_py.recovery.curvature import lowest_direction
 from sparsepop_py.recovery.lagrangian import Lagrangian
-from sparsepop_py.recovery.restoration import restored
+from sparsepop_py.recovery.manifold import Manifold
 from sparsepop_py.support.arrays import Floats
 
-MOST_COLUMNS, STEPS = 6, 60
-"""So many columns are added, and each is followed by so many steps."""
+MOST_COLUMNS = 6
 LEAVING = 0.3
 """A new column is so long that it moves some equality by this share of its largest coefficient."""
 
@@ -40,10 +38,10 @@ def staircase(lagrangian: Lagrangian, weights: Floats) -> Iterator[tuple[Floats,
         if direction is None or not (moved := np.abs(curved.evaluate(direction)[1:]).max(initial=0)):
             return
         z, free = np.append(z, np.sqrt(LEAVING / moved) * direction), np.tile(is_used, 1 + columns)
-        slopes = Derivatives(_lifted(rows, size, columns), len(z))
-        barrier = Barrier(slopes, slopes.table.size - 1)
-        z = barrier.minimize(restored(slopes, slopes.table.size - 1, z, free), free, LEAST_MU, STEPS)
-        own = barrier.multipliers[:count] * units[0] / np.where(units[1:] > 0, units[1:], np.inf)
+        table = _lifted(rows, size, columns)
+        lifted = Manifold(Derivatives(table, len(z)), table.take(np.arange(1, table.size)))
+        z = lifted.descend(z, free)
+        own = lifted.multipliers[:count] * units[0] / np.where(units[1:] > 0, units[1:], np.inf)
         weights = np.pad(own, (0, len(weights) - count))
         yield lagrangian.point + z[:size], weights
 

@@ -33,9 +33,9 @@ from sparsepop_py.support.steps import Steps, finish, inside
 THOROUGH, THOROUGH_SOLVES = 30.0, 10
 """A proof that the user asks for may spend so much work on further tries, or so many times that of the
 solve."""
-TREE_PROOF, RECORD = 10.0, 30.0
-"""By default a tree is proved if that is predicted to take no longer than the first of these seconds, or than
-the search. Its record is kept up to the second, for a user who asks later."""
+DEFAULT_PROOF, RECORD = 10.0, 30.0
+"""By default a bound is proved if that is predicted to take no longer than the first of these seconds, or than
+the search. A tree's record is kept up to the second, for a user who asks later."""
 LONGEST_TRY = 8.0
 """Unless the user asked for a proof, one try at a bound in exact arithmetic is given up after so much
 work."""
@@ -172,7 +172,7 @@ class Verifier:
                 state.note(unproved="no proof was sought")
             elif state.rests_on_tree:
                 self._prove_tree(state.cases())
-            elif not self._wanted and self.proofs.work(state.best) > max(CHEAP, SOLVES * state.work):
+            elif not self._wanted and self.proofs.work(state.best) > max(DEFAULT_PROOF, SOLVES * state.work):
                 state.note(unproved=TOO_COSTLY)
             else:
                 own, goal = None if state.floor >= before else state.best, goal_for(before, state.value, gap)
@@ -189,7 +189,7 @@ class Verifier:
         return math.inf if self._wanted else RECORD * (self._wanted is None or self.state.point is None)
 
     def _prove_tree(self, cases: Cases | None) -> None:
-        if cases is None or not (self._wanted or cases.work <= max(TREE_PROOF, run.current().work)):
+        if cases is None or not (self._wanted or cases.work <= max(DEFAULT_PROOF, run.current().work)):
             self.state.note(unproved=TOO_COSTLY)
             return
         try:

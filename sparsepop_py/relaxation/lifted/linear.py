@@ -43,7 +43,7 @@ LEAST_STEPS, TRIAL_STEPS = 5000, 60
 second."""
 PAUSE = 3000
 """A long solve pauses after so many pivots."""
-MOST_TOUCHED = 25_000
+MOST_TOUCHED = 80_000
 """A pivot in a larger LP costs no more, since it touches only a part."""
 MIP_OVERRUN = 10.0
 """A limit on nodes does not bound the root of a MIP search. Under a time limit, it ends at so many times its

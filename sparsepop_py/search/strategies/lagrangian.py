@@ -25,6 +25,9 @@ from sparsepop_py.support.memory import without_collection
 from sparsepop_py.support.steps import Steps
 
 CONVEX, LOW_RANK = "the Lagrangian at the best point, which is convex", "a convex Lagrangian in low rank"
+CURVED = "the Lagrangian at the best point, made convex by its multipliers"
+WIDENING, WIDEST_GAP = 10.0, 10.0
+"""The gap that pays for the missing curvature grows by this factor, up to the second number."""
 SLACK, SLACK_SHARE = 1e-10, 0.1
 """The claim lies this share of its size below the predicted bound, but at most the second share of the gap."""
 THIN = 1e-9
@@ -37,7 +40,7 @@ many times the work at a point."""
 class ConvexLagrangian(Jobs):
     """Factors the Hessian of the Lagrangian at each new best point."""
 
-    name, _tried, _tries, _has_climbed = "convex Lagrangian", math.inf, 0, False
+    name, _tried, _tries, _may_climb = "convex Lagrangian", math.inf, 0, True
     _failed: tuple[Lagrangian, Floats] | None = None
 
     def propose(self) -> tuple[Offer, Steps[None]] | None:
@@ -49,10 +52,14 @@ class ConvexLagrangian(Jobs):
             first = 0.0 if context.options.start is not None else forecast_of(context)
             forecast = price * 2**self._tries / CHANCE if self._tries else first
             return Offer("its Hessian at the best point", price, forecast), self._at_point()
-        if self._failed is None or self._has_climbed or state.steps or not context.shape_comes_first:
+        if self._failed is None or state.best or not context.shape_comes_first:
             return None
-        price *= LOW_RANK_PRICE
-        return Offer("a higher rank", price, price / LOW_RANK_CHANCE), self._in_low_rank(*self._failed)
+        lagrangian, weights = self._failed
+        if self._may_climb and not weights[lagrangian.split :].any():
+            price *= LOW_RANK_PRICE
+            return Offer("a higher rank", price, price / LOW_RANK_CHANCE), self._in_low_rank(*self._failed)
+        offer = Offer("with the curvature that it lacks", 2 * price, math.inf)
+        return None if state.by_shape or state.bound > -math.inf else (offer, self._made_convex(*self._failed))
 
     def _at_point(self) -> Steps[None]:
         context, state, system = self.context, self.state, self.state.model.system
@@ -65,21 +72,31 @@ class ConvexLagrangian(Jobs):
         # The moments of a small problem would show its other minimizers.
         if found is not None and (found.is_strict or context.shape_comes_first or state.steps):
             self._prove(lagrangian, found, CONVEX)
-        elif found is None and not weights[lagrangian.split :].any():
-            self._failed = lagrangian, weights
+        self._failed = None if state.closed() else (lagrangian, weights)
         yield from ()
 
     def _in_low_rank(self, lagrangian: Lagrangian, weights: Floats) -> Steps[None]:
-        state, self._has_climbed = self.state, True
+        state, self._may_climb = self.state, False
         run.stage("raising the rank")
         for x, own in staircase(lagrangian, weights):
+            self._failed = lagrangian, own
             found = lagrangian.multipliers(own, state.gap * state.size)
             with run.phase("local search"):
                 state.local.project(self.context.presolved.framed, x)
             if found is not None:
                 self._prove(lagrangian, found, LOW_RANK)
-            if found is not None or state.value < self._tried - state.gap * state.size:
-                self._has_climbed = found is not None
+            if state.by_shape or state.value < self._tried - state.gap * state.size:
+                self._may_climb = not state.by_shape
+                return
+            yield
+
+    def _made_convex(self, lagrangian: Lagrangian, weights: Floats) -> Steps[None]:
+        """A bound that leaves a gap, for a problem whose relaxation may be out of reach."""
+        self._failed, allowed = None, self.state.gap
+        while (allowed := WIDENING * allowed) < WIDEST_GAP:
+            if found := lagrangian.multipliers(weights, allowed * self.state.size):
+                self._prove(lagrangian, found, CURVED)
+            if self.state.by_shape:
                 return
             yield
 

@@ -47,7 +47,7 @@ class Relaxations(Jobs):
         chance = context.chance() * AFTER_FRUITLESS ** len(self._fruitless)
         is_outdone = (best := self.state.best) is not None and best.relaxation.level.patches is not None
         is_weak = candidate.is_weakened or (is_outdone and candidate.level.order == 1)
-        chance *= IF_WEAKENED if self._tried and is_weak else 1
+        chance *= IF_WEAKENED if self.state.steps and is_weak else 1
         price = UNFORESEEN * candidate.cost.seconds + self.state.local.rations.start_work
         cheap = CHEAP / math.sqrt(context.handicap)
         is_cheap = max(self.spent, sum(own.cost.seconds for own in (*self._tried, candidate))) < cheap
