@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice
 from typing import Any
 
 import numpy as np
 from flint import fmpq
 
 from sparsepop_py.checker.document import Record
+from sparsepop_py.conic.checks import into_dual_cone
 from sparsepop_py.conic.solution import Answer
 from sparsepop_py.proof.absorption import identities
 from sparsepop_py.proof.budget import Budget, identity_work
@@ -41,8 +41,10 @@ def candidates(
     relaxation, unit = translation.relaxation, 1.0 if isinstance(target, str) else size
     boxed = bool(np.isfinite(relaxation.framed.reach).all())
     vectors = duals(relaxation.linearization.sdp, answer, size, boxed, thorough=isinstance(target, str))
-    # Every vector but the first needs the Schur complement, which a first-order method was used to avoid.
-    for number, x in enumerate(islice(vectors, 1 if relaxation.level.first_order else None)):
+    if relaxation.level.first_order and answer.x is not None and np.isfinite(answer.x).all():
+        # Its vector lies just outside the cones, and the others need the Schur complement that it avoided.
+        vectors = iter([into_dual_cone(relaxation.linearization.sdp.cones, answer.x)])
+    for number, x in enumerate(vectors):
         run.checkpoint()
         if (np.abs(x) < 1e100).all():
             with suppress(CertificateError):

@@ -9,6 +9,7 @@ import numpy as np
 from sparsepop_py.relaxation.lifted.relaxer import Relaxer, Solution
 from sparsepop_py.search.tree.node import Node, Origin
 from sparsepop_py.search.tree.rules.candidates import Candidates, Rule
+from sparsepop_py.search.tree.rules.continuous import few_continuous
 from sparsepop_py.search.tree.rules.disagreeing import disagreeing
 from sparsepop_py.search.tree.rules.fractional import fractional
 from sparsepop_py.search.tree.rules.signs import kink, pole
@@ -16,7 +17,7 @@ from sparsepop_py.search.tree.rules.widest import widest
 from sparsepop_py.support import costs
 from sparsepop_py.support.arrays import Floats
 
-RULES: tuple[Rule, ...] = pole, fractional, kink, disagreeing, widest
+RULES: tuple[Rule, ...] = pole, few_continuous, fractional, kink, disagreeing, widest
 """The first that has a candidate is used."""
 RELIABLE, MOST_TRIALS, SHORTLIST = 2, 8, 24
 """Of the shortlist of the most promising candidates, up to so many are tried, if a side has fewer gains

@@ -12,6 +12,7 @@ import numpy as np
 
 from sparsepop_py.conic.ipm.settings import Settings
 from sparsepop_py.polynomial.system import System
+from sparsepop_py.polynomial.terms import degree
 from sparsepop_py.presolve.box import Box
 from sparsepop_py.relaxation.lifted.lifting import Lifting
 from sparsepop_py.relaxation.lifted.relaxer import MomentBound, Relaxer, Solution
@@ -39,6 +40,8 @@ class MomentRelaxer(Relaxer):
         self.lifting = Lifting(root.box.system, stepped=False)
         self._presolved, self._candidate, self._options, self._box = presolved, candidate, options, root.box
         self._unused: SolvedRelaxation | None = root
+        steps = root.relaxation.framed.reduction.steps
+        self._named = [step.variable for step in steps if degree(step.value) > 1]
 
     @staticmethod
     def suits(candidate: Candidate, root: SolvedRelaxation) -> bool:
@@ -58,9 +61,11 @@ class MomentRelaxer(Relaxer):
         return Solution(self.lifting.at(framed.to_original(solved.moments.mean)), None, None, bound, spread)
 
     def _narrowed(self, ranges: Floats) -> Box:
-        """The node's own bounds count as stated, so that presolve keeps them if it substitutes a variable."""
-        ends = ranges[:, : self.lifting.size]
-        low, high = np.where(ends > self.lifting.root, ends, -np.inf)
+        """The node's own bounds count as stated, so that presolve keeps them if it substitutes a variable.
+        Those of the objective's variable would be a row in all the others, and are left out."""
+        is_new = (ends := ranges[:, : self.lifting.size]) > self.lifting.root
+        is_new[:, self._named] = False
+        low, high = np.where(is_new, ends, -np.inf)
 
         def within(old: System) -> System:
             return replace(old, lower=np.maximum(old.lower, low), upper=np.minimum(old.upper, 0.0 - high))
