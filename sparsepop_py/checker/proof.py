@@ -23,6 +23,7 @@ from sparsepop_py.checker.identity import check_identity
 from sparsepop_py.checker.intervals import Refuter
 from sparsepop_py.checker.parts import Part, kinds_of_parts
 from sparsepop_py.checker.points import greatest_value
+from sparsepop_py.checker.quotients import quotient_range
 from sparsepop_py.checker.ranges import is_at_least
 from sparsepop_py.checker.rewriting import rewrite
 from sparsepop_py.polynomial.graph import Graph
@@ -156,6 +157,8 @@ class Proof:
                 self.facts.ends, self.finished = self.waiting.pop()
                 # A chart, and the facts that it remembers, may rest on the bounds of the case that has ended.
                 self.chart = self._stated = Chart(self.facts, {})
+            case "solved":
+                self._solved(step)
             case "lemma":
                 self._lemma(step)
             case "identity":
@@ -176,6 +179,19 @@ class Proof:
             require(self.narrow(refuter, *claim), f"a bound on variable {variable} does not follow")
             low, high = self.facts.interval(variable)
             self.finished |= low > high
+
+    def _solved(self, step: Record) -> None:
+        """Bounds on a variable, from a sum of multiples of equalities that is linear in it."""
+        facts, total = self.facts, Poly()
+        variable = facts.variable(read.field(step, "variable"))
+        for fact, terms in read.listed(step, "multiples", 2):
+            factor = read.polynomial(facts.algebra, terms, facts.size)
+            facts.algebra.add_product(total, factor, self._stated.fact(fact, vanishing=True))
+        least, most = quotient_range(facts.algebra, total, variable, facts.interval)
+        low, high = map(read.rational, read.items(read.field(step, "bounds"), 2))
+        require(low <= least and most <= high, f"a bound on variable {variable} does not follow")
+        facts.tighten(variable, 1, low)
+        facts.tighten(variable, -1, -high)
 
     def _lemma(self, step: Record) -> None:
         """Steps about the same x with other hidden variables. Their bounds on the stated ones hold here."""

@@ -12,6 +12,7 @@ from sparsepop_py.polynomial.system import System
 from sparsepop_py.presolve.confinement import Confined
 from sparsepop_py.presolve.linear_bounds import Combined
 from sparsepop_py.presolve.propagation import Propagated
+from sparsepop_py.presolve.stages import Solved
 from sparsepop_py.relaxation.build import MomentRelaxation
 from sparsepop_py.support import costs, run
 
@@ -59,6 +60,8 @@ def replay_work(system: System, derivations: Iterable[Any]) -> float:
         if isinstance(found, Propagated | Combined):
             terms = lengths.take(np.unique(found.rows), mode="clip").sum()
             total += costs.BOX_REPLAY.seconds(terms=terms, bounds=len(found.rows))
+        elif isinstance(found, Solved):
+            total += costs.STAGE_REPLAY.seconds(rows=len(found.multiples))
         elif isinstance(found, Confined):
             total += reading_work(found.model.system) + replay_work(found.model.system, found.box.derivations)
         else:

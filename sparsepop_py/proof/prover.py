@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, product
 from typing import Any, cast
@@ -29,11 +30,12 @@ from sparsepop_py.presolve.frame import Frame
 from sparsepop_py.presolve.linear_bounds import Combined
 from sparsepop_py.presolve.propagation import Propagated
 from sparsepop_py.presolve.reduction import Reduction
+from sparsepop_py.presolve.stages import Solved
 from sparsepop_py.proof.budget import Budget
 from sparsepop_py.proof.candidates import Identity, candidates
 from sparsepop_py.proof.cases import Cases
 from sparsepop_py.proof.draft import LONG_BITS
-from sparsepop_py.proof.heading import document, facts_of, heading
+from sparsepop_py.proof.heading import document, facts_of, heading, listed_terms
 from sparsepop_py.proof.numbers import nearest, rounded_down, solve_exactly
 from sparsepop_py.proof.translation import Fact, Translation, chart_of
 from sparsepop_py.relaxation.build import MomentRelaxation
@@ -77,6 +79,7 @@ class Prover:
             Combined: self._combined,
             Relaxed: self._relaxed,
             Confined: self._confined,
+            Solved: self._solved,
         }
         for found in self.pending(derivations):
             run.checkpoint()
@@ -152,6 +155,12 @@ class Prover:
             for variable, end in enumerate(ends[: len(self._model.names)]):
                 if end is not None:
                     self._facts.tighten(variable, sign, end)
+
+    def _solved(self, found: Solved) -> None:
+        multiples = [[["equality", k], listed_terms(factor)] for k, factor in found.multiples]
+        step = {"rule": "solved", "variable": found.variable, "multiples": multiples}
+        with suppress(CertificateError):
+            self._take(step | {"bounds": [str(exact(found.low)), str(exact(found.high))]})
 
     def _combined(self, found: Combined) -> None:
         total = self._sum(found.rows, found.weights)

@@ -11,6 +11,7 @@ from sparsepop_py.presolve.box import Box
 from sparsepop_py.presolve.confinement import confined
 from sparsepop_py.presolve.domains import Infeasible
 from sparsepop_py.presolve.lattice import require_whole_solution
+from sparsepop_py.presolve.stages import by_stages
 from sparsepop_py.relaxation.options import RelaxationOptions
 from sparsepop_py.search import formulations
 from sparsepop_py.search.hierarchy import Hierarchy
@@ -106,6 +107,7 @@ class Context:
             if not self.choices.plain:
                 box = Box.of(self.model.system, plain=False)
                 box = box.tightened(None)
+                box = staged.tightened(None) if (staged := by_stages(box)) is not box else box
                 require_whole_solution(box.stated)
         except Infeasible as suspicion:
             self.verifier.try_infeasibility(suspicion)

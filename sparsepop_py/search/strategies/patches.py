@@ -32,7 +32,7 @@ ITERATIONS, BUDGET_SHARE, TOLERANCE = 35, 0.7, 0.1
 """A round of so many iterations may take this share of the budget. It is solved to the last share of the gap."""
 SLOW, STALLED = 0.15, 0.02
 """After a round that closes less than the first share of the gap, every quartic row is pressed. Gains come
-in leaps, so the forecast counts on that share at least, but doubles with each round below the second."""
+in leaps, so the forecast counts on that share at least, but grows fourfold with each round below the second."""
 FIRST_GAIN = 0.3
 """The share that the first two rounds are expected to close."""
 
@@ -53,7 +53,7 @@ class Patching(Jobs):
         price = self._price or costs.PATCHED_START.seconds(terms=state.model.system.term_count)
         lag = context.lag(self._bound) ** 2 if self._rounds > 1 else 1.0
         step = f"round {self._rounds + 1}" if self._rounds else "order one without the defined variables"
-        offer = Offer(step, price, lag * price * 2**self._stalls / max(self._gain, SLOW) if state.steps else price)
+        offer = Offer(step, price, lag * price * 4**self._stalls / max(self._gain, SLOW) if state.steps else price)
         return (offer, self._round()) if price < DEARER * context.budget else None
 
     def _may_begin(self) -> bool:
