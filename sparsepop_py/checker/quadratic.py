@@ -58,10 +58,13 @@ def _across(algebra: Algebra, p: Batch, direction: list[list[Any]]) -> Batch:
 
 
 def _scaled_matrix(algebra: Algebra, p: Batch) -> sparse.csr_array:
-    """A multiple of D M D, rounded down to integers of at most 2 _HIGH bits. Row 0 is that of the constant."""
+    """A multiple of D M D, rounded down to integers of at most 2 _HIGH bits. Row 0 is that of the
+    constant."""
     variables, places = np.unique(p.monomials.ravel(), return_inverse=True)
     (i, j), size = places.reshape(-1, 2).T, len(variables)
-    tops, bottoms = (p.numerators, np.ones(len(p), object)) if is_whole(p.numerators) else fractions(p.numerators)
+    tops, bottoms = (
+        (p.numerators, np.ones(len(p), object)) if is_whole(p.numerators) else fractions(p.numerators)
+    )
     tops = np.where(i == j, 2 * tops, tops)
     sizes, roots = bits(tops) - bits(bottoms) + 1, np.zeros(size, dtype=np.int64)
     require(np.count_nonzero(tops[i == j] > 0) == size and variables[0] == PAD, NEGATIVE)
@@ -69,7 +72,7 @@ def _scaled_matrix(algebra: Algebra, p: Batch) -> sparse.csr_array:
     shifts = 2 * _HIGH - 2 - roots[i] - roots[j]
     require((sizes + shifts <= 2 * _HIGH).all(), NEGATIVE)
     algebra.spend(int((8 + (bits(tops) + np.abs(shifts)) // 64).sum()))
-    floors = ((tops << shifts.clip(0).astype(object)) // (bottoms << (-shifts).clip(0).astype(object)))
+    floors = (tops << shifts.clip(0).astype(object)) // (bottoms << (-shifts).clip(0).astype(object))
     entries = np.append(i, j[i != j]), np.append(j, i[i != j])
     return sparse.csr_array((np.append(floors, floors[i != j]).astype(np.int64), entries), (size, size))
 
@@ -97,7 +100,12 @@ def _suggested_factor(algebra: Algebra, matrix: sparse.csr_array, shift: float) 
     if not ((pivots := lu.U.diagonal()) > 0).all():
         return None
     # The two triangles differ by rounding that the pivots magnify. Their mean cancels it.
-    lower = sparse.csr_array(sparse.csr_array(lu.L) * np.sqrt(pivots) + sparse.csr_array(lu.U.T) / np.sqrt(pivots)) / 2
+    lower = (
+        sparse.csr_array(
+            sparse.csr_array(lu.L) * np.sqrt(pivots) + sparse.csr_array(lu.U.T) / np.sqrt(pivots)
+        )
+        / 2
+    )
     border = spsolve_triangular(lower, shifted[[0]].toarray()[0, 1:][np.argsort(lu.perm_r)])
     whole = sparse.vstack([sparse.csr_array(border[None]), lower[lu.perm_r]], format="csr")
     return whole if border @ border <= matrix[0, 0] else None

@@ -56,7 +56,9 @@ def by_stages(box: Box) -> Box:
         lower[v], upper[v] = max(lower[v], own.low), min(upper[v], own.high)
     if (lower > upper).any():  # a relaxation will prove it infeasible
         return box
-    return replace(box, system=replace(system, lower=lower, upper=upper), derivations=(*box.derivations, *found))
+    return replace(
+        box, system=replace(system, lower=lower, upper=upper), derivations=(*box.derivations, *found)
+    )
 
 
 class _Stages:
@@ -91,7 +93,9 @@ class _Stages:
     def _stage(self, unknowns: list[int]) -> list[Solved]:
         wanted, found = set(unknowns), list[Solved]()
         near = sorted({k for v in unknowns for k in self._uses[v] if self._unknowns[k] <= wanted})
-        rows = [k for k in near if all(sum(v in wanted for v in m) <= 1 for m in self._rows[k])][: len(wanted)]
+        rows = [k for k in near if all(sum(v in wanted for v in m) <= 1 for m in self._rows[k])][
+            : len(wanted)
+        ]
         if len(rows) < len(wanted):
             return []
         slopes = [[_slope(self._rows[k], v) for v in unknowns] for k in rows]
@@ -101,7 +105,7 @@ class _Stages:
                 self._algebra.add_product(total, factor, self._rows[k])
             with suppress(CertificateError):
                 low, high = quotient_range(self._algebra, total, variable, self._interval)
-                if -WIDEST < low and high < WIDEST:
+                if low > -WIDEST and high < WIDEST:
                     ends = int((low * GRID).floor()) / GRID, int((high * GRID).ceil()) / GRID
                     found.append(Solved(variable, multiples, *ends))
         return found

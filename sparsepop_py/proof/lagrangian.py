@@ -31,7 +31,7 @@ def lagrangian_steps(system: System, lagrangian: Lagrangian, found: Multipliers,
     penalized = np.flatnonzero(found.penalties)
     rows = lagrangian.rows.take(penalized).scaled(-found.penalties[penalized]).to_terms()
     for k, row in zip(penalized.tolist(), rows, strict=True):
-        multiples.append([["equality", k], [[list(m), _written(c)] for m, c in row.items()]])
+        multiples.append([["equality", k], [[list(m), _written(float(c))] for m, c in row.items()]])
     identity: Record = {"rule": "identity", "target": "objective", "value": str(value), "quadratic": True}
     flat = [np.column_stack(direction).tolist() for direction in found.flat]
     return [chart, identity | {"squares": squares, "multiples": multiples, "flat": flat}]

@@ -189,7 +189,9 @@ class Barrier:
     def _factor(self, weights: Floats, jacobian: Floats) -> Callable[[Floats], Floats] | None:
         return self._shifted_factor(weights, jacobian)
 
-    def _shifted_factor(self, weights: Floats, jacobian: Floats, tries: int = 30) -> Callable[[Floats], Floats] | None:
+    def _shifted_factor(
+        self, weights: Floats, jacobian: Floats, tries: int = 30
+    ) -> Callable[[Floats], Floats] | None:
         first, second = self.derivatives.hessian_pattern
         hessian = self.derivatives.hessian_values(self.point.z, weights) * (
             self.free[first] & self.free[second]

@@ -39,7 +39,8 @@ def convex_start(system: System) -> Floats | None:
 def _minimizer(objective: Table, groups: _Groups, held: Bools) -> Floats | None:
     """It shrinks towards the origin, and far from what holds it, below all rounding. So the groups that it
     resolves are stretched onto their equalities and held, and the rest is minimized again."""
-    layout, z = Layout(models := QuadraticModels(Graph(len(held), (), (objective,)))), np.zeros(len(held))
+    layout = Layout(models := QuadraticModels(Graph(len(held), (), (objective,))))
+    z: Floats = np.zeros(len(held))
     for _ in range(MOST_ROUNDS):
         hessian = Hessian(layout, model := models.newton(z), ~held)
         if (hessian.diagonal[~held] <= 0).any() or not (solve := hessian.solver(SHIFT * hessian.sizes)):
@@ -65,7 +66,10 @@ class _Groups:
         from scipy.sparse.csgraph import connected_components
 
         self._rows = rows = system.equalities
-        self._tied, terms = rows.incidence(system.size), mono.incidence(system.objective.monomials, system.size)
+        self._tied, terms = (
+            rows.incidence(system.size),
+            mono.incidence(system.objective.monomials, system.size),
+        )
         graph = self._tied.T @ self._tied
         self._labels = connected_components(graph, directed=False)[1]
         self._parts = connected_components(graph + terms.T @ terms, directed=False)[1]

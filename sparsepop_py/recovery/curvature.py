@@ -23,7 +23,8 @@ SHIFT_GROWTH, INVERSE_STEPS = 8.0, 30
 
 
 class Curvature:
-    """The factors of a matrix in its rows that are not empty and not `pinned`, with a shift of its diagonal."""
+    """The factors of a matrix in its rows that are not empty and not `pinned`, with a shift of its
+    diagonal."""
 
     def __init__(self, matrix: sparse.csr_array, pinned: Sequence[int] | Ints, shift: Floats) -> None:
         from scipy.sparse.linalg import splu
@@ -40,7 +41,9 @@ class Curvature:
             except RuntimeError:  # singular
                 return
             upper = self._factor.U
-            costs.DESCENT_FACTOR.spend(rows=8 * len(own), entries=4 * upper.nnz, flops=upper.nnz**2 / len(own))
+            costs.DESCENT_FACTOR.spend(
+                rows=8 * len(own), entries=4 * upper.nnz, flops=upper.nnz**2 / len(own)
+            )
             self.pivots = upper.diagonal() * (self._factor.perm_r == self._factor.perm_c)
 
     @property
@@ -86,7 +89,7 @@ def lowest_direction(matrix: sparse.csr_array, rng: np.random.Generator) -> Floa
         shift, factors = shift / SHIFT_GROWTH, trial
     if factors is None:
         return None
-    direction = rng.standard_normal(len(sizes))
+    direction: Floats = rng.standard_normal(len(sizes))
     for _ in range(INVERSE_STEPS):
         direction = factors.solve(sizes * direction)
         direction /= np.abs(direction).max()

@@ -75,7 +75,7 @@ class Lagrangian:
         moved = accurate.moved(Table.stack([system.objective, stated]), x, np.ones(self.size))
         is_gone = np.append(self.fixed, False)
         is_gone[list(self.exact)] = True
-        moved = moved.select(~is_gone[moved.monomials].any(axis=1))
+        moved = moved.select(mono.count_marks(is_gone[moved.monomials]) == 0)
         self.objective = moved.scaled(np.append(1.0, -weights)).summed(np.zeros(moved.size, dtype=int), 1)
         is_open = np.append(False, np.ones(stated.size, dtype=bool))
         is_open[[1 + k for k, _ in self.exact.values()]] = False
@@ -130,12 +130,15 @@ class Lagrangian:
         return is_short * PENALTY * np.maximum(normals.astype(bool) @ curvature, typical) / lengths
 
     def multipliers(self, weights: Floats, allowed: float) -> Multipliers | None:
-        """Near these weights, if they make it convex. A margin of curvature may cost half of what is allowed."""
+        """Near these weights, if they make it convex. A margin of curvature may cost half of what is
+        allowed."""
         penalties = self.penalties(weights)
         plain = self._with_margin(weights, 0 * penalties, allowed / 2, False) if penalties.any() else None
         return plain or self._with_margin(weights, penalties, allowed / 2, True)
 
-    def _with_margin(self, weights: Floats, penalties: Floats, cost: float, is_last: bool) -> Multipliers | None:
+    def _with_margin(
+        self, weights: Floats, penalties: Floats, cost: float, is_last: bool
+    ) -> Multipliers | None:
         # A variable that has no curvature but from its bounds is left to interval arithmetic.
         is_used = np.arange(self.rows.size) < self.rows.size - len(self.bounded)
         margin, _ = self._margin(is_used, cost)
@@ -149,7 +152,9 @@ class Lagrangian:
         if safe is None or not margin.any():
             return safe and replace(safe, is_strict=not flat)
         for share in TIGHTER:
-            if (found := self._bounded(weights + share * margin, penalties, flat, SAFE_MARGIN)) and found.bound >= safe.bound:
+            if (
+                found := self._bounded(weights + share * margin, penalties, flat, SAFE_MARGIN)
+            ) and found.bound >= safe.bound:
                 return replace(found, is_strict=not (share or flat))
         return safe
 
@@ -168,9 +173,13 @@ class Lagrangian:
         squares.data = -1 / (4 * squares.data)
         peaks = concave.constant_terms() + (slopes * slopes * squares).sum(axis=1)
         signs *= peaks > 0
-        return signs * cost / max(1, np.count_nonzero(signs)) / np.where(peaks > 0, peaks, 1), is_confined
+        return signs * cost / max(1, int(np.count_nonzero(signs))) / np.where(
+            peaks > 0, peaks, 1
+        ), is_confined
 
-    def _bounded(self, weights: Floats, penalties: Floats, flat: list[tuple[Ints, Ints]], held_back: float = MARGIN) -> Multipliers | None:
+    def _bounded(
+        self, weights: Floats, penalties: Floats, flat: list[tuple[Ints, Ints]], held_back: float = MARGIN
+    ) -> Multipliers | None:
         hessian = self.hessian(weights, penalties)
         shift = -held_back * (1 + np.diff(hessian.indptr)) * hessian.diagonal()
         curvature = Curvature(hessian, [own[0] for own, _ in flat], shift)
@@ -189,9 +198,11 @@ class Lagrangian:
 def _defining_weights(system: System, rows: Table, is_free: Bools) -> dict[int, tuple[int, Fraction]]:
     """For each free variable that one row defines, that row and its weight."""
     as_equalities = replace(system, equalities=rows, inequalities=Table.zeros(), cones=Table.zeros())
-    taken = singletons(replace(as_equalities, matrices=Table.zeros()), is_free, np.ones(rows.size, dtype=bool))
+    taken = singletons(
+        replace(as_equalities, matrices=Table.zeros()), is_free, np.ones(rows.size, dtype=bool)
+    )
     both = Table.stack([system.objective, rows])
-    both = both.select(np.isin(both.monomials, [v for v, _ in taken]).any(axis=1))
+    both = both.select(mono.count_marks(np.isin(both.monomials, [v for v, _ in taken])) > 0)
     objective, *terms = both.take(np.array([0, *(1 + k for _, k in taken)])).to_terms()
     slopes, found = defaultdict(Fraction, {m: Fraction(c) for m, c in objective.items()}), {}
     for (variable, k), row in zip(taken, terms, strict=True):

@@ -78,7 +78,9 @@ class LocalSolver:
     def along_equalities(self, start: Floats, steps: int) -> Floats | None:
         """A feasible local minimizer, from a search that leaves the inequalities and bounds to the end."""
         system, own = self.system, self._constraints
-        rows = own.derivatives if own.table.size == own.split else own.of(own.table.take(np.arange(own.split)))
+        rows = (
+            own.derivatives if own.table.size == own.split else own.of(own.table.take(np.arange(own.split)))
+        )
         z = Manifold(rows, system.equalities).descend(start, ~system.integer)
         if not np.abs(rows.evaluate(z)[1:]).max(initial=0) <= MET:
             return None

@@ -22,6 +22,7 @@ from sparsepop_py.recovery.manifold import Manifold
 from sparsepop_py.support.arrays import Floats
 
 MOST_COLUMNS = 6
+"""No more columns are added, since the cost grows with the cube of their number."""
 LEAVING = 0.3
 """A new column is so long that it moves some equality by this share of its largest coefficient."""
 
@@ -30,7 +31,8 @@ def staircase(lagrangian: Lagrangian, weights: Floats) -> Iterator[tuple[Floats,
     """For each rank, the mean x and the weights of the Lagrangian's rows, from those at its point."""
     size, count, rng = lagrangian.size, lagrangian.split, np.random.default_rng(0)
     stated = Table.stack([lagrangian.objective.varying(), lagrangian.rows.take(np.arange(count))])
-    rows, z = normalized(stated), np.zeros(size)
+    rows = normalized(stated)
+    z: Floats = np.zeros(size)
     units = stated.largest(stated.coefficients) / rows.largest(rows.coefficients).clip(1e-300)
     curved, is_used = rows.select(mono.degrees(rows.monomials) == 2), rows.incidence(size).sum(axis=0) > 0
     for columns in range(1, MOST_COLUMNS + 1):

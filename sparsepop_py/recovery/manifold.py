@@ -24,12 +24,13 @@ STEPS, LAST_STEP, ROUNDING = 80, 1e-9, 1e-13
 """The search ends after so many steps, after one this short, or after two that promise less than the last
 share of the value."""
 RETRACTION_STEPS, MET, LEAST_SHARE = 12, 1e-12, 1e-4
-"""A trial is refused unless so many steps bring its rows this near to zero. None is made at less than the last
-share of a step."""
+"""A trial is refused unless so many steps bring its rows this near to zero. None is made at less than the
+last share of a step."""
 
 
 class Manifold(Barrier):
-    """Row 0 is the objective, and the others are zero. It has the barrier's Newton systems, and no barrier."""
+    """Row 0 is the objective, and the others are zero. It has the barrier's Newton systems, and no
+    barrier."""
 
     def __init__(self, rows: Derivatives, equalities: Table) -> None:
         """`equalities` are those rows again, multiplied out."""
@@ -57,7 +58,9 @@ class Manifold(Barrier):
             costs.RESTORATION_STEP.spend(entries=len(self._rows.rows))
             z = z + least_norm(sparse.csr_array(self._rows.jacobian(z) * moving), -values)
         if self._loose.is_definite and len(self._loose.order):
-            z = z - self._loose.solve(sum_by(rows.columns, rows.jacobian_values(z) * (rows.rows == 0), self.size))
+            z = z - self._loose.solve(
+                sum_by(rows.columns, rows.jacobian_values(z) * (rows.rows == 0), self.size)
+            )
         return super()._trial(z, slacks)
 
     def _search(self, dz: Floats, ds: Floats, step: float, slope: float, solve: Solve) -> float:

@@ -86,7 +86,13 @@ class Generators:
 
 
 def generators(
-    system: System, frame: Frame, quotient: Quotient, cliques: IndexSets, strength: Strength, near: Floats, patches: Patches | None = None
+    system: System,
+    frame: Frame,
+    quotient: Quotient,
+    cliques: IndexSets,
+    strength: Strength,
+    near: Floats,
+    patches: Patches | None = None,
 ) -> Generators:
     """`near` is the point, in the frame, around which integers get their cuts."""
     plain = strength == Strength.PLAIN

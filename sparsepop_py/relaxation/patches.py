@@ -38,7 +38,9 @@ def degree_weights(system: System) -> Ints:
 
 
 def weighted_degrees(table: Table, weights: Ints) -> Ints:
-    return reduce_runs(np.maximum, mono.total(table.monomials, np.append(weights, 0)).astype(int), table.starts, 0)
+    return reduce_runs(
+        np.maximum, mono.total(table.monomials, np.append(weights, 0)).astype(int), table.starts, 0
+    )
 
 
 def patch_blocks(
@@ -47,14 +49,22 @@ def patch_blocks(
     """The blocks and the equations that the patches add. Each patch must lie within a clique."""
     sets, weights, orders = patches.sets, patches.weights, np.full(len(patches.sets), ORDER)
     rows = equations(equalities, sets, orders, quotient, everywhere=True)
-    rows = rows.take(np.flatnonzero((rows.cliques >= 0) & (weighted_degrees(rows.table, weights) <= 2 * ORDER)))
+    rows = rows.take(
+        np.flatnonzero((rows.cliques >= 0) & (weighted_degrees(rows.table, weights) <= 2 * ORDER))
+    )
     bases = correlative_bases(found, sets, orders, everywhere=True)
     own, degrees = bases.generators[bases.blocks], mono.total(bases.monomials, np.append(weights, 0))
     kept = quotient.is_reduced(bases.monomials) & (bases.cliques[bases.blocks] >= 0)
     kept &= 2 * degrees + weighted_degrees(found.table, weights)[found.firsts[own]] <= 2 * ORDER
     kept &= _is_pressed(found, patches, equalities)[own] | (degrees == 0)
-    is_own = mono.is_among(bases.monomials, used) | mono.is_power(bases.monomials) | (mono.degrees(bases.monomials) < 2)
-    bases = symmetric_bases(bases.select(kept & (is_own | patches.is_whole[bases.cliques[bases.blocks]])), quotient.labels)
+    is_own = (
+        mono.is_among(bases.monomials, used)
+        | mono.is_power(bases.monomials)
+        | (mono.degrees(bases.monomials) < 2)
+    )
+    bases = symmetric_bases(
+        bases.select(kept & (is_own | patches.is_whole[bases.cliques[bases.blocks]])), quotient.labels
+    )
     if not patches.is_whole.all():
         known = entries(bases.take(np.flatnonzero(bases.generators == 0)), found, quotient).monomials
         bases, rows = within_moments(bases, found, quotient, known), rows.within(known)
@@ -86,4 +96,6 @@ def with_patches(bases: Bases, rows: Equations, more: tuple[Bases, Equations]) -
 
     blocks = (both(0, name) for name in ("generators", "cliques", "monomials", "components"))
     sources = (both(1, name) for name in ("sources", "monomials", "cliques"))
-    return Bases(offsets(both(0, "sides")), *blocks), Equations(Table.stack([rows.table, more[1].table]), *sources)
+    return Bases(offsets(both(0, "sides")), *blocks), Equations(
+        Table.stack([rows.table, more[1].table]), *sources
+    )

@@ -36,7 +36,9 @@ def term_sparse_bases(
     for _ in range(level.term_steps):
         run.checkpoint()
         joined = in_use[numbers] & (terms.later != terms.earlier)
-        blocks = _blocks(IndexSets.from_edges(terms.earlier[joined], terms.later[joined], size), level.term_sparsity)
+        blocks = _blocks(
+            IndexSets.from_edges(terms.earlier[joined], terms.later[joined], size), level.term_sparsity
+        )
         run.checkpoint()
         inside = IndexSets.from_rows(blocks.graph()).locate(terms.later, terms.earlier) >= 0
         before = np.count_nonzero(in_use)

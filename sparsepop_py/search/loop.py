@@ -209,5 +209,5 @@ def _search(model: Formulation, choices: RelaxationOptions, options: SolveOption
     with closing(search.sharing):
         outcome = conclude(lambda: search.leader.verifier, search.run, options.all_minimizers)
     outcome.nodes = max(1, sum(context.state.nodes for context in search.contexts))
-    outcome.notes += tuple(f"{cause}, so the nodes were done here" for cause in search.sharing.pool.failures)
+    outcome.notes += tuple(f"{cause}, so that work was done here" for cause in search.sharing.pool.failures)
     return outcome

@@ -45,7 +45,8 @@ Patch = frozenset[int]
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """The patches, and the pressed inequalities. Each of those above degree two has a patch of its own too."""
+    """The patches, and the pressed inequalities. Each of those above degree two has a patch of its own
+    too."""
 
     patches: tuple[Patch, ...]
     pressed: Bools
@@ -57,11 +58,20 @@ class Patched:
     def __init__(self, box: Box, x: Floats) -> None:
         reduction = without_defined(box.imposed(), box.stated)
         reduction = replace(reduction, system=_mirrored(reduction.system))
-        self.box, self.framed = box, Framed.of(reduction, overview(reduction.system, x[reduction.kept]), box.system)
+        self.box, self.framed = (
+            box,
+            Framed.of(reduction, overview(reduction.system, x[reduction.kept]), box.system),
+        )
         system = self.framed.reduced
-        self._rows, self._split = Table.stack([system.equalities, system.inequalities]), system.equalities.size
+        self._rows, self._split = (
+            Table.stack([system.equalities, system.inequalities]),
+            system.equalities.size,
+        )
         self._supports, self._weights = row_supports(self._rows, system.size), degree_weights(system)
-        self._cliques, self._slopes = find_cliques(system, Graph(width=0)), Derivatives(self._rows, system.size)
+        self._cliques, self._slopes = (
+            find_cliques(system, Graph(width=0)),
+            Derivatives(self._rows, system.size),
+        )
         self._multipliers = np.zeros(self._rows.size)
 
     def first(self, x: Floats) -> Choice:
@@ -84,12 +94,17 @@ class Patched:
         level = Level(2 if len(sets) else 1, patches=Patches(sets, is_whole, choice.pressed, self._weights))
         return build(self.framed, self._cliques.holding(sets), level, self.framed.from_original(x))
 
-    def judged(self, choice: Choice, solved: SolvedRelaxation, x: Floats) -> tuple[Choice, list[Patch], Floats]:
+    def judged(
+        self, choice: Choice, solved: SolvedRelaxation, x: Floats
+    ) -> tuple[Choice, list[Patch], Floats]:
         """The choice with the rows that the moments now press, the variables of the violated rows from the
         worst down, and the fitted point. The fit begins at x."""
         assert solved.answer.y is not None
         known = moments_of(solved.relaxation, solved.answer.y, self._rows)
-        fitted, z = np.flatnonzero(np.isfinite(known) & (self._rows.degrees <= 2)), self.framed.from_original(x)
+        fitted, z = (
+            np.flatnonzero(np.isfinite(known) & (self._rows.degrees <= 2)),
+            self.framed.from_original(x),
+        )
         for _ in range(FIT_STEPS):
             costs.RESTORATION_STEP.spend(entries=len(self._slopes.rows))
             misfit = (known - self._rows.evaluate(z))[fitted]
@@ -126,7 +141,9 @@ class Patched:
         assert x is not None
         equations, cones = made.equations, made.sdp.cones
         own = np.flatnonzero((mono.degrees(equations.monomials) == 0) & (equations.sources < self._split))
-        first, second = found.factors[made.bases.generators[: cones.linear].clip(max=len(found.factors) - 1)].T
+        first, second = found.factors[
+            made.bases.generators[: cones.linear].clip(max=len(found.factors) - 1)
+        ].T
         alone = np.flatnonzero((first == 0) & (found.atoms.kinds[second] == Atom.INEQUALITY))
         rows = np.append(equations.sources[own], self._split + found.atoms.indices[second[alone]])
         return sum_by(rows, np.abs(x[np.append(own, cones.zero + alone)]), self._rows.size)
@@ -147,4 +164,6 @@ def _mirrored(system: System) -> System:
     unbounded = np.full(system.size, np.inf)
     flips = sign_labels(replace(system, lower=-unbounded, upper=unbounded)) != 0
     reach = np.maximum(-system.lower, system.upper)
-    return replace(system, lower=np.where(flips, -reach, system.lower), upper=np.where(flips, reach, system.upper))
+    return replace(
+        system, lower=np.where(flips, -reach, system.lower), upper=np.where(flips, reach, system.upper)
+    )

@@ -33,6 +33,8 @@ NEARLY_CLOSED = 1e-3
 SHRUNK, AGAIN = 0.3, 0.1
 """A relaxation is solved again if a better point took the first share off some variable's range, and if it
 costs at most the second share of the budget."""
+CENTRED_COST = 3.0
+"""Centred on the best point, a term-sparse relaxation costs about so many times more."""
 SMALL, SHARP, SHARP_SHARE, GAP_SHARE = 0.5, 1e-8, 0.1, 0.4
 """A relaxation of so few seconds is solved to this tolerance, or this share of a smaller gap, which makes its
 points sharp. A larger one is solved to the last share of the gap."""
@@ -56,8 +58,11 @@ def solve_accurately(context: Context, candidate: Candidate) -> Steps[None]:
     if (box := context.confined(box) if _lacks_accuracy(context) else box) is not context.presolved.box:
         context.enter(box)
         candidate = context.hierarchy.again(candidate)
-        if box.shrinkage(old) > SHRUNK and candidate.cost.seconds < AGAIN * context.budget:
+        is_cheap = candidate.cost.seconds < AGAIN * context.budget
+        if box.shrinkage(old) > SHRUNK and is_cheap and not _may_centre_terms(context, candidate):
             yield from solve(context, candidate)
+    if _may_centre_terms(context, candidate):
+        yield from solve(context, candidate, _centred_terms(context))
     for largest in () if candidate.level.term_sparsity else CLOSE_UPS:
         if not state.closed() and (frame := _better_frame(context, largest)):
             yield from solve(context, candidate, context.presolved.framed_by(frame))
@@ -125,6 +130,24 @@ def _first_frame(context: Context, candidate: Candidate) -> Framed | None:
         return None
     point = state.point[presolved.reduction.kept]
     return presolved.framed_by(close_up(system, point, presolved.framed.frame, CLOSE_UPS[0] * state.size))
+
+
+def _may_centre_terms(context: Context, candidate: Candidate) -> bool:
+    """A shift fills in terms, and so makes term sparsity dearer, but also stronger and far more accurate. It
+    is kept for a gap that is nearly closed, and is not made where the user chose the blocks."""
+    state, last = context.state, context.state.last
+    if not candidate.level.term_sparsity or context.choices.term_sparsity or last is None or state.closed():
+        return False
+    is_near = state.value - last.bound.estimate <= NEARLY_CLOSED * state.size
+    return is_near and state.point is not None and CENTRED_COST * last.work < context.budget
+
+
+def _centred_terms(context: Context) -> Framed:
+    wide, state = context.presolved.unshifted, context.state
+    assert state.point is not None
+    reduction = wide.reduction
+    frame = close_up(reduction.system, state.point[reduction.kept], wide.frame, CLOSE_UPS[1] * state.size)
+    return Framed.of(reduction, frame, context.presolved.box.system, wide=wide)
 
 
 def _lacks_accuracy(context: Context) -> bool:

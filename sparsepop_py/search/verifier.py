@@ -34,8 +34,8 @@ THOROUGH, THOROUGH_SOLVES = 30.0, 10
 """A proof that the user asks for may spend so much work on further tries, or so many times that of the
 solve."""
 DEFAULT_PROOF, RECORD = 10.0, 30.0
-"""By default a bound is proved if that is predicted to take no longer than the first of these seconds, or than
-the search. A tree's record is kept up to the second, for a user who asks later."""
+"""By default a bound is proved if that is predicted to take no longer than the first of these seconds, or
+than the search. A tree's record is kept up to the second, for a user who asks later."""
 LONGEST_TRY = 8.0
 """Unless the user asked for a proof, one try at a bound in exact arithmetic is given up after so much
 work."""

@@ -23,8 +23,8 @@ from sparsepop_py.search.hierarchy import Hierarchy
 from sparsepop_py.search.options import SolveOptions
 from sparsepop_py.search.presolved import Presolved
 from sparsepop_py.search.proving import Proofs
+from sparsepop_py.search.ranging import tightened
 from sparsepop_py.search.solved import solve_relaxation
-from sparsepop_py.search.strategies.tightening import tightened
 from sparsepop_py.support.steps import finish
 
 x, y, t = spop.variables("x", 3)

@@ -14,10 +14,11 @@ from sparsepop_py.presolve.domains import Infeasible
 from sparsepop_py.proof.budget import identity_work
 from sparsepop_py.search import relaxing
 from sparsepop_py.search.hierarchy import Candidate
+from sparsepop_py.search.ranging import tightened
 from sparsepop_py.search.scheduler import Offer
 from sparsepop_py.search.solved import SolvedRelaxation
 from sparsepop_py.search.strategies.jobs import Jobs
-from sparsepop_py.search.strategies.tightening import BUDGET_SHARE, tightened
+from sparsepop_py.search.strategies.tightening import BUDGET_SHARE
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Ints
 from sparsepop_py.support.steps import Steps

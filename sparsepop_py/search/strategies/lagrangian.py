@@ -29,7 +29,8 @@ CURVED = "the Lagrangian at the best point, made convex by its multipliers"
 WIDENING, WIDEST_GAP = 10.0, 10.0
 """The gap that pays for the missing curvature grows by this factor, up to the second number."""
 SLACK, SLACK_SHARE = 1e-10, 0.1
-"""The claim lies this share of its size below the predicted bound, but at most the second share of the gap."""
+"""The claim lies this share of its size below the predicted bound, but at most the second share of the
+gap."""
 THIN = 1e-9
 """A derived box no wider than this, for its place, is left out: the rows that gave it serve better."""
 CHANCE, LOW_RANK_CHANCE, LOW_RANK_PRICE = 0.3, 0.5, 10.0
@@ -59,7 +60,9 @@ class ConvexLagrangian(Jobs):
             price *= LOW_RANK_PRICE
             return Offer("a higher rank", price, price / LOW_RANK_CHANCE), self._in_low_rank(*self._failed)
         offer = Offer("with the curvature that it lacks", 2 * price, math.inf)
-        return None if state.by_shape or state.bound > -math.inf else (offer, self._made_convex(*self._failed))
+        return (
+            None if state.by_shape or state.bound > -math.inf else (offer, self._made_convex(*self._failed))
+        )
 
     def _at_point(self) -> Steps[None]:
         context, state, system = self.context, self.state, self.state.model.system

@@ -29,10 +29,12 @@ FIRST_PATCHES, FIRST_SHARE, MORE_PATCHES, DEARER = 4, 0.01, 1.7, 2.0
 """The first round adds so many patches, or this share of the violated rows. Each later one adds so many times
 more, and is expected to cost so many times more."""
 ITERATIONS, BUDGET_SHARE, TOLERANCE = 35, 0.7, 0.1
-"""A round of so many iterations may take this share of the budget. It is solved to the last share of the gap."""
+"""A round of so many iterations may take this share of the budget. It is solved to the last share of the
+gap."""
 SLOW, STALLED = 0.15, 0.02
 """After a round that closes less than the first share of the gap, every quartic row is pressed. Gains come
-in leaps, so the forecast counts on that share at least, but grows fourfold with each round below the second."""
+in leaps, so the forecast counts on that share at least, but grows fourfold with each round below the
+second."""
 FIRST_GAIN = 0.3
 """The share that the first two rounds are expected to close."""
 
@@ -53,7 +55,9 @@ class Patching(Jobs):
         price = self._price or costs.PATCHED_START.seconds(terms=state.model.system.term_count)
         lag = context.lag(self._bound) ** 2 if self._rounds > 1 else 1.0
         step = f"round {self._rounds + 1}" if self._rounds else "order one without the defined variables"
-        offer = Offer(step, price, lag * price * 4**self._stalls / max(self._gain, SLOW) if state.steps else price)
+        offer = Offer(
+            step, price, lag * price * 4**self._stalls / max(self._gain, SLOW) if state.steps else price
+        )
         return (offer, self._round()) if price < DEARER * context.budget else None
 
     def _may_begin(self) -> bool:
@@ -109,7 +113,9 @@ class Patching(Jobs):
                 return None
         else:
             old = self._choice
-        count = int(max(FIRST_PATCHES, FIRST_SHARE * len(self._violated)) * MORE_PATCHES ** (self._rounds - 1))
+        count = int(
+            max(FIRST_PATCHES, FIRST_SHARE * len(self._violated)) * MORE_PATCHES ** (self._rounds - 1)
+        )
         wider = self._patched.with_all_quartics(self._choice) if self._gain < SLOW else self._choice
         for start, more in ((wider, count), (wider, count // 2), (self._choice, count // 4)):
             choice = self._patched.widened(start, self._violated, more)

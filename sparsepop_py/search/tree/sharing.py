@@ -83,18 +83,25 @@ class Sharing:
         self.pool.close()
         self._own.close()
 
+    def workers_for(self, work: float) -> int:
+        """0, if so much work is better done here."""
+        return self.pool.workers() if self._is_usable and work >= self._after else 0
+
+    def round(self, function: Callable[[bytes, float], Any], tasks: list[bytes]) -> list[Any]:
+        """After one in which no worker answers, there are no more."""
+        self._is_usable = any(reports := self.pool.round(function, tasks))
+        return reports
+
     def grow(self, tree: Tree) -> bool:
         """One round. False if the tree is better grown here."""
-        usable = self._is_usable and tree.work >= self._after and tree.relaxer.cuts is not None
-        if not (usable and (workers := self.pool.workers())):
+        if tree.relaxer.cuts is None or not (workers := self.workers_for(tree.work)):
             return False
         tree.finish_node()
         best = [*filterfalse(tree.bounding.finished, heapq.nsmallest(NODES_PER_TASK * workers, tree.queue))]
         if len(best) < 2 * workers:
             return False
         work, parts = min(ROUND, tree.work), [best[k::workers] for k in range(workers)]
-        reports = self.pool.round(explore, [_task(tree, nodes, work) for nodes in parts])
-        self._is_usable = any(reports)
+        reports = self.round(explore, [_task(tree, nodes, work) for nodes in parts])
         _merge(tree, [(nodes, report) for nodes, report in zip(parts, reports, strict=False) if report])
         tree.work += work
         run.spend(work)

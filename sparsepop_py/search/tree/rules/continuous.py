@@ -15,16 +15,12 @@ SETTLED = 1e-4
 """A variable whose variance in its node's frame is below this is not split."""
 
 
-def are_few(continuous: int, integers: int) -> bool:
-    return 0 < continuous <= MOST_CONTINUOUS and integers >= INTEGERS_EACH * continuous
-
-
 def few_continuous(lifting: Lifting, box: Floats, solution: Solution) -> Candidates | None:
     """In a small box of those, the moment relaxation settles all the integers at once."""
     integer = lifting.system.integer
     if solution.z is None or solution.spread is None:
         return None
-    if not are_few(np.count_nonzero(~integer[lifting.nonlinear]), np.count_nonzero(integer)):
+    if np.count_nonzero(~integer[lifting.nonlinear]) > min(MOST_CONTINUOUS, integer.sum() / INTEGERS_EACH):
         return None
     scores = (solution.spread > SETTLED) * ~integer * solution.spread * relative_widths(lifting, box) ** 2
     return near(lifting, box, solution.z[: lifting.size], np.where(scores == scores.max(), scores, 0))
