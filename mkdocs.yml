@@ -48,6 +48,7 @@ nav:
       - stages.md
       - search.md
       - shape.md
+      - structured.md
       - hidden-sparsity.md
       - solvers.md
       - performance.md

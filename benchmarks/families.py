@@ -28,7 +28,7 @@ MODES = "solve", "plain"
 MEMORY = 8 << 30
 THREADS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"
 COLUMNS = "clique", "order", "gap", "proved", "s", "MB"
-SHAPES = "ranges", "tangents", "parts"
+SHAPES = "ranges", "tangents", "Lagrangian", "parts"
 DASH = "–"
 
 

@@ -14,6 +14,7 @@ import forms
 import memory_passes
 import peers
 import pipeline
+import pose_graphs
 import quartics
 import reading
 import sos_programs
@@ -45,6 +46,7 @@ def main() -> None:
             "families": lambda: peers.families(scratch, plain=True),
             "families-default": lambda: peers.families(scratch, plain=False),
             "quartics": lambda: quartics.table(scratch),
+            "pose-graphs": lambda: pose_graphs.table(scratch),
             "trees": trees.table,
             "reading": reading.table,
             "start-up": start_up.table,

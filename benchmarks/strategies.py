@@ -19,7 +19,8 @@ from sparsepop_py.search.context import Context
 from sparsepop_py.search.scheduler import Offer, Strategy
 from sparsepop_py.search.strategies.exact_bound import ExactBound
 from sparsepop_py.search.strategies.joining import Joining
-from sparsepop_py.search.strategies.local_search import LocalSearch
+from sparsepop_py.search.strategies.local_search import FirstCut, LocalSearch
+from sparsepop_py.search.strategies.patches import Patching
 from sparsepop_py.search.strategies.relaxations import Relaxations
 from sparsepop_py.search.strategies.tightening import Tightening
 from sparsepop_py.search.strategies.trees import LinearTree, MomentTree, SemidefiniteTree
@@ -48,13 +49,14 @@ def rooted(kind: Callable[[Context], Strategy]) -> tuple[Callable[[Context], Str
         def advance(self, work: float) -> None:
             self._next.advance(work)
 
-    return LocalSearch, ExactBound, Rooted
+    return LocalSearch, FirstCut, ExactBound, Rooted
 
 
 ALONE = {
-    "LP tree": (LocalSearch, LinearTree),
-    "SDP tree": (LocalSearch, SemidefiniteTree),
-    "relaxations": (LocalSearch, ExactBound, Relaxations, Joining),
+    "LP tree": (LocalSearch, FirstCut, LinearTree),
+    "SDP tree": (LocalSearch, FirstCut, SemidefiniteTree),
+    "relaxations": (LocalSearch, FirstCut, ExactBound, Relaxations, Joining),
+    "patches": rooted(Patching),
     "tightening": rooted(Tightening),
     "moment tree": rooted(MomentTree),
     "default": loop.STRATEGIES,

@@ -12,7 +12,7 @@ import numpy as np
 import sympy
 from flint import fmpq
 
-from sparsepop_py.checker.algebra import Algebra, Poly
+from sparsepop_py.checker.algebra import ONE, ZERO, Algebra, Poly
 from sparsepop_py.checker.chart import Chart
 from sparsepop_py.checker.document import Record, rational
 from sparsepop_py.checker.expansion import Rows
@@ -27,6 +27,8 @@ from sparsepop_py.proof.numbers import weighted_squares
 from sparsepop_py.support.errors import InputError
 
 MOST_ENTRIES = 20_000
+MOST_COMPLETED = 40
+"""The squares of a quadratic in more variables would have numbers too long to show."""
 _FUNCTIONS: dict[str, Any] = {kind.name: kind for kind in Function.__subclasses__()}
 
 
@@ -76,8 +78,22 @@ def as_equation(problem: Problem, earlier: Lifted | None, text: str) -> sympy.Eq
     left = sympy.expand(writer.polynomial(chart.target(step["target"]).polynomials(algebra)[0])) - _number(
         step["value"]
     )
-    right = sympy.Add(*writer.terms(step), writer.polynomial(remainder(chart, step | {"pairs": []})))
+    rest = remainder(chart, step | {"pairs": []})
+    squares = list(_completed(algebra, rest)) if step.get("quadratic") else []
+    completed = (_number(weight) * writer.polynomial(base) ** 2 for weight, base in squares)
+    right = sympy.Add(*writer.terms(step), *completed, writer.polynomial(rest))
     return sympy.Eq(left, right, evaluate=False)
+
+
+def _completed(algebra: Algebra, quadratic: Poly) -> Iterator[tuple[fmpq, Poly]]:
+    """Weighted squares, which are taken out of the quadratic. A large one is left as it is."""
+    curved = sorted({v for m in quadratic if len(m) == 2 for v in m})
+    for v in curved if len(curved) <= MOST_COMPLETED else ():
+        if (weight := quadratic.get((v, v), ZERO)) > 0:
+            others = {tuple(k for k in m if k != v): c for m, c in quadratic.items() if m.count(v) == 1}
+            base = algebra.add_multiple({(v,): ONE}, 1 / (2 * weight), others)
+            algebra.add(quadratic, algebra.squared(base, -weight))
+            yield weight, base
 
 
 def _number(value: fmpq | str) -> sympy.Rational:

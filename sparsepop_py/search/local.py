@@ -55,6 +55,8 @@ class LocalSearches:
         """where the last few local searches ended, feasible or not, in the problem's variables"""
         self._local, self._has_tree, self._guesses = lru_cache(maxsize=1)(LocalSolver), has_tree, 0
         self._unconstrained = lru_cache(maxsize=1)(partial(Unconstrained.of, incumbents.system))
+        self.from_start = math.inf, math.inf
+        """the values at the user's guess and where the search from it ended, if those points are feasible"""
         self._at_floor = False
         """whether a search has made every square of the objective zero, so that no start can do better"""
         self.effort = next(starts for terms, starts in EFFORTS if incumbents.system.term_count < terms)
@@ -118,7 +120,10 @@ class LocalSearches:
     def follow(self, framed: Framed, guess: Floats) -> None:
         """Search from the user's guess, with the frame's centre wherever it says nothing."""
         x = self.take(np.where(np.isnan(guess), framed.to_original(np.zeros(framed.system.size)), guess))
+        first = self.incumbents.best
         self.refine(framed, [framed.from_original(x)])
+        at_start, at_end = (math.inf if own is None else own.value for own in (first, self.incumbents.best))
+        self.from_start = at_start, at_end
 
     def explore(self, framed: Framed, box: Box, enough: Callable[[], bool]) -> None:
         """Search at other scales, each in a frame of its own, until the points found are `enough`.

@@ -17,7 +17,7 @@ from sparsepop_py.search.context import FEW_VARIABLES, Context, may_use_shape
 from sparsepop_py.search.first_look import first_look
 from sparsepop_py.search.minimizers import NO_BOX, list_every_minimizer
 from sparsepop_py.search.options import SolveOptions
-from sparsepop_py.search.outcome import Outcome, conclude
+from sparsepop_py.search.outcome import Outcome, conclude, of_the_start
 from sparsepop_py.search.scheduler import Scheduler, Strategy
 from sparsepop_py.search.state import figures
 from sparsepop_py.search.strategies.boxing import Boxing
@@ -209,5 +209,6 @@ def _search(model: Formulation, choices: RelaxationOptions, options: SolveOption
     with closing(search.sharing):
         outcome = conclude(lambda: search.leader.verifier, search.run, options.all_minimizers)
     outcome.nodes = max(1, sum(context.state.nodes for context in search.contexts))
+    outcome.notes = (*of_the_start(search.contexts[0].state.local.from_start, outcome), *outcome.notes)
     outcome.notes += tuple(f"{cause}, so that work was done here" for cause in search.sharing.pool.failures)
     return outcome

@@ -203,6 +203,21 @@ def closed_by_shape(
     return result
 
 
+def of_the_start(values: tuple[float, float], result: Outcome) -> tuple[str, ...]:
+    """Whether the user's start is global. The values are those of the minimization, at the start and where
+    the local search from it ended."""
+    if result.value is None or math.isinf(values[1]):
+        return ()
+    best, size = result.problem.sign * result.value, result._tolerance * max(1.0, abs(result.value))
+    if values[1] > best + size:
+        return (f"the start is not global: it leads to the value {result.problem.sign * values[1]:.10g}",)
+    if result.bound is None or result.status != "optimal":
+        return ()
+    if values[0] - result.problem.sign * result.bound <= size:
+        return ("the start is a global optimum, to within the gap",)
+    return ("the start leads to the global optimum by local search",)
+
+
 def _why_incomplete(result: Outcome, state: SearchState, seeks_all: bool) -> str | None:
     if result.status != "optimal":
         return None if result.status == "infeasible" else f"the status is {result.status}"

@@ -76,7 +76,8 @@ CONVEX = [
 @pytest.mark.parametrize("formula", CONVEX)
 def test_tangents_prove_the_minimum_that_another_solver_finds(formula):
     result = solved(formula)
-    assert "tangents" in ground(result) and not result.steps
+    is_quadratic = formula is CONVEX[3]
+    assert ("Lagrangian" if is_quadratic else "tangents") in ground(result) and not result.steps
     least = optimize.minimize(
         formula, np.zeros(N), method="L-BFGS-B", tol=1e-13, options={"maxfun": 10**5}
     ).fun
@@ -87,9 +88,9 @@ def test_tangents_prove_the_minimum_that_another_solver_finds(formula):
 
 def test_tangents_take_the_multipliers_of_constraints():
     x, c = spop.variables("x", N), np.linspace(1, 2, N)
-    result = spop.solve(spop.Problem(maximize=c @ x, subject_to=[(x**2).sum() <= 4]))
+    result = spop.solve(spop.Problem(maximize=c @ x, subject_to=[(x**4).sum() <= 16]))
     assert result.proved and "tangents" in ground(result)
-    assert result.bound == pytest.approx(2 * np.linalg.norm(c), rel=1e-6)
+    assert result.bound == pytest.approx(2 * np.linalg.norm(c, 4 / 3), rel=1e-6)
 
 
 def test_tangents_at_a_local_minimum_prove_nothing():
