@@ -38,11 +38,13 @@ def other_cliques(outcome: Outcome, choices: RelaxationOptions) -> tuple[str, ..
     by_value = (
         outcome._solved.box.cutoff is not None and (model.system.lower < model.system.upper)[fixed].any()
     )
+    is_joined = built.cliques.is_joined and built.level.patches is None
     causes = {
         "it kept the residuals of the squares as variables": model.keep == Keep.FACTORS
         and not model.recovered,
         "it kept wide constraints out of the graph": len(built.cliques.outside),
-        "it joined cliques on which the moments were not those of one point": built.cliques.is_joined,
+        "it joined cliques on which the moments were not those of one point": is_joined,
+        "it raised the order on patches, without the defined variables": built.level.patches is not None,
         "the best value has fixed some variables": by_value,
     }
     found = " and ".join(cause for cause, holds in causes.items() if holds)

@@ -66,10 +66,8 @@ class _Groups:
         from scipy.sparse.csgraph import connected_components
 
         self._rows = rows = system.equalities
-        self._tied, terms = (
-            rows.incidence(system.size),
-            mono.incidence(system.objective.monomials, system.size),
-        )
+        self._tied = rows.incidence(system.size)
+        terms = mono.incidence(system.objective.monomials, system.size)
         graph = self._tied.T @ self._tied
         self._labels = connected_components(graph, directed=False)[1]
         self._parts = connected_components(graph + terms.T @ terms, directed=False)[1]

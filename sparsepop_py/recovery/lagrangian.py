@@ -24,7 +24,7 @@ from sparsepop_py.polynomial.table import Table
 from sparsepop_py.presolve.singletons import singletons
 from sparsepop_py.recovery.curvature import MARGIN, SAFE_MARGIN, Curvature, flat_directions
 from sparsepop_py.recovery.polishing import least_norm
-from sparsepop_py.support.arrays import Bools, Floats, Ints
+from sparsepop_py.support.arrays import Bools, Floats, Ints, sum_by
 
 ACTIVE, DAMPING, BOUND_WEIGHT = 1e-6, 1e-12, 1e-2
 """A row this near to zero, for the length of its gradient, is active. The damping lets such rows depend on
@@ -34,6 +34,8 @@ PENALTY, SHORT_ROW = 1e4, 24
 variables. H then has to be definite only along the equality."""
 ROOM = 1.01
 """The descent from the point counts so many times, which leaves the checker's factor some room."""
+STRICT = 1e-4
+"""A curvature above this share of its terms rules out a second minimizer."""
 TIGHTER = 0.0, 1e-3
 """Once a margin has made H definite, these shares of it are tried."""
 
@@ -51,8 +53,6 @@ class Multipliers:
     penalties: Floats
     flat: list[tuple[Ints, Ints]]
     bound: float
-    is_strict: bool
-    """whether it needed no margin and has no flat direction, so that it has one minimizer"""
 
 
 class Lagrangian:
@@ -66,6 +66,7 @@ class Lagrangian:
     def __init__(self, system: System, x: Floats, lower: Floats, upper: Floats) -> None:
         """The bounds may be derived ones. They are moved out by one rounding."""
         self.size, self.split, self.fixed = system.size, system.equalities.size, lower == upper
+        self._system, self._bounds = system, (lower, upper)
         self.point = x = np.where(self.fixed, lower, x)
         self.lower, self.upper = np.nextafter(lower, -np.inf), np.nextafter(upper, np.inf)
         stated = Table.stack([system.equalities, system.inequalities])
@@ -82,6 +83,10 @@ class Lagrangian:
         own = moved.select(is_open[moved.rows]).take(np.arange(1, moved.size))
         self.bounded = np.flatnonzero(np.isfinite([lower, upper]).any(axis=0) & ~self.fixed)
         self.rows = Table.stack([own, self._bound_rows()])
+
+    def about(self, x: Floats) -> Lagrangian:
+        """With the same rows, so that the same weights serve."""
+        return Lagrangian(self._system, x, *self._bounds)
 
     def _bound_rows(self) -> Table:
         product, own = Table.constants(np.ones(len(self.bounded))), self.bounded
@@ -136,6 +141,19 @@ class Lagrangian:
         plain = self._with_margin(weights, 0 * penalties, allowed / 2, False) if penalties.any() else None
         return plain or self._with_margin(weights, penalties, allowed / 2, True)
 
+    def is_strict(self, found: Multipliers) -> bool:
+        """Whether it has one minimizer, by a curvature that is more than what rounding leaves of its
+        terms."""
+        hessian, first = self.hessian(found.weights, found.penalties), self._slopes.hessian_pattern[0]
+        terms = self._slopes.hessian_values(np.zeros(self.size), np.append(1.0, found.weights))
+        is_curved = np.count_nonzero(np.diff(hessian.indptr)) == np.count_nonzero(~self.fixed) - len(
+            self.exact
+        )
+        return (
+            bool(is_curved)
+            and Curvature(hessian, (), -STRICT * sum_by(first, np.abs(terms), self.size)).is_definite
+        )
+
     def _with_margin(
         self, weights: Floats, penalties: Floats, cost: float, is_last: bool
     ) -> Multipliers | None:
@@ -150,12 +168,12 @@ class Lagrangian:
             flat = flat_directions(self.hessian(weights + margin, penalties), ~is_confined)
             safe = self._bounded(weights + margin, penalties, flat) if flat else None
         if safe is None or not margin.any():
-            return safe and replace(safe, is_strict=not flat)
+            return safe
         for share in TIGHTER:
             if (
                 found := self._bounded(weights + share * margin, penalties, flat, SAFE_MARGIN)
             ) and found.bound >= safe.bound:
-                return replace(found, is_strict=not (share or flat))
+                return found
         return safe
 
     def _margin(self, is_used: Bools, cost: float) -> tuple[Floats, Bools]:
@@ -192,7 +210,7 @@ class Lagrangian:
         reach = (np.where(gradient > 0, self.lower, self.upper) - self.point)[sloped]
         value = self.objective.constant_terms()[0] + (pull - weights) @ values + gradient[sloped] @ reach
         bound = float(value - ROOM * curvature.descent(gradient))
-        return Multipliers(weights, penalties, flat, bound, False) if np.isfinite(bound) else None
+        return Multipliers(weights, penalties, flat, bound) if np.isfinite(bound) else None
 
 
 def _defining_weights(system: System, rows: Table, is_free: Bools) -> dict[int, tuple[int, Fraction]]:

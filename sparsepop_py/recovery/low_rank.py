@@ -27,8 +27,8 @@ LEAVING = 0.3
 """A new column is so long that it moves some equality by this share of its largest coefficient."""
 
 
-def staircase(lagrangian: Lagrangian, weights: Floats) -> Iterator[tuple[Floats, Floats]]:
-    """For each rank, the mean x and the weights of the Lagrangian's rows, from those at its point."""
+def staircase(lagrangian: Lagrangian, weights: Floats) -> Iterator[tuple[Lagrangian, Floats]]:
+    """For each rank, the Lagrangian about the first column and its weights, from those at the point."""
     size, count, rng = lagrangian.size, lagrangian.split, np.random.default_rng(0)
     stated = Table.stack([lagrangian.objective.varying(), lagrangian.rows.take(np.arange(count))])
     rows = normalized(stated)
@@ -45,7 +45,7 @@ def staircase(lagrangian: Lagrangian, weights: Floats) -> Iterator[tuple[Floats,
         z = lifted.descend(z, free)
         own = lifted.multipliers[:count] * units[0] / np.where(units[1:] > 0, units[1:], np.inf)
         weights = np.pad(own, (0, len(weights) - count))
-        yield lagrangian.point + z[:size], weights
+        yield lagrangian.about(lagrangian.point + z[:size]), weights
 
 
 def _lifted(rows: Table, size: int, columns: int) -> Table:

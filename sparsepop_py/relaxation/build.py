@@ -99,6 +99,11 @@ class MomentRelaxation:
     """the best point that was known when it was built, in the frame"""
 
     @property
+    def seen_moments(self) -> Floats | None:
+        """Those of that point."""
+        return None if self.seen is None else mono.evaluate(self.linearization.moments, self.seen)
+
+    @property
     def product_rows(self) -> Ints:
         """The scalar rows that are products of two linear constraints. Most of them end up slack."""
         made = self.linearization

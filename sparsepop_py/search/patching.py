@@ -58,20 +58,14 @@ class Patched:
     def __init__(self, box: Box, x: Floats) -> None:
         reduction = without_defined(box.imposed(), box.stated)
         reduction = replace(reduction, system=_mirrored(reduction.system))
-        self.box, self.framed = (
-            box,
-            Framed.of(reduction, overview(reduction.system, x[reduction.kept]), box.system),
-        )
+        self.box = box
+        self.framed = Framed.of(reduction, overview(reduction.system, x[reduction.kept]), box.system)
         system = self.framed.reduced
-        self._rows, self._split = (
-            Table.stack([system.equalities, system.inequalities]),
-            system.equalities.size,
-        )
+        self._rows = Table.stack([system.equalities, system.inequalities])
+        self._split = system.equalities.size
         self._supports, self._weights = row_supports(self._rows, system.size), degree_weights(system)
-        self._cliques, self._slopes = (
-            find_cliques(system, Graph(width=0)),
-            Derivatives(self._rows, system.size),
-        )
+        self._cliques = find_cliques(system, Graph(width=0))
+        self._slopes = Derivatives(self._rows, system.size)
         self._multipliers = np.zeros(self._rows.size)
 
     def first(self, x: Floats) -> Choice:
@@ -99,16 +93,16 @@ class Patched:
     ) -> tuple[Choice, list[Patch], Floats]:
         """The choice with the rows that the moments now press, the variables of the violated rows from the
         worst down, and the fitted point. The fit begins at x."""
-        assert solved.answer.y is not None
-        known = moments_of(solved.relaxation, solved.answer.y, self._rows)
-        fitted, z = (
-            np.flatnonzero(np.isfinite(known) & (self._rows.degrees <= 2)),
-            self.framed.from_original(x),
-        )
+        assert solved.moments is not None
+        known = moments_of(solved.relaxation, solved.moments.y, self._rows)
+        fitted = np.flatnonzero(np.isfinite(known) & (self._rows.degrees <= 2))
+        z = self.framed.from_original(x)
+        # A variable of degree two would take up the whole misfit of its row, so it is held at its mean.
+        z = np.where(is_light := self._weights == 1, z, solved.moments.mean)
         for _ in range(FIT_STEPS):
             costs.RESTORATION_STEP.spend(entries=len(self._slopes.rows))
             misfit = (known - self._rows.evaluate(z))[fitted]
-            z = z + least_norm(self._slopes.jacobian(z)[fitted], misfit, DAMPING)
+            z = z + least_norm(self._slopes.jacobian(z)[fitted] * is_light, misfit, DAMPING)
         values, losses = self._rows.evaluate(z), np.zeros(self._rows.size)
         # A row that has a localizing matrix has passed its multiplier on to that.
         self._multipliers = np.maximum(self._multipliers, self._scalar_multipliers(solved))

@@ -12,7 +12,6 @@ import numpy as np
 from sparsepop_py.conic.ipm.settings import Settings
 from sparsepop_py.conic.solution import Answer
 from sparsepop_py.formulation import Formulation
-from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.presolve.frame import Frame, close_up, overview
 from sparsepop_py.relaxation.build import Framed
 from sparsepop_py.relaxation.options import RelaxationOptions
@@ -79,8 +78,7 @@ def solve(context: Context, candidate: Candidate, framed: Framed | None = None) 
     tolerance = min(SHARP_SHARE * state.gap, SHARP) if is_small else GAP_SHARE * state.gap
     seconds = context.budget if state.steps or context.may_branch else math.inf
     settings = Settings(tolerance=tolerance, most_seconds=seconds)
-    if framed is not None and relaxation.seen is not None:  # the last solve came near the point's moments
-        moments = mono.evaluate(relaxation.linearization.moments, relaxation.seen)
+    if framed is not None and (moments := relaxation.seen_moments) is not None:  # the last solve came near
         settings = replace(settings, warm=Answer("solution", moments, None))
     new = yield from solve_relaxation(relaxation, box, context.options, settings)
     state.add(new, candidate)

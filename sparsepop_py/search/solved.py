@@ -15,7 +15,6 @@ from sparsepop_py.conic.ipm.projection import repaired
 from sparsepop_py.conic.ipm.settings import Settings
 from sparsepop_py.conic.solution import Answer, Iteration
 from sparsepop_py.conic.strategy import Solver
-from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.presolve.box import Box
 from sparsepop_py.recovery.bound import Bound, Bounder
 from sparsepop_py.recovery.moments import Moments
@@ -115,7 +114,7 @@ def _solve_builtin(
     costs.RELAXATION.spend(nonzeros=bounder.sdp.matrix.nnz)
     settings = replace(settings, error=bounder.error(settings.tolerance), lazy=relaxation.product_rows)
     if relaxation.level.first_order:
-        settings = _with_goal(settings, bounder, relaxation.seen, options.gap)
+        settings = _with_goal(settings, bounder, relaxation.seen_moments, options.gap)
     solver = Solver(bounder.sdp, settings.updated(options.solver_options))
     until = partial(run.deadline_at, started + SOLVER_SHARE * run.remaining())
     answer = yield from inside(until, solver.steps())
@@ -137,10 +136,9 @@ def _solve_builtin(
 
 def _only_doubt_remains(relaxation: MomentRelaxation, bound: Bound, allowed: float) -> bool:
     """Whether the doubt withholds the bound, or is all that keeps it from the incumbent's value."""
-    if bound.value is None or relaxation.seen is None:
+    if bound.value is None or (moments := relaxation.seen_moments) is None:
         return bound.value is None
-    linearization = relaxation.linearization
-    value = objective_value(linearization.sdp, mono.evaluate(linearization.moments, relaxation.seen))
+    value = objective_value(relaxation.linearization.sdp, moments)
     return bound.value < value - allowed <= bound.estimate
 
 
@@ -148,10 +146,9 @@ def _predicted(relaxation: MomentRelaxation) -> float:
     return CostModel(relaxation.framed, relaxation.cliques).predict(relaxation.level).seconds
 
 
-def _with_goal(settings: Settings, bounder: Bounder, seen: Floats | None, gap: float) -> Settings:
+def _with_goal(settings: Settings, bounder: Bounder, start: Floats | None, gap: float) -> Settings:
     """A first-order method starts from the incumbent's moments, and ends as soon as its safe bound is near
     enough to the incumbent's value, or to its own estimate of the relaxation's."""
-    start = None if seen is None else mono.evaluate(bounder.moments, seen)
     value = math.inf if start is None else objective_value(bounder.sdp, start)
 
     def enough(answer: Answer) -> bool:

@@ -73,19 +73,19 @@ class ConvexLagrangian(Jobs):
         lagrangian = Lagrangian(system, state.point, *self._bounds())
         found = lagrangian.multipliers(weights := lagrangian.fitted(), state.gap * state.size)
         # The moments of a small problem would show its other minimizers.
-        if found is not None and (found.is_strict or context.shape_comes_first or state.steps):
+        if found is not None and (context.shape_comes_first or state.steps or lagrangian.is_strict(found)):
             self._prove(lagrangian, found, CONVEX)
         self._failed = None if state.closed() else (lagrangian, weights)
         yield from ()
 
-    def _in_low_rank(self, lagrangian: Lagrangian, weights: Floats) -> Steps[None]:
+    def _in_low_rank(self, first: Lagrangian, weights: Floats) -> Steps[None]:
         state, self._may_climb = self.state, False
         run.stage("raising the rank")
-        for x, own in staircase(lagrangian, weights):
+        for lagrangian, own in staircase(first, weights):
             self._failed = lagrangian, own
             found = lagrangian.multipliers(own, state.gap * state.size)
             with run.phase("local search"):
-                state.local.project(self.context.presolved.framed, x)
+                state.local.project(self.context.presolved.framed, lagrangian.point)
             if found is not None:
                 self._prove(lagrangian, found, LOW_RANK)
             if state.by_shape or state.value < self._tried - state.gap * state.size:

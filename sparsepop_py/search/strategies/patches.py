@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -14,13 +13,14 @@ from sparsepop_py.conic.ipm.settings import Settings
 from sparsepop_py.presolve.domains import Infeasible
 from sparsepop_py.presolve.reduction import EXACT_TERMS
 from sparsepop_py.recovery.lagrangian import is_quadratic
-from sparsepop_py.relaxation.build import MomentRelaxation
+from sparsepop_py.recovery.moments import Moments
 from sparsepop_py.relaxation.patches import degree_weights
 from sparsepop_py.search.patching import Choice, Patch, Patched
 from sparsepop_py.search.scheduler import Offer
 from sparsepop_py.search.solved import solve_relaxation
 from sparsepop_py.search.strategies.jobs import Jobs
 from sparsepop_py.support import costs, run
+from sparsepop_py.support.arrays import Bools
 from sparsepop_py.support.steps import Steps
 
 FEW_VARIABLES, MANY_DEFINED = 30, 0.4
@@ -44,21 +44,26 @@ class Patching(Jobs):
 
     name, _rounds, _gain, _price, _is_done = "order two on patches", 0, FIRST_GAIN, 0.0, False
     _patched: Patched | None = None
+    _moments: Moments | None = None
+    _pressed: Bools
+    """the rows that the last round pressed"""
     _choice: Choice
     _violated: list[Patch]
     _bound, _stalls = -math.inf, 0
 
     def propose(self) -> tuple[Offer, Steps[None]] | None:
         state, context = self.state, self.context
-        if self._is_done or not (self._patched or self._may_begin()):
+        if self._is_done or self._price >= DEARER * context.budget:
             return None
-        price = self._price or costs.PATCHED_START.seconds(terms=state.model.system.term_count)
-        lag = context.lag(self._bound) ** 2 if self._rounds > 1 else 1.0
-        step = f"round {self._rounds + 1}" if self._rounds else "order one without the defined variables"
-        offer = Offer(
-            step, price, lag * price * 4**self._stalls / max(self._gain, SLOW) if state.steps else price
-        )
-        return (offer, self._round()) if price < DEARER * context.budget else None
+        if self._patched is not None:
+            lag = context.lag(self._bound) ** 2 if self._rounds > 1 else 1.0
+            forecast = lag * self._price * 4**self._stalls / max(self._gain, SLOW)
+            return Offer(f"round {self._rounds + 1}", self._price, forecast), self._widen(self._patched)
+        if not self._may_begin():
+            return None
+        price = costs.PATCHED_START.seconds(terms=state.model.system.term_count)
+        forecast = price / FIRST_GAIN if state.steps else price
+        return Offer("order one without the defined variables", price, forecast), self._begin()
 
     def _may_begin(self) -> bool:
         context, system, box = self.context, self.state.model.system, self.context.presolved.box.system
@@ -77,53 +82,58 @@ class Patching(Jobs):
     @cached_property
     def _has_many_defined(self) -> bool:
         """Order one is then cheaper without them, so it need not wait for that of the hierarchy."""
-        system = self.context.presolved.reduction.system
-        return bool(np.mean(degree_weights(system) > 1) > MANY_DEFINED)
+        return bool(np.mean(degree_weights(self.state.model.system) > 1) > MANY_DEFINED)
 
-    def _round(self) -> Steps[None]:
-        state, context, self._is_done, before = self.state, self.context, True, run.current().work
-        if (relaxation := self._next(analyses := Analyses())) is None or self._patched is None:
+    def _begin(self) -> Steps[None]:
+        x, self._is_done, before = self.state.point, True, run.current().work
+        assert x is not None
+        try:
+            self._patched = patched = Patched(self.context.presolved.box, x)
+        except Infeasible:  # the point owes its feasibility to rounding
+            return
+        yield from self._round(patched, [patched.first(x)], before)
+
+    def _widen(self, patched: Patched) -> Steps[None]:
+        """With as many new patches as the budget pays for."""
+        old, violated, self._is_done = self._choice, self._violated, True
+        count = int(max(FIRST_PATCHES, FIRST_SHARE * len(violated)) * MORE_PATCHES ** (self._rounds - 1))
+        wider = patched.with_all_quartics(old) if self._gain < SLOW else old
+        tries = (wider, count), (wider, count // 2), (old, count // 4)
+        choices = (patched.widened(start, violated, more) for start, more in tries)
+        new = [own for own in choices if own.patches != old.patches or (own.pressed > self._pressed).any()]
+        yield from self._round(patched, new, run.current().work)
+        # Where no more can be gained, the best point may be what holds the gap open.
+        if self._is_done and self._moments is not None and not self.state.closed():
+            self.state.local.recover(self._moments, self.state.closed)
+
+    def _round(self, patched: Patched, choices: list[Choice], started: float) -> Steps[None]:
+        """Solve the first of these that is affordable. `started` is the run's work before the round."""
+        state, context, x, analyses = self.state, self.context, self.state.point, Analyses()
+        assert x is not None
+        for choice in choices:
+            relaxation = patched.built(choice, x)
+            each = Plan(relaxation.linearization.sdp, "hkm", analyses).predicted_seconds
+            if ITERATIONS * each <= BUDGET_SHARE * context.budget:
+                break
+        else:
             return
         run.stage("order 2 on patches")
         settings = Settings(tolerance=TOLERANCE * state.gap, analyses=analyses, as_stated=True)
-        solved = yield from solve_relaxation(relaxation, self._patched.box, context.options, settings)
-        if solved.moments is None or solved.value is None or state.point is None:
+        solved = yield from solve_relaxation(relaxation, patched.box, context.options, settings)
+        if solved.moments is None or solved.value is None:
             return
         state.add(solved, searching=False)
         if state.closed():
             return
-        self._choice, self._violated, x = self._patched.judged(self._choice, solved, state.point)
-        if self._rounds:
-            self._gain = (solved.value - self._bound) / max(state.value - self._bound, state.gap)
-            self._stalls = self._stalls + 1 if self._gain < STALLED else 0
-        self._rounds, self._bound = self._rounds + 1, max(self._bound, solved.value)
-        self._price, self._is_done = DEARER * (run.current().work - before), False
+        self._moments, self._pressed = solved.moments, choice.pressed
+        self._choice, self._violated, fitted = patched.judged(choice, solved, x)
+        self._record(solved.value, run.current().work - started)
         with run.phase("local search"):
-            state.local.try_start(context.presolved.framed, x, solved.work)
+            state.local.try_start(context.presolved.framed, fitted, solved.work)
 
-    def _next(self, analyses: Analyses) -> MomentRelaxation | None:
-        """With as many new patches as the budget pays for, if any."""
-        x, old = self.state.point, None
-        assert x is not None
-        if self._patched is None:
-            with suppress(Infeasible):
-                self._patched = Patched(self.context.presolved.box, x)
-                self._choice, self._violated = self._patched.first(x), []
-            if self._patched is None:
-                return None
-        else:
-            old = self._choice
-        count = int(
-            max(FIRST_PATCHES, FIRST_SHARE * len(self._violated)) * MORE_PATCHES ** (self._rounds - 1)
-        )
-        wider = self._patched.with_all_quartics(self._choice) if self._gain < SLOW else self._choice
-        for start, more in ((wider, count), (wider, count // 2), (self._choice, count // 4)):
-            choice = self._patched.widened(start, self._violated, more)
-            if old and choice.patches == old.patches and np.array_equal(choice.pressed, old.pressed):
-                return None
-            built = self._patched.built(choice, x)
-            seconds = ITERATIONS * Plan(built.linearization.sdp, "hkm", analyses).predicted_seconds
-            if seconds <= BUDGET_SHARE * self.context.budget:
-                self._choice = choice
-                return built
-        return None
+    def _record(self, bound: float, work: float) -> None:
+        if self._rounds:
+            self._gain = (bound - self._bound) / max(self.state.value - self._bound, self.state.gap)
+            self._stalls = self._stalls + 1 if self._gain < STALLED else 0
+        self._rounds, self._bound = self._rounds + 1, max(self._bound, bound)
+        self._price, self._is_done = DEARER * work, False
