@@ -30,7 +30,7 @@ NEGATIVE = "the quadratic that the identity leaves is not shown to be nonnegativ
 def check_nonnegative(algebra: Algebra, p: Batch, box: Box, flat: list[Any]) -> None:
     """The variables that occur only linearly are bounded over the box, and the others over all of space."""
     require(not algebra.errors, "a quadratic remainder cannot have irrational constants")
-    pairs = np.pad(p.monomials, ((0, 0), (2, 0)), constant_values=PAD)
+    pairs = np.pad(p.monomials, ((0, 0), (3, 0)), constant_values=PAD)
     require((pairs[:, -3] == PAD).all(), "the remainder is not a quadratic")
     is_curved = np.isin(pairs[:, -1], pairs[pairs[:, -2] != PAD, -2:])
     constant = least_at_once(algebra, p[~is_curved], box)
@@ -62,9 +62,8 @@ def _scaled_matrix(algebra: Algebra, p: Batch) -> sparse.csr_array:
     constant."""
     variables, places = np.unique(p.monomials.ravel(), return_inverse=True)
     (i, j), size = places.reshape(-1, 2).T, len(variables)
-    tops, bottoms = (
-        (p.numerators, np.ones(len(p), object)) if is_whole(p.numerators) else fractions(p.numerators)
-    )
+    ones = np.ones(len(p), object)
+    tops, bottoms = (p.numerators, ones) if is_whole(p.numerators) else fractions(p.numerators)
     tops = np.where(i == j, 2 * tops, tops)
     sizes, roots = bits(tops) - bits(bottoms) + 1, np.zeros(size, dtype=np.int64)
     require(np.count_nonzero(tops[i == j] > 0) == size and variables[0] == PAD, NEGATIVE)
@@ -100,12 +99,8 @@ def _suggested_factor(algebra: Algebra, matrix: sparse.csr_array, shift: float) 
     if not ((pivots := lu.U.diagonal()) > 0).all():
         return None
     # The two triangles differ by rounding that the pivots magnify. Their mean cancels it.
-    lower = (
-        sparse.csr_array(
-            sparse.csr_array(lu.L) * np.sqrt(pivots) + sparse.csr_array(lu.U.T) / np.sqrt(pivots)
-        )
-        / 2
-    )
+    left, right, roots = sparse.csr_array(lu.L), sparse.csr_array(lu.U.T), np.sqrt(pivots)
+    lower = sparse.csr_array(left * roots + right / roots) / 2
     border = spsolve_triangular(lower, shifted[[0]].toarray()[0, 1:][np.argsort(lu.perm_r)])
     whole = sparse.vstack([sparse.csr_array(border[None]), lower[lu.perm_r]], format="csr")
     return whole if border @ border <= matrix[0, 0] else None

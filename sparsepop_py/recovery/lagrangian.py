@@ -8,7 +8,7 @@ then c - g' H^-1 g / 2 is a bound, and that takes one sparse factorization.
 from __future__ import annotations
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
@@ -142,17 +142,12 @@ class Lagrangian:
         return plain or self._with_margin(weights, penalties, allowed / 2, True)
 
     def is_strict(self, found: Multipliers) -> bool:
-        """Whether it has one minimizer, by a curvature that is more than what rounding leaves of its
-        terms."""
+        """Whether it has one minimizer, by more curvature than rounding could leave of its terms."""
         hessian, first = self.hessian(found.weights, found.penalties), self._slopes.hessian_pattern[0]
+        if np.count_nonzero(np.diff(hessian.indptr)) < np.count_nonzero(~self.fixed) - len(self.exact):
+            return False
         terms = self._slopes.hessian_values(np.zeros(self.size), np.append(1.0, found.weights))
-        is_curved = np.count_nonzero(np.diff(hessian.indptr)) == np.count_nonzero(~self.fixed) - len(
-            self.exact
-        )
-        return (
-            bool(is_curved)
-            and Curvature(hessian, (), -STRICT * sum_by(first, np.abs(terms), self.size)).is_definite
-        )
+        return Curvature(hessian, (), -STRICT * sum_by(first, np.abs(terms), self.size)).is_definite
 
     def _with_margin(
         self, weights: Floats, penalties: Floats, cost: float, is_last: bool
@@ -170,9 +165,8 @@ class Lagrangian:
         if safe is None or not margin.any():
             return safe
         for share in TIGHTER:
-            if (
-                found := self._bounded(weights + share * margin, penalties, flat, SAFE_MARGIN)
-            ) and found.bound >= safe.bound:
+            found = self._bounded(weights + share * margin, penalties, flat, SAFE_MARGIN)
+            if found is not None and found.bound >= safe.bound:
                 return found
         return safe
 
@@ -191,9 +185,8 @@ class Lagrangian:
         squares.data = -1 / (4 * squares.data)
         peaks = concave.constant_terms() + (slopes * slopes * squares).sum(axis=1)
         signs *= peaks > 0
-        return signs * cost / max(1, int(np.count_nonzero(signs))) / np.where(
-            peaks > 0, peaks, 1
-        ), is_confined
+        each = cost / max(1, int(np.count_nonzero(signs)))
+        return signs * each / np.where(peaks > 0, peaks, 1), is_confined
 
     def _bounded(
         self, weights: Floats, penalties: Floats, flat: list[tuple[Ints, Ints]], held_back: float = MARGIN
@@ -215,9 +208,9 @@ class Lagrangian:
 
 def _defining_weights(system: System, rows: Table, is_free: Bools) -> dict[int, tuple[int, Fraction]]:
     """For each free variable that one row defines, that row and its weight."""
-    as_equalities = replace(system, equalities=rows, inequalities=Table.zeros(), cones=Table.zeros())
+    none = Table.zeros()
     taken = singletons(
-        replace(as_equalities, matrices=Table.zeros()), is_free, np.ones(rows.size, dtype=bool)
+        system.with_tables([system.objective, rows, none, none, none]), is_free, rows.lengths > 0
     )
     both = Table.stack([system.objective, rows])
     both = both.select(mono.count_marks(np.isin(both.monomials, [v for v, _ in taken])) > 0)
