@@ -20,21 +20,25 @@ def measurements(count, noise, seed=0):
     return i, j, turn, shift, heading, place
 
 
-def pose_graph(count, noise=0.05, seed=0, anchor="equalities", boxed=False):
-    """The first pose is held by "equalities", by "bounds", or by "nothing"."""
-    i, j, turn, shift, *_ = measurements(count, noise, seed)
-    lower, upper = np.full((4, count), -np.inf), np.full((4, count), np.inf)
-    if boxed:
-        lower[:2], upper[:2] = -1, 1
-    if anchor == "bounds":
-        lower[:, 0] = upper[:, 0] = 1, 0, 0, 0
-    c, s, x, y = poses = spop.variables("p", (4, count))
+def squared_errors(poses, i, j, turn, shift):
+    c, s, x, y = poses
     errors = (
         c[j] - turn.real * c[i] + turn.imag * s[i],
         s[j] - turn.imag * c[i] - turn.real * s[i],
         x[j] - x[i] - shift.real * c[i] + shift.imag * s[i],
         y[j] - y[i] - shift.imag * c[i] - shift.real * s[i],
     )
+    return sum((error**2).sum() for error in errors)
+
+
+def pose_graph(count, noise=0.05, seed=0, anchor="equalities", boxed=False):
+    """The first pose is held by "equalities", by "bounds", or by "nothing"."""
+    lower, upper = np.full((4, count), -np.inf), np.full((4, count), np.inf)
+    if boxed:
+        lower[:2], upper[:2] = -1, 1
+    if anchor == "bounds":
+        lower[:, 0] = upper[:, 0] = 1, 0, 0, 0
+    c, s, x, y = poses = spop.variables("p", (4, count))
     held = [c[0] == 1, s[0] == 0, x[0] == 0, y[0] == 0] if anchor == "equalities" else []
-    cost = sum((error**2).sum() for error in errors)
+    cost = squared_errors(poses, *measurements(count, noise, seed)[:4])
     return spop.Problem(cost, subject_to=[c**2 + s**2 == 1, *held], bounds={poses: (lower, upper)})

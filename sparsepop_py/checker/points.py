@@ -24,7 +24,7 @@ from sparsepop_py.checker.algebra import ZERO, Algebra
 from sparsepop_py.checker.balls import ANY_SIGN, Real, ends
 from sparsepop_py.checker.document import require
 from sparsepop_py.checker.evaluation import Enclosure, Gradient
-from sparsepop_py.checker.facts import stated_ends
+from sparsepop_py.checker.facts import rows_of, stated_ends
 from sparsepop_py.checker.rays import in_second_order_cone, is_rational_semidefinite
 from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.system import System
@@ -50,7 +50,8 @@ def greatest_value(algebra: Algebra, graph: Graph, domains: System, point: Any) 
     with precision(BITS):
         box = [x + ANY_SIGN * radii[v] if v in radii else x for v, x in enumerate(centre)]
         (objective,), *rows = map(Enclosure(algebra, graph, box).values, graph.tables)
-        _check_rows(algebra, domains, *map(np.delete, rows[:2], active), *rows[2:])
+        settled = active[0] + _repeats(graph.tables[1], active[0], read.listed(point, "repeats", 2))
+        _check_rows(algebra, domains, *map(np.delete, rows[:2], (settled, active[1])), *rows[2:])
         if any(active):
             chosen = Table.stack(
                 [t.take(np.array(k, int)) for t, k in zip(graph.tables[1:], active, strict=False)]
@@ -59,6 +60,15 @@ def greatest_value(algebra: Algebra, graph: Graph, domains: System, point: Any) 
             slopes = Enclosure(algebra, own, box, radii).slopes(chosen)
             _check_root(algebra, list(Enclosure(algebra, own, centre).values(chosen)), slopes, radii)
         return ends(objective)[1]
+
+
+def _repeats(equalities: Table, active: list[int], listed: list[Any]) -> list[int]:
+    """The equalities that have the very terms of an active one."""
+    pairs = np.array([[read.index(k, equalities.size, "row") for k in pair] for pair in listed], dtype=int)
+    copies, originals = pairs.reshape(-1, 2).T
+    is_same = rows_of(equalities.take(copies)) == rows_of(equalities.take(originals))
+    require(is_same and set(originals.tolist()) <= set(active), "a row does not repeat an active one")
+    return list(copies.tolist())
 
 
 def _check_domains(domains: System, centre: list[fmpq], radii: dict[int, fmpq]) -> None:

@@ -21,6 +21,7 @@ from sparsepop_py.checker.intervals import ABOVE, BELOW, Interval
 from sparsepop_py.checker.quotients import quotient_range
 from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.presolve.box import Box
+from sparsepop_py.presolve.domains import Infeasible
 from sparsepop_py.support import run
 from sparsepop_py.support.errors import CertificateError
 
@@ -41,20 +42,22 @@ class Solved:
 
 
 def by_stages(box: Box) -> Box:
-    """Unchanged, unless every variable of a nonlinear term then has a box."""
+    """Unchanged, unless every variable of a nonlinear term then has a box. Raises Infeasible."""
     system, is_open = box.system, np.append(np.isinf(box.system.upper - box.system.lower), False)
     products = [table.monomials[mono.degrees(table.monomials) > 1].ravel() for table in system.tables]
     needed = set(np.flatnonzero(is_open[:-1]).tolist()) & set(np.concatenate(products).tolist())
     if not needed or not system.equalities.size or system.term_count > MOST_TERMS or system.has_constants:
         return box
     found = _Stages(box).solved()
-    if not needed <= {own.variable for own in found}:
-        return box
     lower, upper = system.lower.copy(), system.upper.copy()
     for own in found:
         v = own.variable
         lower[v], upper[v] = max(lower[v], own.low), min(upper[v], own.high)
-    if (lower > upper).any():  # a relaxation will prove it infeasible
+    if (lower > upper).any():
+        suspicion = Infeasible("the stages of a recurrence leave a variable no value")
+        suspicion.derivations = (*box.derivations, *found)
+        raise suspicion
+    if not needed <= {own.variable for own in found}:
         return box
     return replace(
         box, system=replace(system, lower=lower, upper=upper), derivations=(*box.derivations, *found)

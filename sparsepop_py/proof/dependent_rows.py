@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -37,6 +38,7 @@ def simplest(value: fmpq, tolerance: float) -> fmpq:
 def independent(near: Neighbourhood, guess: Guess, tolerance: float) -> Guess:
     """With the dependent rows met by rationals that are then held. Those that are not solved for are
     rounded, within the tolerance. Holding them can make further rows dependent, which then join."""
+    guess = replace(guess, active=np.setdiff1d(guess.active, list(near.repeats)).astype(int))
     jacobian = near.linear[1][guess.active]
     exactly, moving = np.zeros(len(guess.active), dtype=bool), guess.moving
     while (more := _dependent(jacobian[~exactly] * moving)).any():

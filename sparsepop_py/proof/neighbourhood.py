@@ -58,6 +58,13 @@ class Neighbourhood:
                 if x[v] == doubles[v] and not system.integer[v]:
                     self.centre[v] = exact(bound)
 
+    @cached_property
+    def repeats(self) -> dict[int, int]:
+        """The equalities that have the very terms of an earlier one, as half of those of R' R = I do."""
+        rows, firsts = self._graph.tables[0].take(np.arange(self.cones.zero)).to_terms(), dict[object, int]()
+        originals = (firsts.setdefault(frozenset(row.items()), k) for k, row in enumerate(rows))
+        return {k: first for k, first in enumerate(originals) if first != k}
+
     def rows(self, chosen: Ints) -> Graph:
         return replace(self._graph, tables=(self._graph.tables[0].take(chosen),)).pruned()
 

@@ -84,12 +84,14 @@ def _record(near: Neighbourhood, guess: Guess) -> Record:
     ):
         raise CertificateError("the nearest true point is too far away")
     equalities = guess.active < near.cones.zero
+    active = set(guess.active.tolist())
+    repeats = [[k, first] for k, first in near.repeats.items() if first in active] if active else []
     return {
         "x": once_each(str, np.fromiter(centre, object)).tolist(),
         "moving": [[v, str(radius)] for v, radius in radii.items()],
         "equalities": guess.active[equalities].tolist(),
         "inequalities": (guess.active[~equalities] - near.cones.zero).tolist(),
-    }
+    } | ({"repeats": repeats} if repeats else {})
 
 
 def _refined(near: Neighbourhood, guess: Guess) -> tuple[list[fmpq], dict[int, fmpq]]:

@@ -187,27 +187,28 @@ class Barrier:
         return accepted
 
     def _factor(self, weights: Floats, jacobian: Floats) -> Callable[[Floats], Floats] | None:
-        return self._shifted_factor(weights, jacobian)
-
-    def _shifted_factor(
-        self, weights: Floats, jacobian: Floats, tries: int = 30
-    ) -> Callable[[Floats], Floats] | None:
-        first, second = self.derivatives.hessian_pattern
-        hessian = self.derivatives.hessian_values(self.point.z, weights) * (
-            self.free[first] & self.free[second]
-        )
-        slopes = np.abs(jacobian[jacobian != 0])
+        hessian, slopes = self._hessian(weights), np.abs(jacobian[jacobian != 0])
         is_flat = self.split > DENSE_SIZE and len(slopes) and np.mean(slopes < FLAT) > MOSTLY
         delta = DELTA * max(float(np.median(slopes)) ** 2, DELTA) if is_flat else DELTA
         lower = -delta - np.append(np.zeros(self.split), self.point.slacks / self.multipliers[self.split :])
         self.shift = self.shift / 6 if self.shift > 1e-12 else 0.0
-        for left in reversed(range(tries)):
-            diagonal = np.append(np.where(self.free, self.shift + 1e-14, 1.0), lower)
-            if (solve := self._solver(np.concatenate([hessian, jacobian, jacobian, diagonal]))) is not None:
-                return lambda right_side: solve(right_side[self.order])[self.places]
-            if left:
-                self.shift = max(6 * self.shift, 1e-5 * float(np.abs(hessian).max(initial=1e-3)))
+        for _ in range(30):
+            if (solve := self._newton(hessian, jacobian, self.shift + 1e-14, lower)) is not None:
+                return solve
+            self.shift = max(6 * self.shift, 1e-5 * float(np.abs(hessian).max(initial=1e-3)))
         return None
+
+    def _hessian(self, weights: Floats) -> Floats:
+        first, second = self.derivatives.hessian_pattern
+        return self.derivatives.hessian_values(self.point.z, weights) * (self.free[first] & self.free[second])
+
+    def _newton(
+        self, hessian: Floats, jacobian: Floats, shift: Floats | float, lower: Floats
+    ) -> Callable[[Floats], Floats] | None:
+        """For the matrix with this shift of the Hessian, and `lower` on the rest of the diagonal."""
+        diagonal = np.append(np.where(self.free, shift, 1.0), lower)
+        solve = self._solver(np.concatenate([hessian, jacobian, jacobian, diagonal]))
+        return solve and (lambda right_side: solve(right_side[self.order])[self.places])
 
     def _solver(self, values: Floats) -> Callable[[Floats], Floats] | None:
         """None unless the matrix has one negative eigenvalue for each row."""

@@ -26,14 +26,21 @@ MOST_STRETCH, MOST_ROUNDS = 1e6, 20
 
 
 def convex_start(system: System) -> Floats | None:
-    """None unless the rows are all equalities, and the objective is convex and curved in every variable."""
-    others = any(table.size for table in system.constraint_tables[1:]) or system.integer.any()
-    if others or not system.equalities.size or system.objective.degree != 2:
+    """None unless the objective ties round groups together, or else is convex and curved in every variable
+    with no rows but equalities."""
+    if (
+        system.integer.any()
+        or len(system.matrix_sides)
+        or not system.equalities.size
+        or system.objective.degree != 2
+    ):
         return None
     groups = _Groups(system)
     aligning = groups.aligning(system.objective)
     found = None if aligning is None else _minimizer(aligning, groups, ~groups.is_round)
-    return _minimizer(system.objective, groups, np.zeros(system.size, dtype=bool)) if found is None else found
+    if found is not None or any(table.size for table in system.constraint_tables[1:]):
+        return found
+    return _minimizer(system.objective, groups, np.zeros(system.size, dtype=bool))
 
 
 def _minimizer(objective: Table, groups: _Groups, held: Bools) -> Floats | None:

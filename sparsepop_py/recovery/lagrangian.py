@@ -29,6 +29,8 @@ from sparsepop_py.support.arrays import Bools, Floats, Ints, sum_by
 ACTIVE, DAMPING, BOUND_WEIGHT = 1e-6, 1e-12, 1e-2
 """A row this near to zero, for the length of its gradient, is active. The damping lets such rows depend on
 each other, and a bound then counts for the last share, since the rows that imply it give more curvature."""
+NOISE = 1e-12
+"""A weight is zero if its row takes less than this share of the gradient."""
 PENALTY, SHORT_ROW = 1e4, 24
 """The square of a linear equality with so few terms is added, with so many times the curvature of its
 variables. H then has to be definite only along the equality."""
@@ -36,8 +38,8 @@ ROOM = 1.01
 """The descent from the point counts so many times, which leaves the checker's factor some room."""
 STRICT = 1e-4
 """A curvature above this share of its terms rules out a second minimizer."""
-TIGHTER = 0.0, 1e-3
-"""Once a margin has made H definite, these shares of it are tried."""
+SHARES = 0.0, 1e-3, 1.0
+"""Once a margin has made H definite, these shares of it are tried with more room for the checker."""
 
 
 def is_quadratic(system: System) -> bool:
@@ -59,8 +61,8 @@ class Lagrangian:
     """`rows` are in z: the equalities, the inequalities, and for each of the `bounded` variables its one
     bound or the product of its two. Cones and matrix inequalities are left out.
 
-    A row that defines a free variable must cancel it exactly. It is part of `objective`, with the weight
-    in `exact`, and is empty in `rows`.
+    A row that defines a variable whose bounds are slack must cancel it exactly. It is part of `objective`,
+    with the weight in `exact`, and is empty in `rows`.
     """
 
     def __init__(self, system: System, x: Floats, lower: Floats, upper: Floats) -> None:
@@ -70,7 +72,8 @@ class Lagrangian:
         self.point = x = np.where(self.fixed, lower, x)
         self.lower, self.upper = np.nextafter(lower, -np.inf), np.nextafter(upper, np.inf)
         stated = Table.stack([system.equalities, system.inequalities])
-        self.exact = _defining_weights(system, stated, np.isinf(lower) & np.isinf(upper))
+        is_slack = np.minimum(x - lower, upper - x) > ACTIVE * np.maximum(1.0, np.abs(x))
+        self.exact = _defining_weights(system, stated, is_slack)
         weights = np.zeros(stated.size)
         weights[[k for k, _ in self.exact.values()]] = [float(w) for _, w in self.exact.values()]
         moved = accurate.moved(Table.stack([system.objective, stated]), x, np.ones(self.size))
@@ -81,7 +84,7 @@ class Lagrangian:
         is_open = np.append(False, np.ones(stated.size, dtype=bool))
         is_open[[1 + k for k, _ in self.exact.values()]] = False
         own = moved.select(is_open[moved.rows]).take(np.arange(1, moved.size))
-        self.bounded = np.flatnonzero(np.isfinite([lower, upper]).any(axis=0) & ~self.fixed)
+        self.bounded = np.flatnonzero(np.isfinite([lower, upper]).any(axis=0) & ~is_gone[:-1])
         self.rows = Table.stack([own, self._bound_rows()])
 
     def about(self, x: Floats) -> Lagrangian:
@@ -115,7 +118,9 @@ class Lagrangian:
         columns = (normals[active] * scales[:, None]).T.tocsr()
         for _ in range(2 * bool(len(active))):  # the second round mends what the damping has left
             weights[active] += scales * least_norm(columns, gradient - weights @ normals, DAMPING)
-        return np.where(numbers < self.split, np.nan_to_num(weights), np.nan_to_num(weights).clip(0))
+        # A weight that is mere rounding would tilt a direction that is exactly flat.
+        weights = np.where(np.abs(weights) * lengths > NOISE * np.abs(gradient).max(initial=0), weights, 0.0)
+        return np.where(numbers < self.split, weights, weights.clip(0))
 
     def hessian(self, weights: Floats, penalties: Floats) -> sparse.csr_array:
         values = self._slopes.hessian_values(np.zeros(self.size), np.append(1.0, -weights))
@@ -137,9 +142,10 @@ class Lagrangian:
     def multipliers(self, weights: Floats, allowed: float) -> Multipliers | None:
         """Near these weights, if they make it convex. A margin of curvature may cost half of what is
         allowed."""
-        penalties = self.penalties(weights)
-        plain = self._with_margin(weights, 0 * penalties, allowed / 2, False) if penalties.any() else None
-        return plain or self._with_margin(weights, penalties, allowed / 2, True)
+        penalties, cost = self.penalties(weights), allowed / 2
+        plain = self._with_margin(weights, 0 * penalties, cost, False) if penalties.any() else None
+        found = plain or self._with_margin(weights, penalties, cost, False)
+        return found or self._with_margin(weights, penalties, cost, True)
 
     def is_strict(self, found: Multipliers) -> bool:
         """Whether it has one minimizer, by more curvature than rounding could leave of its terms."""
@@ -150,23 +156,23 @@ class Lagrangian:
         return Curvature(hessian, (), -STRICT * sum_by(first, np.abs(terms), self.size)).is_definite
 
     def _with_margin(
-        self, weights: Floats, penalties: Floats, cost: float, is_last: bool
+        self, weights: Floats, penalties: Floats, cost: float, by_flat: bool
     ) -> Multipliers | None:
+        """A wide box gives little curvature for its cost. So `by_flat` does without the slack bounds, and
+        seeks flat directions instead."""
         # A variable that has no curvature but from its bounds is left to interval arithmetic.
         is_used = np.arange(self.rows.size) < self.rows.size - len(self.bounded)
         margin, _ = self._margin(is_used, cost)
         is_curved = np.diff(self.hessian((weights + margin) * is_used, penalties).indptr) > 0
-        is_used[~is_used] = is_curved[self.bounded]
+        is_used[~is_used] = is_curved[self.bounded] & ((weights[~is_used] > 0) | (not by_flat))
         weights, (margin, is_confined) = weights * is_used, self._margin(is_used, cost)
-        safe, flat = self._bounded(weights + margin, penalties, []), list[tuple[Ints, Ints]]()
-        if safe is None and is_last:
-            flat = flat_directions(self.hessian(weights + margin, penalties), ~is_confined)
-            safe = self._bounded(weights + margin, penalties, flat) if flat else None
+        flat = flat_directions(self.hessian(weights + margin, penalties), ~is_confined) if by_flat else []
+        safe = self._bounded(weights + margin, penalties, flat) if flat or not by_flat else None
         if safe is None or not margin.any():
             return safe
-        for share in TIGHTER:
+        for share in SHARES:
             found = self._bounded(weights + share * margin, penalties, flat, SAFE_MARGIN)
-            if found is not None and found.bound >= safe.bound:
+            if found is not None and found.bound >= safe.bound - cost * share / 2:
                 return found
         return safe
 

@@ -28,6 +28,11 @@ RETRACTION_STEPS, MET, LEAST_SHARE = 12, 1e-12, 1e-4
 last share of a step."""
 
 
+STIFFNESS, SHIFTS = 1e4, (1e-15, 1e-12, 1e-8, 1e-4, 1e-2, 1.0)
+"""A step keeps to an equality as if that were so many times stiffer than the objective: more would drown the
+soft turns of a long chain in rounding. These shares of each row are tried as shifts of the Hessian."""
+
+
 class Manifold(Barrier):
     """Row 0 is the objective, and the others are zero. It has the barrier's Newton systems, and no
     barrier."""
@@ -73,13 +78,23 @@ class Manifold(Barrier):
                 self.point, self._is_near = trial, step == whole
                 return step
             step /= 3
+        self._settled, self._is_near = self._settled + (not self._is_near), False
         return 0.0
 
     def _factor(self, weights: Floats, jacobian: Floats) -> Solve | None:
         """Far from a minimizer the multipliers are left out. That is Gauss and Newton's step, which a shift
         of the Hessian would make far shorter."""
-        newton = self._shifted_factor(weights, jacobian, tries=1) if self._is_near else None
-        return newton or self._shifted_factor(weights * (np.arange(len(weights)) == 0), jacobian)
+        rows, own = self.derivatives, self.constraint
+        plain = self._hessian(weights * (np.arange(len(weights)) == 0))
+        sizes = sum_by(rows.hessian_pattern[0], np.abs(plain), self.size)
+        sizes[sizes == 0] = np.median(sizes[sizes > 0]) if sizes.any() else 1.0
+        lower = -sum_by(rows.rows[own] - 1, jacobian**2 / sizes[rows.columns[own]], self.count) / STIFFNESS
+        lower[lower == 0] = -1.0
+        tries = [(self._hessian(weights), SHIFTS[0])] if self._is_near else []
+        for hessian, shift in (*tries, *((plain, shift) for shift in SHIFTS)):
+            if solve := self._newton(hessian, jacobian, shift * sizes, lower):
+                return solve
+        return None
 
 
 def _is_met(values: Floats) -> bool:

@@ -193,6 +193,6 @@ def weakenings(built: MomentRelaxation) -> tuple[str, ...]:
         f"term sparsity was used ({level.term_sparsity}, step {level.term_steps})": level.term_sparsity,
         "a first-order method was used, since the Schur complement is out of reach": level.first_order,
         f"only {raised} of {len(cliques.sets)} cliques have this order": raised,
-        f"the cliques have order 1, and {patches:,} sets of variables within them have order 2": patches,
+        f"the cliques have order 1, and {patches:,} patches of variables within them have order 2": patches,
     }
     return tuple(note for note, holds in notes.items() if holds)

@@ -10,6 +10,9 @@ from itertools import takewhile
 import numpy as np
 
 from sparsepop_py.polynomial.evaluation import filled
+from sparsepop_py.polynomial.graph import Graph
+from sparsepop_py.polynomial.supports import spheres
+from sparsepop_py.polynomial.system import System
 from sparsepop_py.presolve.box import Box
 from sparsepop_py.presolve.frame import Frame
 from sparsepop_py.recovery.barrier import TOTAL_STEPS
@@ -30,6 +33,8 @@ guesses follow the centre."""
 LARGE_STEPS, FAR_STEPS, OFF_CENTRE = 80, 60, 0.5
 """The steps of a first search in a large problem, and of a search far out. A centre at which a violated
 constraint has no slope is moved by the last number."""
+UNMOVED = 1e-8
+"""A guess counts as feasible if it had to move by no more than this."""
 DIVE_WORK = 0.1
 """Where there will be a tree, which handles integers better, a round may spend only this much on them."""
 NEIGHBOURED_INTEGERS, STRIDES = 40, (1, 4, 16, 64)
@@ -46,6 +51,16 @@ FAR_SCALES, RANDOM_SCALES, WIDEST_SCALE = (2, 4, 6, 8, 10, 12, -3, -6), 3, 9
 draw a power for each variable, up to the last number."""
 
 
+def _is_manifold(system: System) -> bool:
+    """Whether it is a quadratic on spheres, rotations or the like, with no other constraint but bounds."""
+    others = any(table.size for table in system.constraint_tables[1:]) or system.integer.any()
+    return (
+        not others
+        and system.objective.degree == 2
+        and spheres(system.equalities, system.size)[1].any().item()
+    )
+
+
 class LocalSearches:
     """Local searches from guesses and from moments. What they find goes to `incumbents`, which checks it."""
 
@@ -55,8 +70,9 @@ class LocalSearches:
         """where the last few local searches ended, feasible or not, in the problem's variables"""
         self._local, self._has_tree, self._guesses = lru_cache(maxsize=1)(LocalSolver), has_tree, 0
         self._unconstrained = lru_cache(maxsize=1)(partial(Unconstrained.of, incumbents.system))
-        self.from_start = math.inf, math.inf
-        """the values at the user's guess and where the search from it ended, if those points are feasible"""
+        self.from_start: tuple[float, float] | None = None
+        """the values at the user's guess and where the search from it ended, or infinity where that is not
+        feasible"""
         self._at_floor = False
         """whether a search has made every square of the objective zero, so that no start can do better"""
         self.effort = next(starts for terms, starts in EFFORTS if incumbents.system.term_count < terms)
@@ -102,10 +118,12 @@ class LocalSearches:
     def has_guessed(self) -> bool:
         return self._guesses > 0
 
-    def project(self, framed: Framed, x: Floats) -> None:
-        """Search along the equalities from the point that is nearest to x on them."""
+    def project(self, framed: Framed, x: Floats) -> bool:
+        """Search along the equalities from the point that is nearest to x on them. True if that ends on
+        them."""
         if (z := self._local(framed).along_equalities(framed.from_original(x), LARGE_STEPS)) is not None:
             self._offer([framed.to_original(z)])
+        return z is not None
 
     def try_start(self, framed: Framed, x: Floats, work: float) -> None:
         """Search from a point that a relaxation suggests, if its work has earned that."""
@@ -120,10 +138,16 @@ class LocalSearches:
     def follow(self, framed: Framed, guess: Floats) -> None:
         """Search from the user's guess, with the frame's centre wherever it says nothing."""
         x = self.take(np.where(np.isnan(guess), framed.to_original(np.zeros(framed.system.size)), guess))
-        first = self.incumbents.best
-        self.refine(framed, [framed.from_original(x)])
-        at_start, at_end = (math.inf if own is None else own.value for own in (first, self.incumbents.best))
-        self.from_start = at_start, at_end
+        best, own = (
+            self.incumbents.best,
+            slice((self.incumbents.system.definitions or Graph(len(x))).variables),
+        )
+        # Taking a point in rounds it and moves it into its bounds, and then it is no longer the guess.
+        is_guess = best is not None and np.allclose(best.x[own], guess[own], UNMOVED, UNMOVED)
+        at_start = best.value if best is not None and is_guess else math.inf
+        if self.is_small or not (_is_manifold(framed.system) and self.project(framed, x)):
+            self.refine(framed, [framed.from_original(x)])
+        self.from_start = at_start, math.inf if self.incumbents.best is None else self.incumbents.best.value
 
     def explore(self, framed: Framed, box: Box, enough: Callable[[], bool]) -> None:
         """Search at other scales, each in a frame of its own, until the points found are `enough`.

@@ -144,9 +144,8 @@ class Outcome:
     def _rest_on(self, certificate: Certificate, ground: str, order: int) -> None:
         """Say that the shape gave the bound. `order` is that of the relaxation which would give moments."""
         self._by_shape, self.order = certificate, self.order or order
-        self.notes += (
-            f"the bound comes from {ground}, and {'not from a' if self._solved else 'needed no'} relaxation",
-        )
+        how = "needed no" if self._solved is None and self.status == "optimal" else "not from a"
+        self.notes += (f"the bound comes from {ground}, and {how} relaxation",)
 
     def _trust(self) -> str:
         """In one line: whether the answer is proved, and if not, what it rests on."""
@@ -203,11 +202,13 @@ def closed_by_shape(
     return result
 
 
-def of_the_start(values: tuple[float, float], result: Outcome) -> tuple[str, ...]:
+def of_the_start(values: tuple[float, float] | None, result: Outcome) -> tuple[str, ...]:
     """Whether the user's start is global. The values are those of the minimization, at the start and where
     the local search from it ended."""
-    if result.value is None or math.isinf(values[1]):
+    if result.value is None or values is None:
         return ()
+    if math.isinf(values[1]):
+        return ("the search from the start found no feasible point",)
     best, size = result.problem.sign * result.value, result._tolerance * max(1.0, abs(result.value))
     if values[1] > best + size:
         return (f"the start is not global: it leads to the value {result.problem.sign * values[1]:.10g}",)

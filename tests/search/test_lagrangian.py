@@ -1,9 +1,11 @@
 """Certifying a local minimizer, against eigenvalues, other local searches and the dense relaxation."""
 
+import json
+
 import numpy as np
 import pytest
 import sympy
-from pose_graphs import measurements, pose_graph
+from pose_graphs import measurements, pose_graph, squared_errors
 from scipy import optimize
 
 import sparsepop_py as spop
@@ -87,7 +89,7 @@ def test_under_heavy_noise_no_more_than_the_bound_of_the_dense_relaxation_is_cer
             if kind not in seen:
                 result = spop.solve(problem, start=dict(zip(problem.names, x, strict=True)), gap=1e-4)
                 assert result.certified_bound <= least and is_by_lagrangian(result) == (kind == "exact")
-                assert result.notes[0].startswith("the start is not global") == (kind == "local")
+                assert ("the start is not global" in " ".join(result.notes)) == (kind == "local")
             seen.add(kind)
     assert seen == {"exact", "global", "local"}
 
@@ -153,9 +155,70 @@ def test_active_bounds_and_a_variable_that_names_the_objective():
 def test_the_notes_say_whether_the_start_is_global(start, note):
     problem = spop.Problem("x - 2*x^2 + y^2", subject_to="x^2 + y^2 == 1")
     result = spop.solve(problem, start=dict(zip("xy", start, strict=True)))
-    assert result.notes[0] == note and result.proved and -3 - 1e-5 < result.certified_bound <= -3
+    assert note in result.notes and result.proved and -3 - 1e-5 < result.certified_bound <= -3
     identity = result.certificate.to_sympy()
     assert sympy.expand(identity.lhs - identity.rhs) == 0
+
+
+@pytest.mark.parametrize(
+    ("kinds", "start"),
+    [({"bounds": (0, 1)}, {"x": 99, "y": 0}), ({"integer": ["x"]}, {"x": 1.4, "y": 0}), ({}, {"x": 1})],
+)
+def test_a_start_that_had_to_be_mended_or_completed_is_not_called_optimal(kinds, start):
+    result = spop.solve(spop.Problem("(x - 1)^2 + y^2", **kinds), start=start)
+    assert "the start leads to the global optimum by local search" in result.notes
+
+
+def test_a_long_path_that_closes_on_itself_is_followed_to_its_minimum():
+    """Its last measurement is long, and so far stiffer than the turns of the path."""
+    rng, n = np.random.default_rng(0), 700
+    heading = np.exp(1j * np.cumsum(rng.normal(0, 0.4, n)))
+    place, i, j = np.cumsum(heading), np.arange(n), np.roll(np.arange(n), -1)
+    turn = heading[j] / heading * np.exp(0.05j * rng.normal(size=n))
+    shift = (place[j] - place) / heading + 0.05 * rng.normal(size=n)
+    c, s, x, y = poses = spop.variables("p", (4, n))
+    cost = squared_errors(poses, i, j, turn, shift)
+    result = spop.solve(
+        spop.Problem(cost, subject_to=[c**2 + s**2 == 1, c[0] == 1, s[0] == 0, x[0] == 0, y[0] == 0])
+    )
+    assert result.status == "optimal" and is_by_lagrangian(result)
+
+
+@pytest.mark.parametrize(
+    "variant", ["a bound on the objective", "a wide box", "a mean of zero", "a free second map"]
+)
+def test_harmless_changes_keep_the_proof(variant):
+    c, s, x, y = poses = spop.variables("p", (4, 40))
+    cost, rows, bounds = squared_errors(poses, *measurements(40, 0.05, 1)[:4]), [c**2 + s**2 == 1], {}
+    least = spop.solve(pose_graph(40, 0.05, 1)).value
+    if variant == "a bound on the objective":
+        t = spop.variables("t")
+        cost, rows, bounds = t, [*rows, t == cost], {t: (0, None)}
+    elif variant == "a wide box":
+        bounds = {poses: (-500, 500)}
+    elif variant == "a mean of zero":
+        rows += [x.sum() == 0, y.sum() == 0]
+    else:
+        other, least = spop.variables("q", (4, 40)), 2 * least
+        cost = cost + squared_errors(other, *measurements(40, 0.05, 1)[:4])
+        rows += [other[0] ** 2 + other[1] ** 2 == 1, poses[:, 0] == np.array([1, 0, 0, 0])]
+    result = spop.solve(spop.Problem(cost, subject_to=rows, bounds=bounds))
+    assert is_by_lagrangian(result) and least - 1e-6 <= result.certified_bound <= least
+
+
+def test_a_rotation_matrix_is_proved_although_its_rows_are_stated_twice():
+    a, b = np.random.default_rng(0).normal(size=(2, 20, 3))
+    turn = spop.variables("R", (3, 3))
+    problem = spop.Problem(((a @ turn - b) ** 2).sum(), subject_to=turn.T @ turn == np.eye(3))
+    result = spop.solve(problem, order=1)
+    least = (a**2).sum() + (b**2).sum() - 2 * np.linalg.svd(a.T @ b)[1].sum()
+    assert result.certified_value == pytest.approx(least, rel=1e-12)
+    document = json.loads(result.certificate.text)
+    (k, _), *others = document["point"]["repeats"]
+    for wrong in ([k, 0], [k, k]):
+        document["point"]["repeats"] = [wrong, *others]
+        with pytest.raises(spop.CertificateError, match="does not repeat"):
+            spop.Certificate(problem, json.dumps(document))
 
 
 def test_a_start_does_not_hide_the_other_minimizers_of_a_small_problem():

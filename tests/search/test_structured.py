@@ -42,7 +42,7 @@ def test_patches_close_the_gap_that_order_one_leaves(monkeypatch, tmp_path):
     only(monkeypatch, Patching)
     result = spop.solve(problem, gap=1e-5)
     assert result.status == "optimal" and result.proved and least - 2e-3 < result.certified_bound <= least
-    assert result.order == 2 and "sets of variables within them have order 2" in " ".join(result.notes)
+    assert result.order == 2 and "patches of variables within them have order 2" in " ".join(result.notes)
     bounds = [step.bound for step in result.steps]
     assert len(bounds) > 2 and bounds == sorted(bounds)
     result.certificate.write(tmp_path / "patches.cert")
@@ -116,6 +116,16 @@ def test_a_control_problem_with_no_bounds_on_its_states_is_proved():
     result = spop.solve(mixing(12), gap=1e-4)
     least = optimize.minimize(lambda u: simulated(u)[:, -1].sum(), np.full(13, 0.5), bounds=[(0, 1)] * 13).fun
     assert result.status == "optimal" and result.proved and least - 2e-4 < result.certified_bound <= least
+
+
+def test_a_state_that_cannot_be_reached_is_proved_infeasible():
+    x, u = spop.variables("x", 6), spop.variables("u", 5)
+    rows, most = [x[1:] == x[:-1] + (x[:-1] + x[1:]) * u / 16, x[0] == 0.5], 0.5 * (17 / 15) ** 5
+    for share, status in ((1.001, "infeasible"), (0.999, "optimal")):
+        result = spop.solve(
+            spop.Problem(u @ u - x @ x, subject_to=[*rows, x[5] >= share * most], bounds={u: (-1, 1)})
+        )
+        assert result.status == status and result.proved
 
 
 def test_an_unbounded_parameter_leaves_the_box_alone():
