@@ -35,6 +35,7 @@ from sparsepop_py.search.strategies.jobs import Jobs
 from sparsepop_py.search.strategies.local_search import LocalSearch
 from sparsepop_py.search.strategies.relaxations import Relaxations
 from sparsepop_py.search.strategies.trees import LinearTree, MomentTree, SemidefiniteTree
+from sparsepop_py.search.tree import sharing
 from sparsepop_py.search.tree.goal import Goal
 from sparsepop_py.search.tree.moment_nodes import MomentRelaxer
 from sparsepop_py.search.tree.node import Origin
@@ -296,6 +297,16 @@ def test_a_dask_client_with_no_workers_does_not_stall_the_search(only_trees):
     assert (result.status, result.value) == ("optimal", best) and "had no worker" in result.notes[-1]
     closed = spop.solve(problem, executor=client)
     assert (closed.status, closed.value) == ("optimal", best) and "was closed" in closed.notes[-1]
+
+
+def test_a_root_is_not_finished_for_workers_that_would_have_no_nodes(only_trees, monkeypatch):
+    queues, finish_node = [], Tree.finish_node
+    monkeypatch.setattr(Tree, "finish_node", lambda tree: (queues.append(len(tree.queue)), finish_node(tree)))
+    monkeypatch.setattr(sharing, "EXECUTOR_AFTER", 0.0)
+    problem, best = knapsack()
+    with ThreadPoolExecutor(2) as executor:
+        assert spop.solve(problem, executor=executor).value == best
+    assert queues[0] >= 4
 
 
 def test_an_exception_in_a_process_of_our_own_is_reported():

@@ -96,6 +96,10 @@ class Sharing:
         """One round. False if the tree is better grown here."""
         if tree.relaxer.cuts is None or not (workers := self.workers_for(tree.work)):
             return False
+        if (
+            len(tree.queue) < 2 * workers
+        ):  # finishing the node in hand could take all the time, if it is the root
+            return False
         tree.finish_node()
         best = [*filterfalse(tree.bounding.finished, heapq.nsmallest(NODES_PER_TASK * workers, tree.queue))]
         if len(best) < 2 * workers:
