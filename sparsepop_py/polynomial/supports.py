@@ -75,3 +75,11 @@ def spheres(rows: Table, size: int) -> tuple[Floats, Bools]:
     total = sum_by(rows.rows, is_square * np.sign(rows.coefficients), rows.size)
     signs = -np.sign(total) * (np.abs(total) == sum_by(rows.rows, is_product, rows.size))
     return signs, np.bincount(b[is_square & (signs[rows.rows] != 0)], minlength=size) > 0
+
+
+def has_spheres(rows: Table, size: int) -> bool:
+    """Whether some row, if it is zero, confines all of its variables."""
+    pairs = mono.widen(rows.monomials, 2)[:, -2:]
+    squares = sum_by(rows.rows, pairs[:, 0] != mono.ONE, rows.size)
+    is_closed = squares == rows.incidence(size).sum(axis=1)
+    return bool((is_closed & (rows.degrees == 2) & (spheres(rows, size)[0] != 0)).any())

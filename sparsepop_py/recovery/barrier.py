@@ -229,7 +229,11 @@ class Barrier:
             factor = splu(matrix, "NATURAL", 0.0, relax=1, panel_size=1, options={"SymmetricMode": True})
         except RuntimeError:  # singular
             return None
-        return factor.solve if np.count_nonzero(factor.U.diagonal() < 0) == self.count else None
+        self._count_fill((upper := factor.U).nnz)
+        return factor.solve if np.count_nonzero(upper.diagonal() < 0) == self.count else None
+
+    def _count_fill(self, entries: int) -> None:
+        """The usual fill-in is part of the cost of a factor already."""
 
 
 def _has_stalled(recent: Floats) -> bool:

@@ -34,16 +34,14 @@ class Curvature:
         own = np.setdiff1d(np.flatnonzero(counts), pinned)
         self.order = own[minimum_degree(matrix[own][:, own].astype(bool))] if len(own) else own
         shifted = (matrix + sparse.diags_array(shift))[self.order][:, self.order].tocsc()
-        self.pivots = np.zeros(len(own))
+        self.pivots, self.flops = np.zeros(len(own)), 0.0
         if len(own) and (shifted.diagonal() > 0).all() and np.isfinite(shifted.data).all():
             try:
                 self._factor = splu(shifted, "NATURAL", 0.0, options={"SymmetricMode": True})
             except RuntimeError:  # singular
                 return
-            upper = self._factor.U
-            costs.DESCENT_FACTOR.spend(
-                rows=8 * len(own), entries=4 * upper.nnz, flops=upper.nnz**2 / len(own)
-            )
+            self.flops = (upper := self._factor.U).nnz ** 2 / len(own)
+            costs.DESCENT_FACTOR.spend(rows=8 * len(own), entries=4 * upper.nnz, flops=10 * self.flops)
             self.pivots = upper.diagonal() * (self._factor.perm_r == self._factor.perm_c)
 
     @property
@@ -81,16 +79,17 @@ def flat_directions(matrix: sparse.csr_array, allowed: Bools) -> list[tuple[Ints
     return found
 
 
-def lowest_direction(matrix: sparse.csr_array, rng: np.random.Generator) -> Floats | None:
-    """A direction of negative curvature, near the eigenvector of the least eigenvalue."""
+def lowest_direction(matrix: sparse.csr_array, rng: np.random.Generator) -> tuple[Floats | None, float]:
+    """A direction of negative curvature, near the eigenvector of the least eigenvalue; and a factor's
+    flops."""
     sizes = abs(matrix).sum(axis=1)
     shift, factors = 2.0, None
     while shift > TINY_PIVOT**2 and (trial := Curvature(matrix, (), shift * sizes)).is_definite:
         shift, factors = shift / SHIFT_GROWTH, trial
     if factors is None:
-        return None
+        return None, 0.0
     direction: Floats = rng.standard_normal(len(sizes))
     for _ in range(INVERSE_STEPS):
         direction = factors.solve(sizes * direction)
         direction /= np.abs(direction).max()
-    return direction if direction @ (matrix @ direction) < 0 else None
+    return direction if direction @ (matrix @ direction) < 0 else None, factors.flops

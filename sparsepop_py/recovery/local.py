@@ -14,9 +14,9 @@ from sparsepop_py.conic.packing import packing
 from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.polynomial.derivatives import Derivatives, GraphDerivatives
 from sparsepop_py.polynomial.graph import Graph
-from sparsepop_py.polynomial.supports import bound_rows, cone_inequalities
+from sparsepop_py.polynomial.supports import bound_rows, cone_inequalities, has_spheres
 from sparsepop_py.polynomial.table import Table
-from sparsepop_py.recovery.barrier import TOTAL_STEPS, Barrier
+from sparsepop_py.recovery.barrier import LEAST_MU, TOTAL_STEPS, Barrier
 from sparsepop_py.recovery.convex_start import convex_start
 from sparsepop_py.recovery.framed_graph import framed_graph
 from sparsepop_py.recovery.manifold import Manifold
@@ -34,6 +34,8 @@ CUT_ROUNDS, CUT_STEPS = 30, 40
 DIVE_NODES = 16
 FAR = 0.02
 """A search that ends with a violation above this starts again by restoring feasibility."""
+ALONG_STEPS = 40
+"""A good start on the equalities needs far fewer steps."""
 HEAVY = 100.0
 """The weight of a barrier that outweighs the objective, whose coefficients are at most one."""
 
@@ -78,10 +80,12 @@ class LocalSolver:
     def along_equalities(self, start: Floats, steps: int) -> Floats | None:
         """A feasible local minimizer, from a search that leaves the inequalities and bounds to the end."""
         system, own = self.system, self._constraints
-        rows = (
-            own.derivatives if own.table.size == own.split else own.of(own.table.take(np.arange(own.split)))
-        )
-        z = Manifold(rows, system.equalities).descend(start, ~system.integer)
+        rows = own.of(own.table.take(np.arange(own.split))) if own.table.size > own.split else own.derivatives
+        free, count = ~system.integer, system.equalities.size
+        if has_spheres(system.equalities, system.size):
+            z = Manifold(rows, system.equalities).descend(start, free)
+        else:  # the rows of a long recurrence must be kept to exactly
+            z = Barrier(rows, count).minimize(restored(rows, count, start, free), free, LEAST_MU, ALONG_STEPS)
         if not np.abs(rows.evaluate(z)[1:]).max(initial=0) <= MET:
             return None
         inside = np.clip(z, system.lower, system.upper)

@@ -52,6 +52,9 @@ class Manifold(Barrier):
         self._settled, self._is_near = 0, False
         return self.minimize(restored(rows, self.count, z, free & self._is_tied), free, LEAST_MU, STEPS)
 
+    def _count_fill(self, entries: int) -> None:
+        costs.DESCENT_FACTOR.spend(flops=10 * entries**2 / len(self.order))
+
     def _is_finished(self, length: float) -> bool:
         return length < LAST_STEP or self._settled > 1
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from sparsepop_py.polynomial.evaluation import filled
 from sparsepop_py.polynomial.graph import Graph
-from sparsepop_py.polynomial.supports import spheres
+from sparsepop_py.polynomial.supports import has_spheres
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.presolve.box import Box
 from sparsepop_py.presolve.frame import Frame
@@ -54,11 +54,7 @@ draw a power for each variable, up to the last number."""
 def _is_manifold(system: System) -> bool:
     """Whether it is a quadratic on spheres, rotations or the like, with no other constraint but bounds."""
     others = any(table.size for table in system.constraint_tables[1:]) or system.integer.any()
-    return (
-        not others
-        and system.objective.degree == 2
-        and spheres(system.equalities, system.size)[1].any().item()
-    )
+    return not others and system.objective.degree == 2 and has_spheres(system.equalities, system.size)
 
 
 class LocalSearches:

@@ -206,6 +206,11 @@ def test_harmless_changes_keep_the_proof(variant):
     assert is_by_lagrangian(result) and least - 1e-6 <= result.certified_bound <= least
 
 
+def test_a_long_control_problem_is_proved_at_its_first_point():
+    result = spop.solve(spop.families.from_spec("optimal_control:5001"))
+    assert is_by_lagrangian(result) and 1.5334474 < result.certified_bound < 1.536
+
+
 def test_a_rotation_matrix_is_proved_although_its_rows_are_stated_twice():
     a, b = np.random.default_rng(0).normal(size=(2, 20, 3))
     turn = spop.variables("R", (3, 3))

@@ -9,7 +9,7 @@ from contextlib import suppress
 import numpy as np
 
 from sparsepop_py.checker.algebra import exact
-from sparsepop_py.polynomial.supports import spheres
+from sparsepop_py.polynomial.supports import has_spheres, spheres
 from sparsepop_py.proof.certificate import Certificate
 from sparsepop_py.proof.heading import document, heading
 from sparsepop_py.proof.lagrangian import lagrangian_steps
@@ -56,7 +56,8 @@ class ConvexLagrangian(Jobs):
         if self._failed is None or state.best or not context.shape_comes_first:
             return None
         lagrangian, weights = self._failed
-        if self._may_climb and not weights[lagrangian.split :].any():
+        is_round = has_spheres(system.equalities, system.size)
+        if self._may_climb and is_round and not weights[lagrangian.split :].any():
             price *= LOW_RANK_PRICE
             return Offer("a higher rank", price, price / LOW_RANK_CHANCE), self._in_low_rank(*self._failed)
         offer = Offer("with the curvature that it lacks", 2 * price, math.inf)
@@ -81,7 +82,7 @@ class ConvexLagrangian(Jobs):
     def _in_low_rank(self, first: Lagrangian, weights: Floats) -> Steps[None]:
         state, self._may_climb = self.state, False
         run.stage("raising the rank")
-        for lagrangian, own in staircase(first, weights):
+        for lagrangian, own in staircase(first, weights, lambda: self.context.budget / 2):
             self._failed = lagrangian, own
             found = lagrangian.multipliers(own, state.gap * state.size)
             with run.phase("local search"):
