@@ -138,7 +138,7 @@ class LocalSearches:
             self.incumbents.best,
             slice((self.incumbents.system.definitions or Graph(len(x))).variables),
         )
-        # Taking a point in rounds it and moves it into its bounds, and then it is no longer the guess.
+        # An offered point is rounded and clipped to its bounds, so the best one may differ from the guess.
         is_guess = best is not None and np.allclose(best.x[own], guess[own], UNMOVED, UNMOVED)
         at_start = best.value if best is not None and is_guess else math.inf
         if self.is_small or not (_is_manifold(framed.system) and self.project(framed, x)):

@@ -1,8 +1,8 @@
 """Where a quadratic problem gets order two: around the constraints that its moments violate most.
 
 One point is fitted to the values that the moments give the quadratic rows. A row's misfit, times its
-multiplier, is about what that row costs the bound. The fit uses no single moment, so it is not misled by a
-symmetry that turns the variables into each other.
+multiplier, is about what that row costs the bound. The fit goes by the values of whole rows, so it is not
+misled by a symmetry that turns the variables into each other.
 """
 
 from __future__ import annotations

@@ -96,9 +96,8 @@ class Sharing:
         """One round. False if the tree is better grown here."""
         if tree.relaxer.cuts is None or not (workers := self.workers_for(tree.work)):
             return False
-        if (
-            len(tree.queue) < 2 * workers
-        ):  # finishing the node in hand could take all the time, if it is the root
+        # If the node in hand is the root, finishing it could take all the time.
+        if len(tree.queue) < 2 * workers:
             return False
         tree.finish_node()
         best = [*filterfalse(tree.bounding.finished, heapq.nsmallest(NODES_PER_TASK * workers, tree.queue))]
