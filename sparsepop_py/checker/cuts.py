@@ -15,6 +15,7 @@ from sparsepop_py.checker.document import require
 from sparsepop_py.checker.facts import VANISHING, Facts
 from sparsepop_py.checker.gram import is_semidefinite
 from sparsepop_py.checker.intervals import least
+from sparsepop_py.checker.symmetry import ordered
 
 
 def polynomial(facts: Facts, fact: Any, objective: Poly) -> Poly:
@@ -50,6 +51,8 @@ def polynomial(facts: Facts, fact: Any, objective: Poly) -> Poly:
             return _form(facts, read.items(factors), gram)
         case ["cycle", corners]:
             return _cycle(facts, [read.items(corner, 4) for corner in read.items(corners)])
+        case ["ordered", pairs]:
+            return ordered(algebra, facts.stated, pairs)
         case ["in cone", k, listed]:
             rows = facts.cone(k)
             head, *tail = weights = [read.rational(weight) for weight in read.items(listed, len(rows))]

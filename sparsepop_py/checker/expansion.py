@@ -20,7 +20,7 @@ from sparsepop_py.checker import document as read
 from sparsepop_py.checker.algebra import ONE, Algebra, Monomial, Poly
 from sparsepop_py.checker.batches import MANY_TERMS, MOST_DEGREE, PAD, Batch, stacked, substituted
 from sparsepop_py.checker.document import require
-from sparsepop_py.checker.facts import Facts, batch_of, rows_of
+from sparsepop_py.checker.facts import Definition, Facts, Stated, batch_of, rows_of
 from sparsepop_py.checker.functions import rule
 from sparsepop_py.checker.grids import bound_reciprocals
 from sparsepop_py.polynomial.graph import Graph
@@ -115,6 +115,11 @@ class Rows:
             if not self.hidden and _is_wide(graph)
             else self._expanded(graph)
         )
+        listed = [Definition(t, *own[:2], own[3]) for t, own in enumerate(self.hidden, self._first)]
+        # Copies of the lists, since ties and rewritings change them.
+        stated = Stated(
+            domains, list(map(list, (objective, equalities, inequalities, cones, matrices))), listed
+        )
         for t, (name, order, tight, arguments) in enumerate(self.hidden, self._first):  # it grows
             rule(name).tie(self, t, arguments, order, tight)
         system = domains.widened(self._first + len(self.hidden))
@@ -123,7 +128,7 @@ class Rows:
         cones += [row for cone in self.cones for row in cone]
         tables = [objective, equalities + self.equalities, inequalities + self.inequalities, cones, matrices]
         bound_reciprocals(facts := Facts(self.algebra, system, bound, tables), self.hidden)
-        facts.typed = graph, domains
+        facts.typed, facts.stated = (graph, domains), stated
         return facts
 
     def _expanded(self, graph: Graph) -> list[list[Poly]]:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass, field
 from itertools import accumulate, compress, pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import fmpq
@@ -23,6 +24,28 @@ VANISHING = ("equality", "values")
 """The facts that say that a polynomial is zero. The others say that it is nonnegative."""
 
 
+class Definition(NamedTuple):
+    """A hidden variable is this function of polynomials in the variables before it."""
+
+    variable: int
+    name: str
+    order: int
+    arguments: list[Poly]
+
+
+@dataclass(eq=False)
+class Stated:
+    """The problem before any step, for `symmetry.py`, which keeps what it has checked in `symmetries`.
+
+    With `rows`, which are in the `hidden` variables too, the system gives only the domains and cone sizes.
+    """
+
+    system: System
+    rows: list[list[Poly]] | None = None
+    hidden: list[Definition] = field(default_factory=list)
+    symmetries: Any = None
+
+
 class Facts:
     """ends[sign][v] is a lower bound on sign * x[v], or None. With no `bound`, x is any feasible point."""
 
@@ -31,13 +54,15 @@ class Facts:
     ) -> None:
         """`rows` take the place of the system's tables."""
         self.algebra, self.size, self.bound = algebra, system.size, bound
+        self.stated = None if rows else Stated(system)
+        """None where variables may not be ordered"""
         rows = rows or list(map(rows_of, system.tables))
         (self.objective,), self.equalities, self.inequalities, cones, matrices = rows
         self.typed: tuple[Graph, System] | None = None
         """the problem's graph and domains, if these rows were expanded from them"""
-        self.cones = _runs(cones, system.cone_sizes.tolist())
+        self.cones = runs(cones, system.cone_sizes.tolist())
         self.sides = system.matrix_sides.tolist()
-        self.matrices = _runs(matrices, [side * (side + 1) // 2 for side in self.sides])
+        self.matrices = runs(matrices, [side * (side + 1) // 2 for side in self.sides])
         self.integer = system.integer.tolist()
         self.ends = {1: stated_ends(system, 1), -1: stated_ends(system, -1)}
         for variable in system.semicontinuous.nonzero()[0].tolist():
@@ -140,7 +165,7 @@ def rows_of(table: Table) -> list[Poly]:
     return as_polynomials(table.size, table.rows[kept], table.monomials[kept], numbers[kept].tolist())
 
 
-def _runs(rows: list[Poly], sizes: list[int]) -> list[list[Poly]]:
+def runs(rows: list[Poly], sizes: list[int]) -> list[list[Poly]]:
     return [rows[a:b] for a, b in pairwise(accumulate(sizes, initial=0))]
 
 

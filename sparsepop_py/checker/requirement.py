@@ -28,6 +28,7 @@ def check_requirement(
     With irrational constants there is a remainder, which must not be negative.
     """
     facts = Rows(Algebra(math.inf), graph.variables, []).facts(graph, domains, None)
+    facts.stated = None  # an identity must hold at every point, and not just at one of each orbit
     used: dict[int, Poly] = {v: {(): value} if value else {} for v, value in values.items()}
     if used:
         fixed = {m: c for m, c in facts.objective.items() if not used.keys().isdisjoint(m)}

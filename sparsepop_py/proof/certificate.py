@@ -6,6 +6,7 @@ import copy
 import json
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from fractions import Fraction
 from itertools import chain
 from typing import TYPE_CHECKING
@@ -36,7 +37,9 @@ class Certificate:
         self.problem, self._spool = problem, spool
         head, sign = parse(spool.rewound())[0], problem.sign
         self._earlier = None if head["version"] > OF_EXPANSIONS else statements.of_certificate(problem, head)
-        graph, system = (None, self._earlier.system) if self._earlier else (problem.graph, problem._stated)
+        graph, system = None if self._earlier else problem.graph, problem._stated
+        if self._earlier:  # it is about the rounded rows alone, in which hidden variables are like any other
+            system = replace(self._earlier.system, definitions=None)
         value = check_point(problem.graph, problem._stated, problem.maximize, head, spool.length)
         self.certified_value = None if value is None else -sign * rounded_down(-sign * value) + 0.0
         bound = check(graph, system, problem.names, problem.maximize, spool.rewound(), spool.length)
