@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -15,11 +16,13 @@ from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.presolve.box import Box
 from sparsepop_py.presolve.domains import without_semicontinuity
+from sparsepop_py.presolve.orderings import Ordering
 from sparsepop_py.presolve.propagation import term_ranges
 from sparsepop_py.presolve.shape import Shape
 from sparsepop_py.proof.cases import Cases
 from sparsepop_py.proof.certificate import Certificate
 from sparsepop_py.recovery.incumbents import Incumbent, Incumbents
+from sparsepop_py.search.copies import with_copies
 from sparsepop_py.search.hierarchy import Candidate
 from sparsepop_py.search.local import LocalSearches
 from sparsepop_py.search.solved import SolvedRelaxation
@@ -255,6 +258,12 @@ class SearchState:
         """In place of the further minimizers that a relaxation's moments would have shown."""
         for x in [] if self.point is None else self.shape.mirrors(self.point):
             self.take_guess(x)
+
+    @run.phase("local search")
+    def take_copies(self, orderings: Sequence[Ordering]) -> None:
+        """List the minimizers that these orderings kept a tree from finding. The best point stays first."""
+        if orderings and self.incumbents.points:
+            self.incumbents.points = with_copies(self.model, self.incumbents, orderings)
 
     def bound_by_terms(self, system: System) -> None:
         """A bound that needs no relaxation. It is a good one where forms are kept, as in a sum of squares."""
