@@ -3,6 +3,8 @@
 A tree cuts off all of the box but for clusters of small boxes. Each cluster is then magnified and searched
 again, until it is empty, falls apart, or has shrunk to one point. So close minimizers are told apart, and a
 near tie is decided, as finely as a point in doubles allows.
+
+On a square system, an interval sieve runs beside the first tree, and whichever ends first gives the clusters.
 """
 
 from __future__ import annotations
@@ -22,8 +24,10 @@ from sparsepop_py.presolve.domains import without_semicontinuity
 from sparsepop_py.presolve.horizon import within_horizon
 from sparsepop_py.presolve.magnified import Magnified, magnified
 from sparsepop_py.recovery.incumbents import Incumbent
+from sparsepop_py.search.clusters import Clusters
 from sparsepop_py.search.context import MOST_TERMS, Context
 from sparsepop_py.search.plateau import has_plateau
+from sparsepop_py.search.roots.sieve import Sieve
 from sparsepop_py.search.scheduler import SHORTEST_SLICE
 from sparsepop_py.search.tree.enumeration import Ceiling, Enumeration, Mesh
 from sparsepop_py.support import run
@@ -45,6 +49,8 @@ WIDEST_BLUR = 1e-2
 """But none that is wider than this. Far from the origin, a variable's size says little of its units."""
 ROUNDING = 1e-13
 """A tree's cutoff is raised by this share of the objective's scale, for the rounding of its rows."""
+SIEVE_SHARE = 3.0
+"""The sieve gets so many times the work of the tree, since it is usually the first to end."""
 
 NO_BOX = "some variables have no box, and minimizers far away could not be ruled out: give them bounds"
 FLAT = "the minimizers seem to form a continuum, or the minimum is too flat to tell them apart"
@@ -58,12 +64,14 @@ class Cluster:
     """A box that may hold minimizers, with the best point found in it.
 
     `level` is the one under which it was last searched. A `settled` one shrinks no further under that.
+    One that `is_root` is shown to hold exactly one feasible point.
     """
 
     box: Floats
     point: Incumbent | None = None
     level: fmpq | None = None
     settled: bool = False
+    is_root: bool = False
 
 
 def list_every_minimizer(context: Context) -> None:
@@ -103,19 +111,30 @@ class Minimizers:
         if point is not self._best and value(point) < value(self._best):
             self._best, self.level = point, min(self.level, self._incumbents.level(point))
 
-    def _grow(self, system: System, level: Callable[[], float], mesh: Mesh, seeking: bool) -> Enumeration:
+    def _plant(self, system: System, level: Callable[[], float], mesh: Mesh, seeking: bool) -> Enumeration:
         goal = Ceiling(self._state.local.rations, self._context.presolved.framed, self._state.gap, level)
-        tree = Enumeration(system, goal, mesh, seeking)
+        return Enumeration(system, goal, mesh, seeking)
+
+    def _grow(self, tree: Enumeration, sieve: Sieve | None = None) -> None:
         while tree.is_open and len(tree.clusters) <= MOST_LISTED:
             run.checkpoint()
             if self._context.budget <= 0:
                 raise run.Stopped(run.Stop.BUDGET)
             if tree.bound == -np.inf and tree.nodes > BLIND_NODES:
                 break
+            if sieve is not None and self._sift(sieve):
+                break
             before = tree.nodes
             tree.grow(SHORTEST_SLICE)
             self._state.note_growth(len(tree.left) + len(self._clusters), tree.nodes - before)
-        return tree
+
+    def _sift(self, sieve: Sieve) -> bool:
+        """True once it has finished. Its roots are offered at once, in case the search is cut short."""
+        known = len(sieve.roots)
+        sieve.sift(SIEVE_SHARE * SHORTEST_SLICE)
+        for box in () if sieve.is_finished else sieve.roots[known:]:
+            self._incumbents.offer(_simplest(box))
+        return sieve.is_finished
 
     def _cover(self) -> None:
         """The first tree, in the problem's own variables, with the objective measured from the best value."""
@@ -131,8 +150,31 @@ class Minimizers:
 
         system = within_horizon(system, level(), float(np.abs(self._best.x).max()))
         mesh = Mesh(self._measured, lambda x: FINE * self._lengths(x), np.full(system.size, np.inf))
-        tree = self._grow(system, level, mesh, seeking=True)
+        tree = self._plant(system, level, mesh, seeking=True)
         self._named, self._measured = tree.points.context.named, tree.measured
+        self._grow(tree, sieve := Sieve(system, self._lengths) if Sieve.suits(system) else None)
+        if sieve is not None and sieve.is_finished:
+            self._take_roots(sieve)
+        else:
+            self._take_clusters(tree)
+
+    def _take_roots(self, sieve: Sieve) -> None:
+        """A root that more than the equalities may decide on is magnified like any other cluster."""
+        system, ends = self._stated, np.array([self._stated.lower, -self._stated.upper])
+        is_plain = not (system.objective.degree or any(table.size for table in system.constraint_tables[1:]))
+        clusters = Clusters(self._measured)
+        for box in sieve.undecided:
+            clusters.join(box, -box.sum(axis=0))
+        for box in sieve.roots:
+            clusters.join(box, np.zeros(system.size))
+        self._cause = TOO_MANY if len(clusters.boxes) > MOST_LISTED else ""
+        for box, count in zip(clusters.boxes[:MOST_LISTED], clusters.counts, strict=False):
+            if ((inside := np.maximum(box, ends)).sum(axis=0) <= 0).all():
+                self._clusters.append(cluster := self._cluster(inside, self._incumbents.points))
+                is_alone = count == 1 and (sieve.roots == box).all(axis=(1, 2)).any()
+                cluster.is_root = bool(is_plain and is_alone and cluster.point and (box > ends).all())
+
+    def _take_clusters(self, tree: Enumeration) -> None:
         if tree.is_crowded or len(tree.clusters) > MOST_LISTED:
             self._cause = FLAT if tree.is_crowded else TOO_MANY
         elif tree.far or tree.is_open:
@@ -145,7 +187,7 @@ class Minimizers:
         idle = 0
         while idle < len(self._clusters):
             cluster = self._clusters[0]
-            done = cluster.settled and cluster.level == self.level
+            done = cluster.is_root or (cluster.settled and cluster.level == self.level)
             parts = [cluster] if done else self._parts(cluster)
             self._clusters.popleft()
             self._clusters.extend(parts)
@@ -175,7 +217,7 @@ class Minimizers:
         lengths = self._lengths(lens.centre) / np.where(lens.scale > 0, lens.scale, 1.0)
         small = np.maximum(share * (lens.system.upper - lens.system.lower), SHARP / 4 * lengths)
         mesh = Mesh(self._measured, lambda _: small, max(self._size(box) / 2, SHARP) * lengths)
-        tree = self._grow(lens.system, lambda: ROUNDING, mesh, seeking=False)
+        self._grow(tree := self._plant(lens.system, lambda: ROUNDING, mesh, seeking=False))
         boxes = [np.maximum(lens.original(own), box) for own in tree.clusters]
         largest = max(map(self._size, boxes), default=0.0)
         stalled = tree.is_crowded or tree.is_open or largest > max(SHRUNK * self._size(box), SHARP)
@@ -227,7 +269,7 @@ class Minimizers:
         return bool(wide[self._measured].any()) or has_plateau(problem, self._incumbents, box, self._named)
 
     def _doubt(self) -> str:
-        if any(self._is_flat(cluster.box) for cluster in self._clusters):
+        if any(not cluster.is_root and self._is_flat(cluster.box) for cluster in self._clusters):
             return FLAT
         if any(cluster.point is None for cluster in self._clusters):
             return NO_POINT

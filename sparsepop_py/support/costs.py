@@ -94,6 +94,10 @@ RANDOM_ROUNDING = Operation(1e-3, variables=2e-5)
 COVER = Operation(0.0, columns=5e-6)
 MIP_SEARCH = Operation(0.02, entries=3e-6, steps=7e-5, step_entries=2e-8)
 MIP_NODE = Operation(1e-3, entries=3e-7)
+TABU_SEARCH = Operation(5e-4, entries=4e-9)
+LINEAR_STEP = Operation(1.2e-3, entries=6e-7, steps=1e-5, step_entries=2.5e-9)
+INTERVAL_PASS = Operation(1e-4, entries=1.5e-8)
+BOX_COMPARISON = Operation(2e-5, pairs=2e-8)
 
 # A tree and its nodes
 LIFTING = Operation(2e-3, terms=1e-5)

@@ -13,6 +13,7 @@ from sparsepop_py.relaxation.lifted.linear import LinearRelaxer
 from sparsepop_py.relaxation.lifted.objective import Objective
 from sparsepop_py.relaxation.lifted.relaxer import Solution
 from sparsepop_py.relaxation.lifted.separators.kinds import FOR_LP
+from sparsepop_py.search.clusters import Clusters
 from sparsepop_py.search.tree.branching import Split
 from sparsepop_py.search.tree.goal import Goal
 from sparsepop_py.search.tree.node import Node, Origin
@@ -60,8 +61,11 @@ class Enumeration(Tree):
         self.measured, self._seeking, self._integer = mesh.measured.copy(), seeking, system.integer
         if lifting.objective.defined is not None:
             self.measured[lifting.objective.defined[0]] = False  # it is the same at every minimizer
-        self.clusters, self._counts = np.zeros((0, 2, system.size)), np.zeros(0, dtype=np.int64)
-        self._mesh, self.far, self.is_crowded = mesh, 0, False
+        self._joined, self._mesh, self.far, self.is_crowded = Clusters(self.measured), mesh, 0, False
+
+    @property
+    def clusters(self) -> Floats:
+        return self._joined.boxes
 
     @property
     def is_open(self) -> bool:
@@ -72,19 +76,20 @@ class Enumeration(Tree):
             super()._seek_points(node, solution)
 
     def _split(self, node: Node, solution: Solution) -> Split | None:
-        low, high = node.box[0], -node.box[1]
+        box = node.box[:, : len(self.measured)]
+        low, high = box[0], -box[1]
         x = np.clip(np.nan_to_num((low + high) / 2, posinf=0, neginf=0), low, high)
         small = np.where(self._integer, 0.5, self._mesh.small(x))
         widths = np.where(self.measured, np.minimum((high - low) / small, 1e300), 0.0)
-        if ((self.clusters <= node.box) | ~self.measured).all(axis=(1, 2)).any() or not (widths > 1).any():
-            self._join(node.box, small)
+        if ((self.clusters <= box) | ~self.measured).all(axis=(1, 2)).any() or not (widths > 1).any():
+            self._join(box, small)
             return None
         v = int(widths.argmax())
         if (np.isinf(high - low) & (np.abs(x) > FAR) & self.measured).any():
             self.far += 1
             return None
         split = self.branching.choose(node, solution, self.bounding.threshold)
-        if split is not None and widths[split[0]] > max(1, WIDE_ENOUGH * widths.max()):
+        if split and split[0] < len(widths) and widths[split[0]] > max(1, WIDE_ENOUGH * widths.max()):
             return split
         if np.isinf(high[v] - low[v]):
             x[v] += STRIDE * (1 + abs(x[v])) * (int(x[v] == low[v]) - int(x[v] == high[v]))
@@ -92,12 +97,6 @@ class Enumeration(Tree):
         return v, point, (Origin(v, 0, 1, np.nan), Origin(v, 1, 1, np.nan))
 
     def _join(self, box: Floats, margins: Floats) -> None:
-        count = 1
-        while True:
-            gaps = np.maximum(self.clusters[:, 0] + box[1], self.clusters[:, 1] + box[0])
-            if not (near := ((gaps <= margins) | ~self.measured).all(axis=1)).any():
-                break
-            box, count = np.minimum(box, self.clusters[near].min(axis=0)), count + self._counts[near].sum()
-            self.clusters, self._counts = self.clusters[~near], self._counts[~near]
-        self.clusters, self._counts = np.append(self.clusters, [box], axis=0), np.append(self._counts, count)
-        self.is_crowded = count > MOST_JOINED or (-box.sum(axis=0) > self._mesh.widest)[self.measured].any()
+        self._joined.join(box, margins)
+        is_wide = (-self.clusters[-1].sum(axis=0) > self._mesh.widest)[self.measured].any()
+        self.is_crowded = self._joined.counts[-1] > MOST_JOINED or is_wide
