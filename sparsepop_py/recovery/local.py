@@ -59,6 +59,11 @@ class LocalSolver:
     def _constraints(self) -> _Constraints:
         return _Constraints(self, self.graph.tables[0])
 
+    @property
+    def derivatives(self) -> Derivatives:
+        """Of the rows of `graph`."""
+        return self._constraints.derivatives
+
     def refine(self, start: Floats, steps: int = TOTAL_STEPS, until: float = np.inf) -> Iterator[Floats]:
         """Local minimizers near the start; the caller checks which of them are feasible.
 
@@ -120,7 +125,7 @@ class LocalSolver:
 
     def neighbours(self, z: Floats, strides: Iterable[int] = (1,)) -> Iterator[Floats]:
         """The local minimizers after one integer has moved by one of the strides."""
-        system, units = self.system, self._units()
+        system, units = self.system, self.units()
         for variable, stride, sign in product(np.flatnonzero(system.integer), strides, (-1, 1)):
             moved = z.copy()
             moved[variable] += sign * stride * units[variable]
@@ -139,7 +144,7 @@ class LocalSolver:
         if not len(open_):
             yield z
             return
-        nearest, unit = self.rounded(z), self._units()
+        nearest, unit = self.rounded(z), self.units()
         distance = np.abs(nearest - z)[open_] / unit[open_]
         fractional = open_[distance > 1e-6]
         chosen = (
@@ -155,7 +160,7 @@ class LocalSolver:
             nearest[last] += np.sign(z[last] - nearest[last]) * unit[last]
             yield from self._dive(np.where(free, z, nearest), free, nodes)
 
-    def _units(self) -> Floats:
+    def units(self) -> Floats:
         """The distance in the frame between two values of an integer."""
         return np.where(self.framed.quotient.signs, 2.0, 1 / self.framed.frame.scale)
 

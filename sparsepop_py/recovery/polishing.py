@@ -20,12 +20,16 @@ STEPS, PATIENCE = 60, 3
 NEAR = 1e-4
 """A point is polished if it is roughly feasible, or needs no longer a step than this, in its lengths."""
 DENSE_ENTRIES = 40_000
+FUTILE, DUST = 1e-20, 1e-12
+"""Steps shorter than the first share of the lengths are chasing zeros, as flows that should vanish together do
+by one bit in each. The variables below the second share are then tried at zero."""
 
 
-def polished(judge: Judge, x: Floats, lengths: Floats) -> Floats | None:
+def polished(judge: Judge, x: Floats, lengths: Floats, sweeps: int = 2) -> Floats | None:
     """A feasible point near x, or None. `lengths` are the variables' scales, which weigh the steps.
 
-    Variables at a bound or at zero stay there for as long as the others make headway.
+    Variables at a bound or at zero stay there for as long as the others make headway. Those near zero
+    are tried there up to `sweeps` times.
     """
     system, active = judge.system, np.arange(judge.cones.count) < judge.cones.zero
     fixed = system.integer | (system.lower == system.upper) | (system.semicontinuous & (x == 0))
@@ -43,6 +47,10 @@ def polished(judge: Judge, x: Floats, lengths: Floats) -> Floats | None:
         distance = float(np.abs(targets).max(initial=0))
         if not np.isfinite(distance) or (not number and distance > NEAR and not judge.holds_roughly(x)):
             return None
+        if sweeps and distance < FUTILE and (swept := _without_dust(judge, x, lengths)) is not None:
+            found, sweeps = polished(judge, swept, lengths, sweeps - 1), 0
+            if found is not None:
+                return found
         least, stalled = (distance, 0) if distance < 0.8 * least else (least, stalled + 1)
         if stalled >= PATIENCE:
             if released == 2 or (held == fixed).all():
@@ -56,6 +64,12 @@ def polished(judge: Judge, x: Floats, lengths: Floats) -> Floats | None:
         x = np.where(fixed, x, np.clip(moved, system.lower, system.upper))
         held = held | (x != moved)
     return None
+
+
+def _without_dust(judge: Judge, x: Floats, lengths: Floats) -> Floats | None:
+    system = judge.system
+    dust = (np.abs(x) < DUST * lengths) & (x != 0) & (system.lower <= 0) & (system.upper >= 0)
+    return np.where(dust, 0.0, x) if dust.any() else None
 
 
 def _linearized(

@@ -20,6 +20,7 @@ from sparsepop_py.search.options import SolveOptions
 from sparsepop_py.search.outcome import Outcome, conclude, of_the_start
 from sparsepop_py.search.scheduler import Scheduler, Strategy
 from sparsepop_py.search.state import figures
+from sparsepop_py.search.strategies.better_points import BasinHopping, TabuSearch
 from sparsepop_py.search.strategies.boxing import Boxing
 from sparsepop_py.search.strategies.exact_bound import ExactBound
 from sparsepop_py.search.strategies.joining import Joining
@@ -39,7 +40,7 @@ from sparsepop_py.support.steps import Steps, finish
 
 STRATEGIES: tuple[Callable[[Context], Strategy], ...] = (
     LocalSearch, FirstCut, LinearTree, ExactBound, Relaxations, Joining, Patching, Boxing, Tightening,
-    MomentTree, SemidefiniteTree,
+    MomentTree, SemidefiniteTree, TabuSearch, BasinHopping,
 )  # fmt: skip
 """Each formulation gets one of each. Local search stands first, since it presolves."""
 BEFORE_POINTS: tuple[Callable[[Context], Strategy], ...] = (

@@ -12,7 +12,9 @@ from sparsepop_py.support import run
 
 T = TypeVar("T")
 SHARES = {"descent": 0.1, "rounding": 0.05, "neighbourhood": 0.08, "cover": 0.06, "sampling": 0.5}
-"""What each heuristic earns, for each unit of work on the tree or the relaxation that gives it its starts."""
+SHARES |= {"basin hopping": 0.25, "tabu search": 0.1}
+"""What each heuristic earns, for each unit of work on the tree or the relaxation that gives it its starts.
+The last two make their own starts, and earn from both."""
 WITHOUT_POINT = 3.0
 """The shares are so many times larger while no feasible point is known. A tree's work includes that of its
 heuristics, so at twice this they would take all of it."""
@@ -21,6 +23,9 @@ ON_SUCCESS, LOAN = 0.3, 1.0
 work than the loan, the rest must be earned before any try."""
 DEPOSIT = 0.03
 """Once there is a point, a tree's heuristic must earn this first, since the root may well close the gap."""
+FRUITLESS, LEAST_RATE = 1.0, 0.2
+"""Once there is a point, a heuristic earns half as much after so much work with no success, a third as much
+after twice that, and so on down to the last share. The best point is then likely to be optimal."""
 
 
 class Rations:
@@ -29,13 +34,29 @@ class Rations:
     def __init__(self, incumbents: Incumbents) -> None:
         self.incumbents, self._credit, self.start_work = incumbents, dict.fromkeys(SHARES, 0.0), 0.0
         """`start_work` is that of a local search from one start"""
+        self._fruitless = dict.fromkeys(SHARES, 0.0)
+
+    def earn(self, name: str, work: float) -> None:
+        """Credit a heuristic for so much new work on bounds."""
+        rate = max(1 / (1 + self._fruitless[name] / FRUITLESS), LEAST_RATE)
+        self._credit[name] += SHARES[name] * work * (rate if self.incumbents.best else WITHOUT_POINT)
+
+    def is_due(self, name: str) -> bool:
+        return self._credit[name] >= self._least(name)
 
     def allowed(self, name: str, work: float, tries: Iterable[T]) -> Iterator[T]:
         """Credit a heuristic for so much new work on bounds, and give it these tries until it is in debt."""
-        self._credit[name] += SHARES[name] * work * (1 if self.incumbents.best else WITHOUT_POINT)
-        least = max(DEPOSIT * bool(self.incumbents.best and name != "sampling"), self.start_work - LOAN)
+        self.earn(name, work)
+        least = self._least(name)
         for attempt in takewhile(lambda _: self._credit[name] >= least, tries):
             best, before = self.incumbents.best, run.current().work
             yield attempt
-            rate = 1 if self.incumbents.best is best else ON_SUCCESS
-            self._credit[name] -= rate * (run.current().work - before)
+            spent, new = run.current().work - before, self.incumbents.best
+            self._credit[name] -= spent * (1 if new is best else ON_SUCCESS)
+            if new is None or best is None or new.value < best.value - self.incumbents.tie * abs(best.value):
+                self._fruitless[name] = 0.0
+            elif name != "sampling":
+                self._fruitless[name] += spent
+
+    def _least(self, name: str) -> float:
+        return max(DEPOSIT * bool(self.incumbents.best and name != "sampling"), self.start_work - LOAN)
