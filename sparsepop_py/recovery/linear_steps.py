@@ -23,13 +23,13 @@ from sparsepop_py.support.highs import Highs, RefusedError
 
 STEPS, WIDEST, NARROWEST = 40, 2.0, 1e-4
 """A descent has so many steps at most, and its radius stays between these."""
-POOR, GOOD, SETTLED = 0.25, 0.6, 1e-5
-"""The radius shrinks if a step gains less than the first share of what it promised, and grows if it gains the
-second. A descent ends when the promise falls to the last share of the merit's size."""
+POOR, GOOD, SETTLED = 0.25, 0.6, 3e-6
+"""The radius shrinks if a step gains less than the first share of its promise, and grows if it gains the
+second. A descent ends when the promise falls to the last share of max(1, the merit's size)."""
 MET, HIGHEST_PRICE = 1e-6, 1e4
 """A descent that ends with a larger violation goes on at ten times the price, up to the second number."""
 OVERRUN = 10.0
-"""A limit on nodes does not bound the root of a MIP. Under a time limit, it ends at so many times its work."""
+"""A limit on nodes does not bound the root of a MIP. A time limit ends it at so many times its work."""
 MIP_OPTIONS = {"mip_rel_gap": 1e-2, "mip_allow_restart": False, "mip_pscost_minreliable": 0}
 """The rows are only linearized, so a rough answer will do."""
 SPARED = "rins", "rens", "root_reduced_cost", "feasibility_jump"
@@ -89,7 +89,7 @@ class LinearSteps:
             place = new if is_off or gain > 0 else place
             if is_off:
                 continue
-            if promise <= SETTLED * max(abs(merit), POOR) or radius < NARROWEST:
+            if promise <= SETTLED * max(abs(merit), 1.0) or radius < NARROWEST:
                 if place.violation <= MET or price >= HIGHEST_PRICE:
                     break
                 price, radius = 10 * price, max(radius, 10 * NARROWEST)

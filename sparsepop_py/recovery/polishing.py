@@ -21,8 +21,8 @@ NEAR = 1e-4
 """A point is polished if it is roughly feasible, or needs no longer a step than this, in its lengths."""
 DENSE_ENTRIES = 40_000
 FUTILE, DUST = 1e-20, 1e-12
-"""Steps shorter than the first share of the lengths are chasing zeros, as flows that should vanish together do
-by one bit in each. The variables below the second share are then tried at zero."""
+"""Steps shorter than the first share of the lengths are chasing zeros, such as flows that vanish together,
+by a bit each. The variables below the second share are then tried at zero."""
 
 
 def polished(judge: Judge, x: Floats, lengths: Floats, sweeps: int = 2) -> Floats | None:

@@ -24,7 +24,7 @@ PRICE_STEP, PRICE_RANGE = 1.1, 1e6
 """The factor by which each step changes the price of a violation, and the most by which all of them do."""
 MET = 1e-9
 """A smaller violation of a row, whose largest coefficient is one, is rounding."""
-TENURES = 0.02, 0.25
+TENURES = 0.03, 0.35
 """Each walk draws its longest bar from between these shares of the number of variables."""
 
 
@@ -66,7 +66,8 @@ class Tabu:
         costs.TABU_SEARCH.spend(entries=noise.size)
         _walk(
             x, self._ends, hessian @ x + self._linear, hessian.diagonal(), *_arrays(hessian),
-            self._rows.evaluate(x), self._equalities, *_arrays(columns), float(self._price), tenure, noise, barred, best,
+            self._rows.evaluate(x), self._equalities, *_arrays(columns),
+            float(self._price), tenure, noise, barred, best,
         )  # fmt: skip
         return None if np.isnan(best).any() else best
 
@@ -77,10 +78,12 @@ def _arrays(matrix: sparse.csr_array) -> tuple[Ints, Ints, Floats]:
 
 @Loop
 def _walk(
-    x: Floats, ends: Floats, slopes: Floats, curvature: Floats, starts: Ints, partners: Ints, products: Floats,
+    x: Floats, ends: Floats, slopes: Floats, curvature: Floats,
+    starts: Ints, partners: Ints, products: Floats,
     values: Floats, equalities: int, firsts: Ints, rows: Ints, entries: Floats,
     unit: float, tenure: int, noise: NDArray[np.uint8], barred: Ints, best: Floats,
 ) -> None:  # fmt: skip
+    """Its arguments are the point, the objective's slopes and Hessian, the rows' values and their columns."""
     value, least, price = 0.0, np.inf, unit
     for step in range(len(noise)):
         violation = 0.0

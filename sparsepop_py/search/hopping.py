@@ -26,9 +26,10 @@ PATIENCE, GAIN = 12, 1e-4
 """After so many hops that gain less than this share, the walk begins anew, or goes back to the best point."""
 FEASIBLE, NEARLY = 1e-5, 1e-2
 """A place counts as feasible up to the first violation, and is worth finishing up to the second."""
-UNDISTURBED = 0.4
-"""With integers, this share of the hops leave the change to them alone."""
-JUMPS, JUMP_WORK, WHOLE_WORK = 6, 0.05, 0.3
+UNDISTURBED, FORCED = 0.4, 0.4
+"""With integers, the first share of the hops leave the change to them alone. The second share force one of
+them to move, since the linear model may see no gain in any move."""
+JUMPS, JUMP_WORK, WHOLE_WORK = 6, 0.1, 0.3
 """The integers move up to so many times in a hop. Each MIP gets the first work, or the second if all of them
 are free."""
 FIRST_FREED, LEAST_FREED, MORE, FEWER = 20, 4, 1.15, 0.8
@@ -107,10 +108,19 @@ class Hopping:
         held[self._nearness.some_of(np.flatnonzero(held), int(self._freed), self._rng)] = False
         return held
 
+    def _ends(self, z: Floats, held: Bools) -> Floats:
+        ends, rng = self._steps.ends(z, held), self._rng
+        if self._place is not None and self._place.violation <= FEASIBLE and rng.random() < FORCED:
+            v = rng.choice(np.flatnonzero(self._system.integer & ~held))
+            moved = z[v] + rng.permutation([-1, 1]) * self._local.units()[v]
+            moved = np.clip(moved, *ends[:, v])
+            ends[:, v] = moved[np.abs(moved - z[v]).argmax()]
+        return ends
+
     def _jumps(self, place: Place, old: Place | None) -> Steps[Place]:
         """Move the integers and then the others, with a rising price and a falling radius until feasible."""
         held, integer, best = self._held(old), self._system.integer, None
-        ends, radius, price = self._steps.ends(place.z, held), self._draw(RADII), self._draw(PRICES)
+        ends, radius, price = self._ends(place.z, held), self._draw(RADII), self._draw(PRICES)
         for number in range(JUMPS):
             new = self._jump(place, ends, 2 * radius, price, held.any())
             if new is None and not number:

@@ -21,7 +21,7 @@ from sparsepop_py.search.scheduler import Offer, Strategy
 from sparsepop_py.support import costs, run
 from sparsepop_py.support.steps import Steps
 
-HEAD_START, WITHOUT_POINT = 1.0, 0.3
+HEAD_START, WITHOUT_POINT = 3.0, 1.0
 """The bounds have so much work to themselves, so that an easy problem pays nothing; or so much, while no
 point is known."""
 FROM_BEST = 0.5
@@ -29,7 +29,7 @@ FROM_BEST = 0.5
 
 
 class BetterPoints(Strategy):
-    """Makes one try after another. A subclass says what a try is, and its `name` is also that of its ration."""
+    """Makes one try after another. A subclass says what a try is. Its `name` is that of its ration."""
 
     def __init__(self, context: Context) -> None:
         self.context, self.state, self.rng = context, context.state, np.random.default_rng(0)

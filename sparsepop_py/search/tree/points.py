@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from sparsepop_py.recovery.single_moves import SingleMoves
+from sparsepop_py.recovery.tabu import Tabu
 from sparsepop_py.search.tree.heuristics.context import Context, Heuristic
-from sparsepop_py.search.tree.heuristics.cover import cover
+from sparsepop_py.search.tree.heuristics.cover import cover, has_factors_to_hold
 from sparsepop_py.search.tree.heuristics.descent import descent
 from sparsepop_py.search.tree.heuristics.neighbourhood import neighbourhood
 from sparsepop_py.search.tree.heuristics.rounding import rounding
@@ -35,8 +36,10 @@ class Points:
         if SingleMoves.suits(self._lifting):
             self._heuristics = {"rounding": rounding}
         elif context.relaxer.is_quick:
-            self._heuristics |= {"neighbourhood": neighbourhood} if context.integer.any() else {}
-            self._heuristics |= {"cover": cover} if len(self._lifting.nonlinear) else {}
+            system = context.goal.framed.reduction.system
+            wants_mip = context.integer.any() and (system.has_constraints or not Tabu.suits(system))
+            self._heuristics |= {"neighbourhood": neighbourhood} if wants_mip else {}
+            self._heuristics |= {"cover": cover} if has_factors_to_hold(self._lifting) else {}
 
     def resume(self, seed: int) -> None:
         """For a worker's short round: other random choices, and no search until it has been earned."""

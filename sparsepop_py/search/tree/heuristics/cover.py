@@ -7,6 +7,7 @@ from itertools import permutations
 
 import numpy as np
 
+from sparsepop_py.relaxation.lifted.lifting import Lifting
 from sparsepop_py.search.tree.heuristics.context import Context
 from sparsepop_py.search.tree.rules.fractional import WHOLE
 from sparsepop_py.support import costs
@@ -15,6 +16,11 @@ from sparsepop_py.support.arrays import Floats
 FROM_BEST, UPWARD = 0.3, 0.7
 """This share of the searches hold the best point's values. A held integer goes up past a random fraction
 below that."""
+
+
+def has_factors_to_hold(lifting: Lifting) -> bool:
+    """Products with binaries are exact as they are, so without others this is a search of the whole box."""
+    return any(sum(not lifting.two_valued[v] for v in m) > 1 for m in lifting.monomials[lifting.level + 1 :])
 
 
 def cover(context: Context, z: Floats, box: Floats, work: float) -> None:
