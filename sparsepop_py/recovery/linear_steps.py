@@ -33,7 +33,7 @@ OVERRUN = 10.0
 MIP_OPTIONS = {"mip_rel_gap": 1e-2, "mip_allow_restart": False, "mip_pscost_minreliable": 0}
 """The rows are only linearized, so a rough answer will do."""
 SPARED = "rins", "rens", "root_reduced_cost", "feasibility_jump"
-"""These heuristics of HiGHS would take most of a small MIP's time. An older release has no switch for some."""
+"""These heuristics of HiGHS would take most of a small MIP's time. Older releases lack some switches."""
 
 
 class Place(NamedTuple):

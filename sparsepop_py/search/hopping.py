@@ -26,9 +26,9 @@ PATIENCE, GAIN = 12, 1e-4
 """After so many hops that gain less than this share, the walk begins anew, or goes back to the best point."""
 FEASIBLE, NEARLY = 1e-5, 1e-2
 """A place counts as feasible up to the first violation, and is worth finishing up to the second."""
-UNDISTURBED, FORCED = 0.4, 0.4
-"""With integers, the first share of the hops leave the change to them alone. The second share force one of
-them to move, since the linear model may see no gain in any move."""
+UNDISTURBED, STALLED = 0.4, 6
+"""With integers, this share of the hops leave the change to them alone. After so many failures one of them is
+forced to move, since the linear model may see no gain in any move."""
 JUMPS, JUMP_WORK, WHOLE_WORK = 6, 0.1, 0.3
 """The integers move up to so many times in a hop. Each MIP gets the first work, or the second if all of them
 are free."""
@@ -110,7 +110,7 @@ class Hopping:
 
     def _ends(self, z: Floats, held: Bools) -> Floats:
         ends, rng = self._steps.ends(z, held), self._rng
-        if self._place is not None and self._place.violation <= FEASIBLE and rng.random() < FORCED:
+        if self._place is not None and self._place.violation <= FEASIBLE and self._failures >= STALLED:
             v = rng.choice(np.flatnonzero(self._system.integer & ~held))
             moved = z[v] + rng.permutation([-1, 1]) * self._local.units()[v]
             moved = np.clip(moved, *ends[:, v])
@@ -120,12 +120,13 @@ class Hopping:
     def _jumps(self, place: Place, old: Place | None) -> Steps[Place]:
         """Move the integers and then the others, with a rising price and a falling radius until feasible."""
         held, integer, best = self._held(old), self._system.integer, None
+        is_part = bool(held.any())
         ends, radius, price = self._ends(place.z, held), self._draw(RADII), self._draw(PRICES)
         for number in range(JUMPS):
-            new = self._jump(place, ends, 2 * radius, price, held.any())
+            new = self._jump(place, ends, 2 * radius, price, is_part)
             if new is None and not number:
-                new = self._jump(place, ends, WIDEST, price, held.any())
-            if new is None or (number and held.any() and (new.z == place.z)[integer].all()):
+                new = self._jump(place, ends, WIDEST, price, is_part)
+            if new is None or (number and is_part and (new.z == place.z)[integer].all()):
                 break
             yield
             place = self._steps.descend(new, radius, price)
@@ -133,7 +134,7 @@ class Hopping:
             if place.violation > FEASIBLE:
                 price, radius = (
                     min(10 * price, HIGHEST_PRICE),
-                    radius / 2 if held.any() else self._draw(RADII),
+                    radius / 2 if is_part else self._draw(RADII),
                 )
             elif old is not None or not gained or self._record is None:
                 break

@@ -98,7 +98,7 @@ TABU_SEARCH = Operation(1e-3, entries=6e-9)
 LINEAR_STEP = Operation(1.2e-3, entries=5e-7, steps=1.5e-5, step_entries=2.5e-9)
 LINEAR_JUMP = Operation(0.015, entries=4e-6, steps=1.5e-4, step_entries=1e-8)
 NEAREST_VARIABLES = Operation(4e-4, entries=2e-7)
-INTERVAL_PASS = Operation(1e-4, entries=1.5e-8)
+INTERVAL_PASS = Operation(2e-4, entries=3.5e-8)
 BOX_COMPARISON = Operation(2e-5, pairs=2e-8)
 
 # A tree and its nodes

@@ -262,7 +262,8 @@ def test_the_rows_of_a_tree_are_not_built_once_the_time_is_up():
             build()
 
 
-def test_a_heuristic_runs_on_its_share_of_the_work():
+def test_a_heuristic_runs_on_its_share_of_the_work(monkeypatch):
+    monkeypatch.setattr("sparsepop_py.search.rations.LEAST_RATE", 1.0)  # so that it does not dwindle
     rations, ran = Rations(Incumbents(spop.Problem("x^2").system, 1e-6)), 0
     rations.incumbents.offer(np.zeros(1))
     with run.running(None, run.Progress()):

@@ -82,7 +82,7 @@ class Sieve:
         middle, widths, boxes = low / 2 + high / 2, high - low, np.stack([low, -high], axis=1)
         wide, resolved = (widths > share * self._lengths(middle) for share in (SMALL, RADII[-1]))
         self._isolate(middle[(~wide | (widths < CONVERGING * before)).all(axis=1)])
-        unknown, is_small = ~self._is_known(boxes), ~wide.any(axis=1)
+        unknown, is_small = ~self._is_known(boxes), wide.sum(axis=1) == 0
         again = ((widths < NARROWED * before) & np.where(is_small[:, None], resolved, wide)).any(axis=1)
         self.undecided = np.concatenate([self.undecided, boxes[unknown & is_small & ~again]])
         split = unknown & ~is_small & ~again

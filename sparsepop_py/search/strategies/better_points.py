@@ -19,6 +19,7 @@ from sparsepop_py.search.hopping import Hopping
 from sparsepop_py.search.presolved import Presolved
 from sparsepop_py.search.scheduler import Offer, Strategy
 from sparsepop_py.support import costs, run
+from sparsepop_py.support.arrays import Floats
 from sparsepop_py.support.steps import Steps
 
 HEAD_START, WITHOUT_POINT = 3.0, 1.0
@@ -104,7 +105,7 @@ class TabuSearch(BetterPoints):
         tabu = Tabu(reduction.system)
 
         def walk() -> Steps[None]:
-            start = rng.uniform(reduction.system.lower, reduction.system.upper)
+            start: Floats = rng.uniform(reduction.system.lower, reduction.system.upper)
             if state.point is not None and rng.random() < FROM_BEST:
                 start = state.point[reduction.kept]
             if (found := tabu.walk(start, rng)) is not None:
