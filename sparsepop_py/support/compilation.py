@@ -36,7 +36,16 @@ def inner(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     """For calls from other kernels. It is never cached, so that a kernel's code is made from its sources
     alone, whatever else the cache holds."""
     options = options | {"no_cpython_wrapper": True}
-    return numba.njit(**options)(function)
+    dispatcher: Any = numba.njit(**options)(function)
+    if options.get("_nrt") is False:  # Numba would compile a helper anew for each constant that it is passed
+        with suppress(*_OTHER_NUMBA):
+            template = dispatcher.get_call_template
+            dispatcher.get_call_template = lambda given, named: template(tuple(map(_widened, given)), named)
+    return dispatcher
+
+
+def _widened(kind: Any) -> Any:
+    return numba.int64 if isinstance(kind, numba.types.Integer) else numba.types.unliteral(kind)
 
 
 class Entry:

@@ -9,6 +9,7 @@ from __future__ import annotations
 import hashlib
 import re
 import sys
+import time
 from collections.abc import Callable
 from functools import cache, cached_property
 from importlib import import_module
@@ -26,6 +27,10 @@ ENTRY_SECONDS = 5e-7
 """What the interpreter takes for each entry of a loop's arrays."""
 NUMBA_SECONDS, LOAD_SECONDS, COMPILE_SECONDS = 0.25, 0.002, 0.6
 """To import Numba, to load a loop from the cache, and to compile one."""
+ROUTINE_SECONDS = 2.5
+"""A routine is compiled once it has been interpreted for so long, in all runs."""
+_UNCOUNTED = {"_nrt": False}
+"""Without this, each call would count references to every array in its arguments."""
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _IMPORT = re.compile(r"^from ([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
 
@@ -100,7 +105,7 @@ class Loop(Kernel):
 
     spent = 0.0
     """the seconds of all the loops in the interpreter, by prediction"""
-    _own, _is_compiled = 0.0, False
+    _own, _is_compiled, _compile_seconds = 0.0, False, COMPILE_SECONDS
 
     def __call__(self, *arguments: Any) -> Any:
         if not self._is_compiled:
@@ -124,7 +129,43 @@ class Loop(Kernel):
         total += float(kernel_cache.load(tally) or 0)
         if kernel_cache.save(tally, repr(total).encode()):
             self._own = 0.0
-        return total > COMPILE_SECONDS
+        return total > self._compile_seconds
+
+
+class Routine(Loop):
+    """A loop whose time cannot be told from its arguments, so it is timed. It allocates nothing, and may call
+    `helper` functions."""
+
+    _compile_seconds = ROUTINE_SECONDS
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function, **_UNCOUNTED)
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self._is_compiled:
+            return self._entry.call(*arguments)
+        started, result = time.perf_counter(), self.py_func(*arguments)
+        self.expect(time.perf_counter() - started)
+        return result
+
+    def expect(self, seconds: float, repeats: int = 0) -> None:
+        """Count so much time in the interpreter, which may still be to come. Its likely `repeats` count
+        towards loading Numba, but not towards compiling."""
+        Loop.spent += repeats * seconds
+        self._is_compiled = self._is_compiled or self._pays(seconds)
+
+    def _before_waiting(self) -> None:
+        Kernel._before_waiting(self)
+
+
+class _Helper(Kernel):
+    def __call__(self, *arguments: Any) -> Any:
+        return self.py_func(*arguments)
+
+
+def helper(function: Callable[..., Any]) -> Any:
+    """A part of a `Routine`, which is compiled with it and else interpreted."""
+    return _Helper(function, **_UNCOUNTED)
 
 
 def rehearsed(rehearsal: str) -> list[tuple[Kernel, tuple[Any, ...]]]:
