@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass, field
 from itertools import accumulate, compress, pairwise
 from typing import Any, NamedTuple
@@ -20,7 +21,7 @@ from sparsepop_py.polynomial.table import Table
 from sparsepop_py.support.arrays import Ints, once_each
 from sparsepop_py.support.errors import CertificateError
 
-VANISHING = ("equality", "values")
+VANISHING = ("equality", "values", "zero", "multiple")
 """The facts that say that a polynomial is zero. The others say that it is nonnegative."""
 
 
@@ -60,6 +61,8 @@ class Facts:
         (self.objective,), self.equalities, self.inequalities, cones, matrices = rows
         self.typed: tuple[Graph, System] | None = None
         """the problem's graph and domains, if these rows were expanded from them"""
+        self.forms: dict[int, Poly] = {}
+        """the polynomial that each new variable stands for, in the others"""
         self.cones = runs(cones, system.cone_sizes.tolist())
         self.sides = system.matrix_sides.tolist()
         self.matrices = runs(matrices, [side * (side + 1) // 2 for side in self.sides])
@@ -73,6 +76,18 @@ class Facts:
             for sign, ends in self.ends.items():
                 if (end := ends[variable]) is not None:
                     self.tighten(variable, sign, end)
+
+    def copy(self) -> Facts:
+        """It can gain bounds and variables without changing this one."""
+        self.algebra.spend(2 * self.size + len(self.equalities))
+        other = copy.copy(self)
+        other.equalities, other.integer, other.forms = (
+            list(self.equalities),
+            list(self.integer),
+            dict(self.forms),
+        )
+        other.ends = {sign: list(ends) for sign, ends in self.ends.items()}
+        return other
 
     def _admit_zero(self, variable: int) -> None:
         """A semicontinuous variable lies in the hull of zero and its bounds, and not between them."""
@@ -128,6 +143,10 @@ class Facts:
                 value = read.rational(value)
                 require(self.bound is not None and self.bound <= value, "the bound is beyond a cutoff")
                 return self.algebra.add_multiple({(): value} if value else {}, -ONE, objective)
+            case ["zero", terms]:
+                p = read.polynomial(self.algebra, terms, self.size)
+                require(not self.algebra.compose(p, self.forms), "a polynomial in the forms is not zero")
+                return p
             case ["gap", v, k]:
                 return self._roots(self.variable(v), read.whole(k), k + 1)
             case ["values", v, first, last]:

@@ -26,6 +26,7 @@ from sparsepop_py.checker.points import greatest_value
 from sparsepop_py.checker.quotients import quotient_range
 from sparsepop_py.checker.ranges import is_at_least
 from sparsepop_py.checker.rewriting import rewrite
+from sparsepop_py.checker.tree import Tree
 from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.polynomial.table import Table
@@ -141,9 +142,17 @@ class Proof:
         self.chart = self._stated = Chart(facts, {})
         self.waiting: list[tuple[dict[int, list[fmpq | None]], bool]] = []
         """for each case that is still to come, its bounds and whether it is finished already"""
+        self.tree: Tree | None = None
+        """it lasts from a step `columns` to the next step that is not its own"""
 
     def take(self, step: Any) -> None:
+        tree, self.tree = self.tree, None
         match read.field(step, "rule"):
+            case "columns":
+                self.tree = Tree(self.facts, step)
+            case "moves" | "case" if tree is not None:
+                tree.take(step) if step["rule"] == "moves" else _within(tree, step)
+                self.tree, self.finished = tree, self.finished or (tree.finished and not tree.waiting)
             case "chart":
                 self.chart = Chart(self.facts, step)
             case "intervals":
@@ -244,3 +253,12 @@ class Proof:
             self.finished |= value > 0
         else:
             self.facts.tighten(target[0], target[1], value)
+
+
+def _within(tree: Tree, step: Record) -> None:
+    """Other steps, in the present case of a tree."""
+    inner = Proof(tree.facts())
+    for own in read.listed(step, "steps"):
+        inner.take(own)
+    require(not inner.waiting, "a case is missing")
+    tree.learn(inner.facts, inner.finished)

@@ -5,14 +5,14 @@ from __future__ import annotations
 from typing import Any
 
 from sparsepop_py.checker import document as read
-from sparsepop_py.checker.algebra import ONE, Poly
+from sparsepop_py.checker.algebra import ONE
 from sparsepop_py.checker.document import require
 from sparsepop_py.checker.facts import Facts
 
 
 def rewrite(facts: Facts, record: Any) -> None:
     """Each of the `forms` adds a variable t, and the equality t - form = 0 after the others."""
-    algebra, images, stated = facts.algebra, dict[int, Poly](), len(facts.equalities)
+    algebra, images, stated = facts.algebra, facts.forms, len(facts.equalities)
     for listed in read.listed(record, "forms"):
         form, t = read.polynomial(algebra, listed, facts.size), facts.size
         images[t] = algebra.compose(form, images)
