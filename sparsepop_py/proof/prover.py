@@ -19,6 +19,7 @@ from flint import fmpq
 
 from sparsepop_py.checker.algebra import ONE, ZERO, Poly, exact, has_error
 from sparsepop_py.checker.document import Record
+from sparsepop_py.checker.facts import Facts
 from sparsepop_py.checker.intervals import least
 from sparsepop_py.checker.proof import Proof
 from sparsepop_py.conic.solution import Answer
@@ -52,16 +53,17 @@ Claim = tuple[int, int, fmpq]
 class Prover:
     """Proves things about the feasible points whose objective is below the least cutoff met so far."""
 
-    def __init__(self, model: Formulation) -> None:
-        self._model, self._facts = model, facts_of(model)
+    def __init__(self, model: Formulation, facts: Facts | None = None) -> None:
+        """`facts` are those within a case of another proof."""
+        self._model, self._facts = model, facts or facts_of(model)
         self._proof, self._steps = Proof(self._facts), list[Record]()
         self._chart = self._stated = self._proof.chart
         self._charted: tuple[object, object] = (None, None)
         self._chart_step: list[Record] = []
         self._replayed: WeakSet[Any] = WeakSet()
-        for k, row in enumerate(self._facts.inequalities):
+        for k, row in enumerate([] if facts else self._facts.inequalities):
             self._copy_bound(k, row)
-        for k, row in enumerate(self._facts.equalities):
+        for k, row in enumerate([] if facts else self._facts.equalities):
             self._exclude_zero(k, row)
 
     def suppose(self, cutoff: float | None) -> None:
@@ -221,19 +223,13 @@ class Prover:
         return None if best is None else self._text(best[1], best[0])
 
     def by_cases(self, cases: Cases) -> Iterator[str]:
-        """The certificate of a tree. Where it has moment relaxations, this prover is left in the last
-        case."""
+        """The certificate of a tree."""
         self.confirmed(cases.box)
         value = exact(cases.bound) if math.isfinite(cases.bound) else None
         if (supposed := self._facts.bound) is not None:
             value = supposed if value is None else min(value, supposed)
-
-        def row(k: int) -> tuple[Fact, fmpq]:
-            fact, weight = self._row(k)
-            return ["cutoff", str(value)] if fact[0] == "cutoff" else fact, weight
-
-        steps = cases.steps(row, value)
-        if cases.has_moment_bounds:
+        steps = cases.steps(value)
+        if cases.book.held:
             return self._file([], self._taken(steps, cases.bound))
         return self._file(cast(Iterator[Record], steps), value)
 
@@ -242,12 +238,13 @@ class Prover:
         self.suppose(goal if math.isfinite(goal) else None)
         values = [] if self._facts.bound is None else [self._facts.bound]
         for step in steps:
-            if isinstance(step, MomentBound):
-                values += self._leaf(step.relaxation, step.answer, goal)
-                continue
-            if step["rule"] == "otherwise":
-                self._proof.finished, self._charted = True, (None, None)
-            self._take(step)
+            if not isinstance(step, MomentBound):
+                self._take(step)
+            elif (tree := self._proof.tree) is not None and not tree.finished:
+                inner = Prover(self._model, tree.facts())
+                values += inner._leaf(step.relaxation, step.answer, goal)
+                self._steps.append({"rule": "case", "steps": inner._steps})
+                tree.finished = True
         return min(values, default=None)
 
     def _leaf(self, relaxation: MomentRelaxation, answer: Answer, goal: float) -> list[fmpq]:

@@ -40,6 +40,9 @@ MOST_LAG, GUESSED_GAP = 6.0, 0.1
 COMBINATORIAL, ROWS_EACH = 10.0, 0.25
 """Anything but the LP tree is so many times less likely to close the gap, if there are over so many rows for
 each integer."""
+MANY_INTEGERS = 10
+"""With so many of those, local searches seldom find a point before the tree does, so it has the first
+turn."""
 FEW_VARIABLES = 100
 """With no more variables, the cheap relaxations come before the shape, since their moments show every
 minimizer."""
@@ -72,6 +75,8 @@ class Context:
         self.hierarchy = Hierarchy(self.presolved)
         integers, rows = model.system.integer.sum(), sum(t.size for t in model.system.constraint_tables)
         self.handicap = COMBINATORIAL if integers and rows > 1 + ROWS_EACH * integers else 1.0
+        self.tree_comes_first = self.may_branch and self.handicap > 1 and integers >= MANY_INTEGERS
+        self.tree_comes_first &= not self.is_fixed and options.solver == "builtin"
 
     @property
     def budget(self) -> float:

@@ -130,6 +130,8 @@ class Search:
             context.state.take_mirrors()
         elif closed:
             relaxing.complete_minimizers(context)
+        if closed and context.state.trees:
+            context.state.take_copies()
         self._fall_back()
         why = "the gap is closed" if closed else "no offer is left"
         with self._logged("proof of the bound", "prove it, or look for a point that refutes it", why):

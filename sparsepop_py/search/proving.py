@@ -122,7 +122,7 @@ class Proofs:
         try:
             run.stage("certifying the tree")
             with without_collection():
-                prover = Prover(self.model) if cases.has_moment_bounds else self.prover
+                prover = Prover(self.model) if cases.book.held else self.prover
                 return self._checked(prover.by_cases(cases))
         except run.Stopped as stop:
             raise CertificateError(str(stop)) from None

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -16,7 +15,7 @@ from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.presolve.box import Box
 from sparsepop_py.presolve.domains import without_semicontinuity
-from sparsepop_py.presolve.orderings import Ordering
+from sparsepop_py.presolve.orderings import Ordering, orderings
 from sparsepop_py.presolve.propagation import term_ranges
 from sparsepop_py.presolve.shape import Shape
 from sparsepop_py.proof.cases import Cases
@@ -145,6 +144,10 @@ class SearchState:
     def shape(self) -> Shape:
         return Shape.of(self.model.problem.graph, self.model.problem._stated)
 
+    @cached_property
+    def orderings(self) -> list[Ordering]:
+        return orderings(self.model.system)
+
     def is_near_floor(self) -> bool:
         """Whether the ranges of the graph close the gap."""
         return self.value - self.shape.floor <= self.gap * self.size * INSIDE
@@ -260,10 +263,10 @@ class SearchState:
             self.take_guess(x)
 
     @run.phase("local search")
-    def take_copies(self, orderings: Sequence[Ordering]) -> None:
-        """List the minimizers that these orderings kept a tree from finding. The best point stays first."""
-        if orderings and self.incumbents.points:
-            self.incumbents.points = with_copies(self.model, self.incumbents, orderings)
+    def take_copies(self) -> None:
+        """List the minimizers that the orderings kept a tree from finding. The best point stays first."""
+        if self.orderings and self.incumbents.points:
+            self.incumbents.points = with_copies(self.model, self.incumbents, self.orderings)
 
     def bound_by_terms(self, system: System) -> None:
         """A bound that needs no relaxation. It is a good one where forms are kept, as in a sum of squares."""

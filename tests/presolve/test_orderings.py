@@ -137,7 +137,7 @@ def copies(problem, point):
     state = SearchState(model := Formulation.of(problem), 1e-6)
     state.take_guess(np.array(point, dtype=float))
     best = state.point
-    state.take_copies(orderings(model.system))
+    state.take_copies()
     assert state.point is best
     for own in state.incumbents.points:
         assert own.x == pytest.approx(model.filled(own.x))

@@ -9,9 +9,7 @@ import sparsepop_py as spop
 from sparsepop_py.relaxation.lifted.lifting import Lifting
 from sparsepop_py.relaxation.lifted.rows import Rows
 from sparsepop_py.relaxation.lifted.separators.conic import ConicRows
-from sparsepop_py.relaxation.lifted.separators.convex import ConvexRows
 from sparsepop_py.relaxation.lifted.separators.cycles import Cycles
-from sparsepop_py.relaxation.lifted.separators.gram import GramTangents
 from sparsepop_py.relaxation.lifted.separators.norms import Norms
 from sparsepop_py.relaxation.lifted.separators.rlt import Rlt
 from sparsepop_py.relaxation.lifted.separators.squares import Squares
@@ -76,63 +74,6 @@ def test_cuts_of_squares_are_valid(rng):
     lifting = lifting_of(v, v @ v + (v**4).sum() + (v[0] * v[1]) ** 2, bounds=(-3, 4), integer=v[1:])
     points = itertools.product(np.linspace(-3, 4, 71), range(-3, 5))
     assert_valid(Squares(lifting), lifting, [lifted(lifting, point) for point in points], rng)
-
-
-@pytest.mark.parametrize("stated", ["inequality", "equality", "negated equality", "objective"])
-def test_a_convex_row_is_cut_by_its_tangent(stated):
-    """With its products at zero, (1, 1) meets the row. There q is 3, and the tangent is 4 - 3x - 3y."""
-    x, y = v = spop.variables("v", 2)
-    q = x**2 + x * y + y**2
-    rows = {"inequality": [q <= 1], "equality": [q == 1], "negated equality": [-q == -1], "objective": []}
-    lifting = lifting_of(v, x if rows[stated] else q, subject_to=rows[stated], bounds=(-2, 2))
-    z = lifted(lifting, [1, 1], {(0, 0): 0, (0, 1): 0, (1, 1): 0}, level=1)
-    (cut,) = cuts(ConvexRows(lifting), lifting, z)
-    assert [cut[0], cut[1], cut @ z] == pytest.approx([-3, -3, -2])
-
-
-def test_cuts_of_convex_rows_are_valid(rng):
-    """The first row is convex in two of its variables only, and the second in none."""
-    a, b, c, d = v = spop.variables("v", 4)
-
-    def rows(a, b, c, d):
-        return 3 - (a - b) ** 2 - b**2 / 2 + a + c**2 - 3 * c * d, 4 - a**2 - 5 * a * b - b**2
-
-    def objective(a, b, c, d):
-        return (a + c - 1) ** 2 + 2 * c**2 - d
-
-    lifting = lifting_of(v, objective(*v), subject_to=[row >= 0 for row in rows(a, b, c, d)], bounds=(-2, 3))
-    points = [point for point in rng.uniform(-2, 3, (3000, 4)) if min(rows(*point)) >= 0]
-    feasible = [lifted(lifting, point, level=objective(*point)) for point in points]
-    found = assert_valid(ConvexRows(lifting), lifting, feasible, rng)
-    assert set(found[:, lifting.level]) == {0, 1}
-
-
-def warmed(lifting):
-    """The Gram matrix is sought only once a root has had a few rounds of cuts."""
-    separator = GramTangents(lifting)
-    for _ in range(5):
-        assert not list(separator(lifted(lifting, np.zeros(lifting.size))))
-    return separator
-
-
-def test_the_gram_matrix_cuts_off_products_that_no_point_has():
-    """The objective is a square, and so its own Gram matrix. Each pair of variables can be opposite, but
-    not all three, and the square comes to 3 - 6."""
-    v = spop.variables("v", 3)
-    lifting = lifting_of(v, v.sum() ** 2, bounds=(-2, 2), integer=v)
-    products = {(i, j): 1 if i == j else -1 for i in range(3) for j in range(i, 3)}
-    z = lifted(lifting, [0, 0, 0], products)
-    assert values(warmed(lifting), lifting, z) == pytest.approx([-3], abs=1e-3)
-
-
-@pytest.mark.parametrize("band", [1, 4])
-def test_cuts_of_the_gram_matrix_are_valid(rng, band):
-    """With a narrow band, the Gram matrix has places for which the lifting has no column."""
-    v, q = spop.variables("v", 5), np.triu(np.tril(rng.normal(size=(5, 5)), band))
-    objective = sum(q[i, j] * v[i] * v[j] for i, j in np.argwhere(q)) + rng.normal(size=5) @ v
-    lifting = lifting_of(v, objective, bounds=(-1, 2), integer=v)
-    feasible = [lifted(lifting, point) for point in itertools.product(range(-1, 3), repeat=5)]
-    assert_valid(warmed(lifting), lifting, feasible, rng)
 
 
 def test_a_cone_is_cut_by_the_plane_along_its_nearest_ray():

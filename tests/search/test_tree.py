@@ -19,6 +19,7 @@ import sympy
 
 import sparsepop_py as spop
 from sparsepop_py.api.supervision import supervised
+from sparsepop_py.checker.tree import OTHERWISE, SPLIT
 from sparsepop_py.cli import main
 from sparsepop_py.formulation import Formulation
 from sparsepop_py.presolve.box import Box
@@ -48,6 +49,12 @@ from sparsepop_py.support.processes import Processes
 @pytest.fixture
 def only_trees(monkeypatch):
     monkeypatch.setattr(loop, "STRATEGIES", (LocalSearch, LinearTree, SemidefiniteTree))
+
+
+@pytest.fixture
+def early_sharing(only_trees, monkeypatch):
+    monkeypatch.setattr(sharing, "EXECUTOR_AFTER", 0.01)
+    monkeypatch.setattr("sparsepop_py.search.strategies.trees.SHORTEST_SLICE", 0.01)
 
 
 def integer_problem(seed):
@@ -133,17 +140,29 @@ def test_continuous_problems_with_known_minima(name, only_trees):
     assert result.bound <= minimum + 1e-10 <= result.value + 1e-9
 
 
+def moves_of(code):
+    while code:
+        yield code[: (length := 4 + sum(code[1:4]))]
+        code = code[length:]
+
+
 def corrupted(steps):
-    splits = [k for k, step in enumerate(steps) if step["rule"] == "split"]
-    others = [k for k, step in enumerate(steps) if step["rule"] == "otherwise"]
-    yield steps[: others[-1]]
-    yield steps[: splits[-1] + 1] + steps[min(k for k in others if k > splits[-1]) :]
-    yield steps[: splits[0]] + steps[splits[0] + 1 :]
+    moves = list(moves_of(steps[-1]["moves"]))
+    splits, others = ([k for k, move in enumerate(moves) if move[0] == kind] for kind in (SPLIT, OTHERWISE))
+    changed = [
+        moves[: others[-1]],
+        moves[: splits[-1] + 1] + moves[min(k for k in others if k > splits[-1]) :],
+    ]
+    changed.append(moves[: splits[-1]] + moves[splits[-1] + 1 :])
     for change in (1, -1):  # one case is narrowed, so the other has more to cover
-        yield [
-            step | {"at": str(int(step["at"]) + change)} if step["rule"] == "split" else step
-            for step in steps
-        ]
+        changed.append([[*m[:5], m[5] + change, m[6]] if m[0] == SPLIT else m for m in moves])
+    for own in changed:
+        yield [*steps[:-1], steps[-1] | {"moves": [number for move in own for number in move]}]
+
+
+def splits_in(certificate):
+    codes = (step.get("moves", []) for step in json.loads(certificate.text)["steps"])
+    return sum(move[0] == SPLIT for code in codes for move in moves_of(code))
 
 
 def test_a_certificate_with_a_case_removed_or_narrowed_is_refused(only_trees, tmp_path):
@@ -280,7 +299,7 @@ class Unreliable(ThreadPoolExecutor):
         return super().submit(job, *(arguments if self.submitted % 3 != 1 else (b"", 1)))
 
 
-def test_a_lost_task_loses_no_node(only_trees):
+def test_a_lost_task_loses_no_node(early_sharing):
     problem, best = knapsack()
     with Unreliable(2) as executor:
         result = spop.solve(problem, executor=executor)
@@ -288,7 +307,7 @@ def test_a_lost_task_loses_no_node(only_trees):
     assert any("a worker failed with EOFError" in note for note in result.notes)
 
 
-def test_a_dask_client_with_no_workers_does_not_stall_the_search(only_trees):
+def test_a_dask_client_with_no_workers_does_not_stall_the_search(early_sharing):
     distributed = pytest.importorskip("distributed")
     problem, best = knapsack()
     cluster = distributed.LocalCluster(n_workers=0, dashboard_address=None, host="127.0.0.1")
@@ -299,7 +318,7 @@ def test_a_dask_client_with_no_workers_does_not_stall_the_search(only_trees):
     assert (closed.status, closed.value) == ("optimal", best) and "was closed" in closed.notes[-1]
 
 
-def test_a_root_is_not_finished_for_workers_that_would_have_no_nodes(only_trees, monkeypatch):
+def test_a_root_is_not_finished_for_workers_that_would_have_no_nodes(early_sharing, monkeypatch):
     queues, finish_node = [], Tree.finish_node
     monkeypatch.setattr(Tree, "finish_node", lambda tree: (queues.append(len(tree.queue)), finish_node(tree)))
     monkeypatch.setattr(sharing, "EXECUTOR_AFTER", 0.0)
@@ -315,7 +334,8 @@ def test_an_exception_in_a_process_of_our_own_is_reported():
         assert processes.submit(divmod, 7, 2).result() == (3, 1)
 
 
-def test_the_caller_can_choose_the_threads_of_highs_before_and_after_a_tree(only_trees):
+def test_the_caller_can_choose_the_threads_of_highs_before_and_after_a_tree(only_trees, monkeypatch):
+    monkeypatch.setattr("sparsepop_py.relaxation.lifted.linear.MOST_DENSE", 0)
     problem, best = knapsack(12)
     for threads in (2, 3):
         assert spop.solve(problem).value == best
@@ -329,7 +349,7 @@ def test_the_caller_can_choose_the_threads_of_highs_before_and_after_a_tree(only
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork here")
 @pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
-def test_workers_that_are_forked_from_a_run_answer(only_trees, monkeypatch):
+def test_workers_that_are_forked_from_a_run_answer(early_sharing, monkeypatch):
     monkeypatch.setattr(pools, "PATIENCE", 30.0)
     problem, best = knapsack()
     executor = ProcessPoolExecutor(2, multiprocessing.get_context("fork"))
@@ -353,7 +373,8 @@ def test_a_call_that_highs_refuses_is_an_error():
 
 
 def test_a_tree_that_highs_refuses_leaves_the_others_to_go_on(monkeypatch):
-    monkeypatch.setattr("sparsepop_py.relaxation.lifted.linear.OPTIONS", {"no such option": 1})
+    monkeypatch.setattr("sparsepop_py.relaxation.lifted.programs.OPTIONS", {"no such option": 1})
+    monkeypatch.setattr("sparsepop_py.relaxation.lifted.linear.MOST_DENSE", 0)
     monkeypatch.setattr(loop, "STRATEGIES", (LocalSearch, LinearTree))
     assert "HiGHS refused" in spop.solve(knapsack(12)[0]).reason
 
@@ -374,7 +395,7 @@ def test_integers_far_from_the_origin():
     assert result.value == min(i * j - j * k + 2 * i * k for i, j, k in whole) == -1716
 
 
-def test_a_dask_cluster_that_loses_a_worker(only_trees, monkeypatch):
+def test_a_dask_cluster_that_loses_a_worker(early_sharing, monkeypatch):
     distributed = pytest.importorskip("distributed")
     (problem, best), real, lost = knapsack(), pools.wait, []
     with distributed.LocalCluster(
@@ -397,8 +418,10 @@ def test_own_workers_from_a_script_with_no_guard(tmp_path):
     problem.write(tmp_path / "model.pop")
     (tmp_path / "script.py").write_text(
         "import sys, sparsepop_py as spop\n"
+        "from sparsepop_py.search import loop\n"
         "from sparsepop_py.search.tree import sharing\n"
-        "sharing.OWN_WORKERS_AFTER, sharing.cores, merge = 0.1, lambda: 2, sharing._merge\n"
+        "sharing.OWN_WORKERS_AFTER, sharing.cores, merge = 0.01, lambda: 2, sharing._merge\n"
+        "sys.modules['sparsepop_py.search.strategies.trees'].SHORTEST_SLICE = 0.01\n"
         "sys.modules['sparsepop_py.support.pools'].cores = sharing.cores\n"
         "sharing._merge = lambda tree, answered: (print(len(answered)), merge(tree, answered))\n"
         "result = spop.solve(spop.read('model.pop'))\n"
@@ -423,7 +446,7 @@ def test_a_tree_of_moment_relaxations_is_proved(integer, monkeypatch):
     problem = spop.Problem(motzkin, bounds={x: (-9, 11), y: (-12, 8)}, integer=integer)
     result = spop.solve(problem, 3, branch=True, gap=1e-4)
     assert (result.status, result.proved) == ("optimal", True) and result.nodes > 1
-    assert -1e-4 <= result.bound <= 0 and '"otherwise"' in result.certificate.text
+    assert -1e-4 <= result.bound <= 0 and splits_in(result.certificate)
 
 
 def test_a_tree_of_moment_relaxations_with_an_empty_case(monkeypatch):
@@ -454,7 +477,7 @@ def test_a_long_certificate_is_checked_from_a_file_and_pickles(only_trees, monke
     problem, best = knapsack(12)
     certificate = pickle.loads(pickle.dumps(spop.solve(problem).certificate))
     certificate.write(tmp_path / "tree.cert")
-    assert certificate.text.count("otherwise") > 1
+    assert splits_in(certificate) > 1
     assert best <= spop.verify(problem, tmp_path / "tree.cert").certified_bound < best + 1
 
 

@@ -1,24 +1,17 @@
-"""McCormick's rows: for a column z = a b, the product of a bound on a and a bound on b, linearized.
-
-The chord above each absolute value also changes with the box, and has a row of the same shape after them.
-"""
+"""McCormick's rows: for a column z = a b, the product of a bound on a and a bound on b, linearized."""
 
 from __future__ import annotations
-
-from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
 
-from sparsepop_py.relaxation.lifted.kinks import Kink
+from sparsepop_py.relaxation.lifted.kernels.envelopes import HUGE, KINDS
 from sparsepop_py.relaxation.lifted.lifting import Lifting
 from sparsepop_py.relaxation.lifted.rows import Fact
 from sparsepop_py.support.arrays import Floats, Ints
 
 FEW_PRODUCTS = 300
 """With more products, an LP leaves out the sides of each envelope against which no row pushes."""
-HUGE = 1e10
-"""A bound of this size gives no row, since it would swamp the others."""
 
 
 class Envelopes:
@@ -31,13 +24,9 @@ class Envelopes:
         settled = np.append(lifting.two_valued, False)[np.minimum(a, lifting.size)]
         kept = (a != b) | ((sides[0] <= sides[1]) & ~settled)
         if not every_side and count > FEW_PRODUCTS:
-            kept &= _pushed(lifting)[sides[0] ^ sides[1], z]
+            kept &= pushed(lifting)[sides[0] ^ sides[1], z]
         self.columns, self._sides = np.array([z, a, b, 0 * z + lifting.one])[:, kept], sides[:, kept]
-        self.products = self.columns.shape[1]
-        self._kinks = [kink for kink in lifting.kinks if kink.variable is not None]
-        chords = [(kink.t, kink.variable, kink.variable, lifting.one, 0, 1) for kink in self._kinks]
-        lines = np.array(chords, dtype=np.int64).reshape(-1, 6).T
-        self.columns, self._sides = np.hstack([self.columns, lines[:4]]), np.hstack([self._sides, lines[4:]])
+        self.names = (KINDS * np.repeat(np.arange(count), 4) + 2 * sides[0] + sides[1])[kept]
         self._signs, self.size = 1.0 - 2 * self._sides, self.columns.shape[1]
 
     def ends(self, ranges: Floats) -> Floats:
@@ -50,10 +39,7 @@ class Envelopes:
         values = np.array([s * t, -s * f, -t * e, e * f])
         same = self.columns[1] == self.columns[2]
         values[1:3, same] = values[1, same] + values[2, same], 0 * values[2, same]
-        values = np.where((np.abs(ends) < HUGE).all(axis=0), values, 0.0)
-        for k, (kink, own) in enumerate(zip(self._kinks, ends.T[self.products :].tolist(), strict=True)):
-            values[:, self.products + k] = _chord(kink, *own)[0]
-        return values
+        return np.where((np.abs(ends) < HUGE).all(axis=0), values, 0.0)
 
     def matrix(self, values: Floats, rows: Ints) -> sparse.csr_array:
         entries = values[:, rows].T.ravel(), self.columns[:, rows].T.ravel(), 4 * np.arange(len(rows) + 1)
@@ -63,33 +49,27 @@ class Envelopes:
         return matrix
 
     def facts(self, ends: Floats, rows: Ints) -> list[Fact]:
-        monomials, size = self._lifting.monomials, self._lifting.size
         halves = (
-            [
-                ("bound", k, 1 - 2 * side, end) if k < size else ("range", monomials[k], 1 - 2 * side, end)
-                for k, side, end in zip(*(part[rows].tolist() for part in line), strict=True)
-            ]
+            zip(*(part[rows].tolist() for part in line), strict=True)
             for line in zip(self.columns[1:3], self._sides, ends, strict=True)
         )
-        first = self.products
-        return [
-            ("product", *pair) if k < first else _chord(self._kinks[k - first], *ends[:, k])[1]
-            for k, pair in zip(rows.tolist(), zip(*halves, strict=True), strict=True)
-        ]
+        return [product_fact(self._lifting, *pair) for pair in zip(*halves, strict=True)]
 
 
-@lru_cache(maxsize=4096)
-def _chord(kink: Kink, low: float, negated_high: float) -> tuple[tuple[float, ...], Fact]:
-    low, negated_high = (float(end) if abs(end) < HUGE else -np.inf for end in (low, negated_high))
-    if (chord := kink.chord(low, -negated_high)) is None:
-        return (0.0, 0.0, 0.0, 0.0), ()
-    return (-1.0, float(chord[0]), 0.0, float(chord[1])), chord[2]
+def product_fact(lifting: Lifting, *bounds: tuple[int, int, float]) -> Fact:
+    """Each bound is a column, a side and an end."""
+    return "product", *(
+        ("bound", k, 1 - 2 * side, end)
+        if k < lifting.size
+        else ("range", lifting.monomials[k], 1 - 2 * side, end)
+        for k, side, end in bounds
+    )
 
 
-def _pushed(lifting: Lifting) -> np.ndarray:
+def pushed(lifting: Lifting) -> np.ndarray:
     """The columns that some row gains from lowering, over those that one gains from raising."""
-    entries, pushed = lifting.rows.matrix.tocoo(), np.zeros((2, lifting.width), dtype=bool)
-    pushed[(entries.data > 0).astype(int), entries.col] = True
-    pushed[:, entries.col[lifting.rows.equal[entries.row]]] = True
-    pushed[:, lifting.factors[1:].ravel()] = True
-    return pushed
+    entries, found = lifting.rows.matrix.tocoo(), np.zeros((2, lifting.width), dtype=bool)
+    found[(entries.data > 0).astype(int), entries.col] = True
+    found[:, entries.col[lifting.rows.equal[entries.row]]] = True
+    found[:, lifting.factors[1:].ravel()] = True
+    return found

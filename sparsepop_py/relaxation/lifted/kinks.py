@@ -1,7 +1,6 @@
-"""Linear rows for t = |y|, where a row says t^2 = y^2 and y is linear: t >= y, t >= -y, and t <= the chord.
+"""The absolute values t = |y| of a system, where a row says t^2 = y^2 and y is linear.
 
-The chord is t itself once y has one sign, so a split at the kink makes the relaxation exact. Each row is a
-`root` fact: if q >= 0 and q^2 >= p^2, then q >= p.
+The rows t >= y and t >= -y are `root` facts: if q >= 0 and q^2 >= p^2, then q >= p.
 """
 
 from __future__ import annotations
@@ -10,7 +9,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 
 import numpy as np
 
@@ -20,8 +18,6 @@ from sparsepop_py.relaxation.lifted.rows import Fact
 Polynomial = dict[tuple[int, ...], Fraction]
 LONGEST = 100
 """A row with more terms is not taken for a square."""
-UNIT = ("range", (), 1, 0.0)
-"""The fact whose polynomial is 1."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,49 +29,11 @@ class Kink:
     equality: int
     weight: Fraction
 
-    @cached_property
-    def variable(self) -> int | None:
-        """That of y, if it has only one."""
-        variables = [m[0] for m in self.y if m]
-        return variables[0] if len(variables) == 1 else None
-
-    @cached_property
-    def _line(self) -> tuple[Fraction, Fraction]:
-        return self.y[max(self.y)], self.y.get((), Fraction(0))
-
-    @cached_property
-    def place(self) -> float:
-        return float(-self._line[1] / self._line[0]) + 0.0
-
     def below(self, sign: int) -> tuple[Polynomial, Fact]:
         """The row t - sign * y >= 0."""
         p = [(m, sign * c) for m, c in self.y.items()]
         fact = "root", ("bound", self.t, 1, 0.0), p, ("sum", [(("equality", self.equality), self.weight)])
         return {(self.t,): Fraction(1)} | {m: -c for m, c in p}, fact
-
-    def chord(self, low: float, high: float) -> tuple[Fraction, Fraction, Fact] | None:
-        """The slope and the constant of a line above t, while the one variable of y is in this range."""
-        (r, s), one = self._line, Fraction(1)
-        ends = [self._end(side, end) for side, end in ((1, low), (-1, high)) if math.isfinite(end)]
-        if not ends:
-            return None
-        side, past, distance = min(ends, key=lambda end: end[1])
-        excess: list[tuple[Fact, Fraction]]  # the line's square less y^2
-        if past <= 0 or len(ends) == 1:
-            slope, constant = side * one, past + abs(past)
-            line, excess = [(distance, one), (UNIT, abs(past))], [(distance, 2 * constant)]
-        else:
-            (_, left, rise), (_, right, fall) = ends
-            slope, constant = (right - left) / (left + right), 2 * left * right / (left + right)
-            line = [(rise, right / (left + right)), (fall, left / (left + right))]
-            excess = [(("product", rise, fall), 1 - slope**2)]
-        squares = "sum", [*excess, (("equality", self.equality), -self.weight)]
-        return slope * r, slope * s + constant, ("root", ("sum", line), [((self.t,), one)], squares)
-
-    def _end(self, side: int, end: float) -> tuple[int, Fraction, Fact]:
-        """Its side, how far y reaches past zero there, and the fact whose polynomial is y's way to it."""
-        (r, s), bound = self._line, ("bound", self.variable, side, side * end)
-        return side, -side * (r * Fraction(end) + s), ("sum", [(bound, r)])
 
 
 def square_roots(system: System) -> Iterator[tuple[int, int, Fraction, Polynomial]]:

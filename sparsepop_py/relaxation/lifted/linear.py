@@ -1,50 +1,42 @@
-"""Nodes as linear programs in HiGHS, each started from the basis of the last.
-
-HiGHS only suggests multipliers. What they prove is worked out from our own copy of the rows.
-"""
+"""Nodes as linear programs: the envelopes for the node's box, the stated rows, and the cuts."""
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from sparsepop_py.relaxation.lifted.duals import Combination, Sum
-from sparsepop_py.relaxation.lifted.envelopes import Envelopes
+from sparsepop_py.relaxation.lifted.domain import Multipliers
+from sparsepop_py.relaxation.lifted.duals import Sum
+from sparsepop_py.relaxation.lifted.kernels import simplex
+from sparsepop_py.relaxation.lifted.kernels.envelopes import refresh, survey
+from sparsepop_py.relaxation.lifted.kernels.layout import matrix_of
 from sparsepop_py.relaxation.lifted.lifting import Lifting
+from sparsepop_py.relaxation.lifted.programs import FIRST_CUT, DenseProgram, Program, SparseProgram, model_of
 from sparsepop_py.relaxation.lifted.relaxer import Patience, Relaxer, Solution
-from sparsepop_py.relaxation.lifted.rows import Rows
+from sparsepop_py.relaxation.lifted.rows import Lemma, Rows
+from sparsepop_py.relaxation.lifted.slots import reasons_of, slots_of
 from sparsepop_py.support import costs, run
 from sparsepop_py.support.arrays import Floats, Ints
-from sparsepop_py.support.highs import Highs, RefusedError, as_lower
+from sparsepop_py.support.highs import RefusedError
 from sparsepop_py.support.steps import Steps
 
-OPTIONS: dict[str, Any] = {
-    "presolve": "off",
-    "simplex_dual_edge_weight_strategy": 1,
-    "primal_feasibility_tolerance": 1e-8,
-    "dual_feasibility_tolerance": 1e-9,
-    "small_matrix_value": 1e-12,
-}
-PRIMAL_SIMPLEX, DUAL_SIMPLEX = 4, 1
-LARGEST_ENTRY = 1e15
-"""HiGHS refuses a larger coefficient."""
-OLD_AGE, OLD_SHARE = 40, 0.1
+MOST_DENSE = 1200
+"""An LP with more columns goes to HiGHS."""
+OLD_AGE, OLD_SHARE = 200, 0.1
 """Cuts leave when so many solves have had no use for them, once they are this share of the rows."""
-NUDGE = 2e-8
-"""A column with one end gets a cost towards the other side, so that rounding cannot flip its reduced cost."""
-STALE = 0.02
-"""An envelope is rewritten once a factor's bound has moved inward by this share of its range."""
-NEGLIGIBLE = 1e-13
-"""A multiplier below this share of the largest is taken for zero."""
 LEAST_STEPS, TRIAL_STEPS = 5000, 60
 """A solve may take the first number of pivots and two for each entry. A trial of a branch takes the
 second."""
-PAUSE = 3000
+PAUSE = 1500
 """A long solve pauses after so many pivots."""
-MOST_TOUCHED = 80_000
-"""A pivot in a larger LP costs no more, since it touches only a part."""
+FEW_ROUNDS, MANY_ROUNDS, TANGENT_GAIN = 5, 100, 0.05
+"""Tangents are moved for up to so many rounds: the first number at a fractional point, unless they could end
+the node. They must promise this share of the gap, or else at a whole point most of the error."""
+SETTLED = 1e-9
+"""No tangent is worth a round that promises less than this share of the bound."""
 MIP_OVERRUN = 10.0
 """A limit on nodes does not bound the root of a MIP search. Under a time limit, it ends at so many times its
 work."""
@@ -54,182 +46,157 @@ does without restarts and strong branching, which would double its time."""
 
 
 class LinearRelaxer(Relaxer):
-    """It saves no basis, since most nodes follow their parent."""
-
     at_root, below_root, is_quick, dive = Patience(60, 2), Patience(3, 0), True, 0.6
 
-    def __init__(self, lifting: Lifting, cuts: Rows | None = None) -> None:
-        self.lifting, self._envelopes, self._highs = lifting, Envelopes(lifting, False), Highs(OPTIONS)
+    def __init__(
+        self, lifting: Lifting, cuts: tuple[Rows, Ints] | None = None, first_name: int = FIRST_CUT
+    ) -> None:
+        """`cuts` come with their names. New ones are named from `first_name` on."""
+        super().__init__(lifting)
         run.checkpoint()
-        self.rows = lifting.rows + cuts if cuts else lifting.rows
-        self._ranges, self._all = lifting.ranges(lifting.root), np.arange(lifting.width, dtype=np.int32)
-        self._highs.addVars(lifting.width, as_lower(self._ranges[0]), -as_lower(self._ranges[1]))
-        self._ends = self._envelopes.ends(self._ranges)
-        self._values, self._ages = self._envelopes.values(self._ends), np.zeros(len(self.rows))
-        count, self._nudge, self._cost = self._envelopes.size, NUDGE, np.zeros(lifting.width)
-        self._append(self._envelopes.matrix(self._values, np.arange(count)), np.zeros(count, dtype=bool))
-        self._append(self.rows.matrix, self.rows.equal)
-        self._take(self.rows)
-        self._objective_size = float(np.abs(self.rows.matrix[[0]].data[:-1]).max(initial=1e-6).clip(max=1))
+        self._slots, rows, names = slots_of(lifting)
+        self._products, self._next_name = np.ascontiguousarray(lifting.factors.T), first_name
+        self._fixed = sparse.vstack([rows, lifting.rows.matrix], format="csr")
+        self._fixed_equal = np.append(np.zeros(len(names), bool), lifting.rows.equal)
+        self._fixed_names = np.append(names, np.arange(len(lifting.rows)))
+        self._cuts, self._names = cuts or (Rows.of([], lifting.width), np.zeros(0, np.int64))
+        self._ages = np.zeros(len(self._names))
+        self._assemble()
+        self._made: Program | None = None
 
-    def _append(self, matrix: sparse.csr_array, equal: np.ndarray) -> None:
-        lower = -matrix[:, [self.lifting.one]].toarray().ravel()
-        matrix = matrix.copy()
-        matrix.data[(matrix.indices == self.lifting.one) | ~(np.abs(matrix.data) < LARGEST_ENTRY)] = 0
-        matrix.eliminate_zeros()
-        lower, upper = as_lower(lower), np.where(equal, -as_lower(-lower), np.inf)
-        self._highs.addRows(
-            len(lower), lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+    def _assemble(self) -> None:
+        rows = sparse.vstack([self._fixed, self._cuts.matrix], format="csr")
+        equal, names = (
+            np.append(self._fixed_equal, self._cuts.equal),
+            np.append(self._fixed_names, self._names),
         )
+        self._matrix = matrix_of(rows, equal, names)
 
-    def _take(self, rows: Rows) -> None:
-        self.rows, self._transposed, self._absolute = rows, rows.matrix.T, abs(rows.matrix).T
-        self._entries = rows.matrix.nnz + 6 * (self._envelopes.size + len(rows)) + 4 * self.lifting.width
+    def _program(self, box: Floats) -> Program:
+        """It is made for the first box, which sets the scales."""
+        if self._made is None:
+            kind = DenseProgram if self.lifting.width <= MOST_DENSE else SparseProgram
+            self._made = kind(self.lifting, self._matrix, box)
+        return self._made
 
     def strengthen(self, z: Floats, cuts: Rows) -> bool:
-        if not len(cuts):
+        if not len(cuts) or self._made is None:
             return False
-        costs.LP_ROWS.spend(entries=self._entries)
-        old = self._ages > OLD_AGE
-        old[: len(self.lifting.rows)] = False
-        if old.mean() > OLD_SHARE:
-            self._highs.deleteRows(
-                int(old.sum()), (self._envelopes.size + np.flatnonzero(old)).astype(np.int32)
-            )
-            self.rows, self._ages = self.rows.where(~old), self._ages[~old]
-        self._append(cuts.matrix, cuts.equal)
-        self._take(self.rows + cuts)
-        self._ages = np.append(self._ages, np.zeros(len(cuts)))
+        costs.LP_ROWS.spend(entries=len(self._matrix.values))
+        first = len(self._fixed_names)
+        old = (self._ages > OLD_AGE) & ~self._made.is_tight()[first:]
+        old &= old.sum() > OLD_SHARE * len(self._matrix.equal)
+        names = self._next_name + np.arange(len(cuts))
+        self.facts.update(zip(names.tolist(), cuts.facts, strict=True))
+        self._cuts, self._names = self._cuts.where(~old) + cuts, np.append(self._names[~old], names)
+        self._ages, self._next_name = (
+            np.append(self._ages[~old], np.zeros(len(cuts))),
+            self._next_name + len(cuts),
+        )
+        self._fixed.data[:] = self._matrix.values[: self._fixed.nnz]
+        self._assemble()
+        self._made.take(self._matrix, np.append(np.ones(first, bool), ~old))
         return True
 
-    @property
-    def cuts(self) -> Rows:
-        return self.rows.where(np.arange(len(self.rows)) >= len(self.lifting.rows))
+    def copier(self, first_name: int) -> tuple[Any, ...]:
+        return self.lifting, (self._cuts, self._names), first_name
 
-    def _move_to(self, ranges: Floats) -> None:
-        moved = np.flatnonzero((ranges != self._ranges).any(axis=0)).astype(np.int32)
-        self._highs.changeColsBounds(
-            len(moved), moved, as_lower(ranges[0, moved]), -as_lower(ranges[1, moved])
+    def save(self) -> object:
+        return self._made and self._made.save(), self._slots.points.copy()
+
+    def restore(self, saved: Any) -> None:
+        if saved is not None:
+            basis, self._slots.points[:] = saved
+            if self._made is not None and basis is not None:
+                self._made.restore(basis)
+
+    def _run(self, box: Floats, end: int, stopping: bool, pivots: int) -> int:
+        refresh(self._slots, self._matrix, box)
+        program, changed = self._program(box), self._slots.changed
+        status = program.solve(box, changed, end, True, stopping, pivots)
+        return (
+            program.solve(box, changed, end, False, stopping, pivots)
+            if status == simplex.UNBOUNDED
+            else status
         )
-        self._ranges, envelopes = ranges, self._envelopes
-        # A row is left as it is if it still holds, and is nearly as tight or has a two-valued factor.
-        ends, factors = envelopes.ends(ranges), envelopes.columns[1:3]
-        two_valued = np.append(self.lifting.two_valued, False)[np.minimum(factors, self.lifting.size)]
-        ends = np.where(two_valued, self._ends, ends)
-        changed = (ends < self._ends) | (ends - self._ends > -STALE * ranges.sum(axis=0)[factors])
-        chords = slice(envelopes.products, None)  # the least change can make one exact
-        changed[:, chords] = ends[:, chords] != self._ends[:, chords]
-        rows = np.flatnonzero((changed | (np.isinf(self._ends) & np.isfinite(ends))).any(axis=0))
-        if not len(rows):
-            costs.LP_CHANGE.spend()
-            return
-        self._ends = self._ends.copy()
-        self._ends[:, rows] = ends[:, rows]
-        values, before = envelopes.values(self._ends), self._values
-        self._values, (slots, places) = values, np.nonzero(values[:3] != before[:3])
-        costs.LP_CHANGE.spend(changes=len(slots) + len(rows))
-        for entry in zip(
-            places.tolist(),
-            envelopes.columns[slots, places].tolist(),
-            values[slots, places].tolist(),
-            strict=True,
-        ):
-            self._highs.changeCoeff(*entry)
-        for row, lower in zip(rows.tolist(), as_lower(-values[3, rows]).tolist(), strict=True):
-            self._highs.changeRowBounds(row, lower, np.inf)
 
-    def _run(self, column: int, sign: float, pivots: int) -> str:
-        """Minimize sign * column, for at most so many pivots."""
-        run.checkpoint()
-        highs, one_ended = self._highs, np.diff(np.isinf(self._ranges).astype(float), axis=0)[0]
-        cost = -self._nudge * one_ended * (self._absolute.sum(axis=1) > 0 if one_ended.any() else 0)
-        cost[column] = sign / self._objective_size if column == self.lifting.level else sign
-        if not np.array_equal(cost, self._cost):
-            highs.changeColsCost(len(cost), self._all, cost)
-            self._cost = cost
-        highs.setOptionValue("simplex_iteration_limit", pivots)
-        highs.setOptionValue("time_limit", highs.getRunTime() + max(run.remaining(), 0.0))
-        status = highs.run()
-        steps, touched = highs.iterations, min(self._entries, MOST_TOUCHED)
-        costs.LP_SOLVE.spend(entries=self._entries, steps=steps, step_entries=steps * touched)
-        if "Unbounded" in status and self._nudge and one_ended.any():
-            self._nudge = 0.0
-            return self._run(column, sign, pivots)
-        return status
-
-    def _optimized(self, column: int, sign: float) -> Steps[str]:
-        most = LEAST_STEPS + 2 * self._entries
-        for _ in range(0, most, PAUSE):
-            if (status := self._run(column, sign, PAUSE)) != "kIterationLimit":
+    def _optimized(self, box: Floats, end: int, stopping: bool) -> Steps[int]:
+        for _ in range(0, LEAST_STEPS + 2 * len(self._matrix.values), PAUSE):
+            if (status := self._run(box, end, stopping, PAUSE)) != simplex.UNFINISHED:
                 break
+            run.checkpoint()
             yield
         return status
 
-    def solve(self, ranges: Floats, threshold: float) -> Steps[Solution]:
-        self._move_to(ranges)
-        return self._solution(self.lifting.level, 1.0)
+    def solve(self, box: Floats, threshold: float, stopping: bool = True) -> Steps[Solution]:
+        level, program = self.lifting.level, self._program(box)
+        for number in range(MANY_ROUNDS):
+            status = yield from self._optimized(box, 2 * level, stopping)
+            if status not in (simplex.OPTIMAL, simplex.UNFINISHED):
+                return self._without_point(program, status)
+            x, interest = program.x, np.zeros(self.lifting.width)
+            moved, is_whole, convex, error = survey(
+                self._slots, self._matrix, self._products, box, x, program.y, interest
+            )
+            value = x.item(level)
+            if not moved or not _is_promising(value, threshold, number, is_whole, convex, error):
+                break
+            if number % FEW_ROUNDS == FEW_ROUNDS - 1:
+                run.checkpoint()
+                yield
+        if len(self._ages):
+            self._ages += 1
+            self._ages[program.y[len(self._fixed_names) :] != 0] = 0
+        multipliers = Multipliers(self._slots, self._matrix, program.y.copy())
+        return Solution(x.copy(), multipliers, interest, is_whole=is_whole, error=error)
 
-    def extreme(self, ranges: Floats, threshold: float, variable: int, sign: int) -> Steps[Solution]:
-        ranges = ranges.copy()
-        ranges[1, self.lifting.level] = -threshold
-        self._move_to(ranges)
-        self._highs.setOptionValue("simplex_strategy", PRIMAL_SIMPLEX)  # the basis stays feasible
-        try:
-            return (yield from self._solution(variable, sign))
-        finally:
-            self._highs.setOptionValue("simplex_strategy", DUAL_SIMPLEX)
+    def _without_point(self, program: Program, status: int) -> Solution:
+        if status in (simplex.INFEASIBLE, simplex.CUT_OFF):
+            return Solution(
+                None, Multipliers(self._slots, self._matrix, program.y), was_stopped=status == simplex.CUT_OFF
+            )
+        return Solution()
 
-    def estimate(self, ranges: Floats) -> float:
-        self._move_to(ranges)
-        status = self._run(self.lifting.level, 1.0, TRIAL_STEPS)
-        return np.inf if status == "kInfeasible" else self._highs.getObjectiveValue() * self._objective_size
+    def reasons(self, multipliers: Multipliers) -> Sum:
+        (slots, matrix, y), first = multipliers, len(self._slots.kinds)
+        rows = [
+            (self.facts[matrix.names.item(k)], y.item(k))
+            for k in (first + np.flatnonzero(y[first:])).tolist()
+        ]
+        rows = [row for row in rows if not isinstance(row[0], Lemma)]
+        return rows + reasons_of(self.lifting, slots, matrix, y)
 
-    def _solution(self, column: int, sign: float) -> Steps[Solution]:
-        status = yield from self._optimized(column, sign)
-        if status not in ("kOptimal", "kInfeasible", "kUnbounded"):
-            self._highs.clearSolver()
-            status = yield from self._optimized(column, sign)
-        if status == "kInfeasible":
-            _, found, ray = self._highs.getDualRay()
-            return Solution(None, self._combination(np.array(ray)) if found else None)
-        solution = self._highs.getSolution()
-        if not (solution.dual_valid and solution.value_valid) or status == "kUnbounded":
-            return Solution()
-        y = np.array(solution.row_dual)
-        own = y[self._envelopes.size :]
-        self._ages = np.where(own != 0, 0, self._ages + 1)
-        return Solution(np.array(solution.col_value), self._combination(y), self._absolute @ np.abs(own))
+    def extreme(self, box: Floats, variable: int, sign: int) -> Steps[Solution]:
+        status, program = (
+            (yield from self._optimized(box, 2 * variable + (sign < 0), False)),
+            self._program(box),
+        )
+        if status != simplex.OPTIMAL:
+            return self._without_point(program, status)
+        return Solution(program.x.copy(), Multipliers(self._slots, self._matrix, program.y))
 
-    def _combination(self, y: Floats) -> Combination:
-        envelopes, rows, ends, width = self._envelopes, self.rows, self._ends, self.lifting.width
-        y = np.where(np.abs(y) > NEGLIGIBLE * np.abs(y).max(initial=0), y, 0.0)
-        first, own = y[: envelopes.size], y[envelopes.size :]
-        own = np.where(rows.equal, own, np.maximum(own, 0))
-        used: Ints = np.flatnonzero((first > 0) & (self._values[0] != 0))
-        columns, terms = envelopes.columns[:, used].ravel(), (self._values[:, used] * first[used]).ravel()
-
-        def reasons() -> Sum:
-            stated = [(rows.facts[k], own.item(k)) for k in np.flatnonzero(own).tolist()]
-            return stated + list(zip(envelopes.facts(ends, used), first[used].tolist(), strict=True))
-
-        slopes = self._transposed @ own + np.bincount(columns, terms, width)
-        sizes = self._absolute @ np.abs(own) + np.bincount(columns, np.abs(terms), width)
-        return Combination(slopes, sizes, len(used) + int(np.count_nonzero(own)), reasons)
+    def estimate(self, box: Floats) -> float:
+        status = self._run(box, 2 * self.lifting.level, True, TRIAL_STEPS)
+        value = self._program(box).x.item(self.lifting.level) if status != simplex.INFEASIBLE else math.inf
+        return -math.inf if math.isnan(value) else value
 
     def integer_point(self, ranges: Floats, threshold: float, work: float) -> Floats | None:
         """By HiGHS's own search."""
-        self._move_to(ranges)
-        entries, integers = self._entries, np.flatnonzero(self.lifting.system.integer).astype(np.int32)
-        nodes = max(1, int(work / costs.MIP_NODE.seconds(entries=entries)))
-        left = max(run.remaining(), 0.0)
+        lifting, box, slots = self.lifting, ranges.copy(), self._slots
+        slots = slots._replace(ends=slots.ends.copy(), changed=slots.changed.copy())
+        matrix, box[1, lifting.level] = self._matrix._replace(values=self._matrix.values.copy()), -threshold
+        refresh(slots, matrix, box)
+        entries = int(np.count_nonzero(matrix.values)) + 6 * len(lifting.rows) + 4 * lifting.width
+        integers = np.flatnonzero(lifting.system.integer).astype(np.int32)
+        nodes, left = max(1, int(work / costs.MIP_NODE.seconds(entries=entries))), max(run.remaining(), 0.0)
         seconds = min(left / 2, MIP_OVERRUN * work) if np.isfinite(left) else left
-        search = Highs({"time_limit": seconds, "mip_max_nodes": nodes, **MIP_OPTIONS})
         try:
-            search.passModel(self._highs.getLp())
-            search.changeColsCost(len(self._all), self._all, 1.0 * (self._all == self.lifting.level))
+            search = model_of(
+                matrix, box, lifting.one, {"time_limit": seconds, "mip_max_nodes": nodes, **MIP_OPTIONS}
+            )
+            search.changeColCost(lifting.level, 1.0)
             search.changeColsIntegrality(len(integers), integers, np.ones(len(integers), dtype=np.uint8))
-            search.changeColBounds(self.lifting.level, -np.inf, -as_lower(-threshold))
-        except RefusedError:  # an envelope has an entry that HiGHS accepts as a change, but not in a model
+        except RefusedError:
             return None
         search.watch_for_interrupt()
         search.run()
@@ -237,3 +204,16 @@ class LinearRelaxer(Relaxer):
         costs.MIP_SEARCH.spend(entries=entries, steps=steps, step_entries=steps * entries)
         solution = search.getSolution()
         return np.array(solution.col_value) if solution.value_valid else None
+
+
+def _is_promising(
+    value: float, threshold: float, number: int, is_whole: bool, convex: float, error: float
+) -> bool:
+    """Whether another round of tangents is worth its solve. A row that is not tight yet gives its tangents no
+    promise, so where there is no other error either, they are tried all the same."""
+    gap = min(threshold - value, 1 + abs(value))
+    if gap < 0:
+        return False
+    if is_whole and 2 * convex >= error:
+        return convex == 0 or convex > SETTLED * (1 + abs(value))
+    return convex > gap or (convex > TANGENT_GAIN * gap and number < FEW_ROUNDS)

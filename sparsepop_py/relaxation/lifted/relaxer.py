@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from sparsepop_py.conic.solution import Answer
 from sparsepop_py.relaxation.build import MomentRelaxation
-from sparsepop_py.relaxation.lifted.duals import Combination
+from sparsepop_py.relaxation.lifted.domain import Multipliers
+from sparsepop_py.relaxation.lifted.duals import Combination, Sum
 from sparsepop_py.relaxation.lifted.lifting import Lifting
-from sparsepop_py.relaxation.lifted.rows import Rows
+from sparsepop_py.relaxation.lifted.rows import Fact, Rows
 from sparsepop_py.support.arrays import Floats
 from sparsepop_py.support.steps import Steps
 
@@ -24,19 +24,21 @@ class MomentBound(NamedTuple):
     answer: Answer
 
 
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """A node's relaxed point `z`, if it has one. Its bound follows from `combination`, or is `moment_bound`.
+class Solution(NamedTuple):
+    """A node's relaxed point `z`, if it has one, and the `reason` for its bound.
 
-    `interest` says how much the bound hangs on each column, and `spread` how far each variable is from
-    having one value.
+    `interest` says how much the bound hangs on each column, and `error` is by that measure how far the
+    products are from their columns. `spread` says how far each variable is from having one value. A solve
+    that `was_stopped` at the threshold has no point.
     """
 
     z: Floats | None = None
-    combination: Combination | None = None
+    reason: Multipliers | Combination | MomentBound | None = None
     interest: Floats | None = None
-    moment_bound: MomentBound | None = None
     spread: Floats | None = None
+    is_whole: bool = True
+    error: float = 0.0
+    was_stopped: bool = False
 
 
 class Patience(NamedTuple):
@@ -49,7 +51,6 @@ class Patience(NamedTuple):
 class Relaxer(ABC):
     """Bounds the nodes of one tree. Only `solve` is required: the other methods find nothing here."""
 
-    lifting: Lifting
     at_root: ClassVar[Patience] = Patience(0, 0)
     below_root: ClassVar[Patience] = Patience(0, 0)
     is_quick: ClassVar[bool] = False
@@ -57,14 +58,22 @@ class Relaxer(ABC):
     dive: ClassVar[float] = 0.0
     """A child follows its parent while their bound is within this share of the gap from the least one."""
 
-    @property
-    def cuts(self) -> Rows | None:
-        """The cuts so far. Unless it is None, `type(self)(lifting, cuts)` is a copy that a worker can use."""
+    def __init__(self, lifting: Lifting) -> None:
+        self.lifting, self.facts = lifting, dict[int, Fact](enumerate(lifting.rows.facts))
+        """`facts` are those of the rows that the kernels have logged, by name"""
+
+    def copier(self, first_name: int) -> tuple[Any, ...] | None:
+        """The arguments of a copy that a worker can use, if there can be one. It names its cuts from this
+        number on."""
         return None
 
     @abstractmethod
-    def solve(self, ranges: Floats, threshold: float) -> Steps[Solution]:
-        """Relax the box in which the columns have these ranges. A bound above `threshold` is enough."""
+    def solve(self, box: Floats, threshold: float, stopping: bool = True) -> Steps[Solution]:
+        """Relax this box of the columns. If it is `stopping`, a bound above the threshold is enough."""
+
+    def reasons(self, multipliers: Multipliers) -> Sum:
+        """As facts."""
+        return []
 
     def strengthen(self, z: Floats, cuts: Rows) -> bool:
         """Take in cuts against the point z, and say whether the next solve will differ."""
@@ -77,12 +86,12 @@ class Relaxer(ABC):
     def restore(self, saved: object) -> None:
         return None
 
-    def extreme(self, ranges: Floats, threshold: float, variable: int, sign: int) -> Steps[Solution]:
-        """Minimize sign * variable, over the points whose objective is within the threshold."""
+    def extreme(self, box: Floats, variable: int, sign: int) -> Steps[Solution]:
+        """Minimize sign * variable, with the level within its end in the box."""
         yield from ()
         return Solution()
 
-    def estimate(self, ranges: Floats) -> float:
+    def estimate(self, box: Floats) -> float:
         """A quick and unsafe look at the bound of a box, to choose a branch by."""
         return -math.inf
 

@@ -10,12 +10,29 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from sparsepop_py.support import costs
 from sparsepop_py.support.arrays import Bools, Floats, offsets
 
 Fact = Sequence[Any]
 """As in a certificate, but with doubles and fractions for its rational numbers."""
+MOST_ROWS = 200
+"""A round takes up to so many rows from a pool."""
 CUTOFF = "the cutoff"
 """Stands in a fact for the bound that the certificate will claim."""
+
+
+class Lemma(NamedTuple):
+    """In the place of a fact: a row, as `terms` by column, that holds for both values of a binary.
+
+    For the lower value `at` and for the next, `logs` have what propagation shows from the first box. Over
+    that, the row is positive, or is above its entry of `bases`: a row's name, or a tangent's with its point.
+    """
+
+    terms: dict[int, float]
+    variable: int
+    at: float
+    logs: list[bytes]
+    bases: Sequence[tuple[Any, ...]]
 
 
 class Row(NamedTuple):
@@ -52,6 +69,22 @@ class Rows:
 
     def where(self, kept: Bools) -> Rows:
         return Rows(self.matrix[np.flatnonzero(kept)], self.equal[kept], list(compress(self.facts, kept)))
+
+
+class Pool:
+    """Rows that are added only once they are violated, by more than `least` in these `units` of the
+    columns."""
+
+    def __init__(self, rows: list[Row], units: Floats, least: float) -> None:
+        self._rows, self._matrix, self._least = rows, Rows.of(rows, len(units)).matrix, least
+        self._norms = np.sqrt(self._matrix.power(2) @ units**2) + 1e-300
+
+    def violated(self, z: Floats) -> list[Row]:
+        if not self._rows:
+            return []
+        costs.POOL_SEARCH.spend(entries=self._matrix.nnz)
+        found = np.flatnonzero((slack := self._matrix @ z / self._norms) < -self._least)
+        return [self._rows[k] for k in found[np.argsort(slack[found], kind="stable")[:MOST_ROWS]].tolist()]
 
 
 def form(factors: Sequence[tuple[Any, float, float]], gram: Floats) -> tuple[Fact, Floats]:

@@ -17,14 +17,14 @@ from sparsepop_py.conic.solution import Answer
 from sparsepop_py.conic.strategy import Solver
 from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.polynomial.system import System
-from sparsepop_py.relaxation.lifted.duals import Combination, Deduction, Sum
+from sparsepop_py.relaxation.lifted.duals import Combination, Sum
 from sparsepop_py.relaxation.lifted.envelopes import Envelopes
 from sparsepop_py.relaxation.lifted.lifting import Lifting
 from sparsepop_py.relaxation.lifted.relaxer import Patience, Relaxer, Solution
 from sparsepop_py.relaxation.lifted.rows import Fact, Rows, form
 from sparsepop_py.support import costs, run
 from sparsepop_py.support.arrays import Floats, Ints, sum_by
-from sparsepop_py.support.steps import Steps, finish
+from sparsepop_py.support.steps import Steps
 
 TOLERANCE = 1e-7
 """The accuracy of a node's SDP, which is well within the usual gap."""
@@ -54,10 +54,10 @@ class SemidefiniteRelaxer(Relaxer):
 
     def __init__(self, lifting: Lifting, cuts: Rows | None = None) -> None:
         run.current().patience = 0.0  # many small solves are coming, so the kernels will pay
-        self.lifting, self._envelopes = lifting, Envelopes(lifting, True)
+        super().__init__(lifting)
+        self._envelopes = Envelopes(lifting, True)
         _, a, b, _ = self._envelopes.columns
         self._secants = (a == b) & (self._envelopes.values(np.zeros((2, len(a))))[0] < 0)
-        self._quadratic: Floats | None = None
         self._last: _Ending | None = None
         self._active, self._cuts = self._secants, cuts or Rows.of([], lifting.width)
         basis = [(), *((v,) for v in lifting.nonlinear.tolist())]
@@ -74,9 +74,8 @@ class SemidefiniteRelaxer(Relaxer):
         boxed = np.isfinite(system.upper - system.lower)[present].all()
         return bool(degrees.max(initial=0) == 2 and 2 < len(nonlinear) <= MOST_SIDE and boxed)
 
-    @property
-    def cuts(self) -> Rows:
-        return self._cuts
+    def copier(self, first_name: int) -> tuple[Any, ...]:
+        return self.lifting, self._cuts
 
     def save(self) -> object:
         return self._active, self._cuts, self._last
@@ -95,8 +94,9 @@ class SemidefiniteRelaxer(Relaxer):
         self._cuts = self._cuts + cuts
         return bool(len(worst) or len(cuts))
 
-    def solve(self, ranges: Floats, threshold: float) -> Steps[Solution]:
+    def solve(self, box: Floats, threshold: float, stopping: bool = True) -> Steps[Solution]:
         lifting, envelopes, chosen = self.lifting, self._envelopes, np.flatnonzero(self._active)
+        ranges = lifting.ranges(box[:, : lifting.size])
         self._ranges, self._values = ranges, envelopes.values(ends := envelopes.ends(ranges))
         products = Rows(
             envelopes.matrix(self._values, chosen), np.zeros(len(chosen), bool), envelopes.facts(ends, chosen)
@@ -107,7 +107,7 @@ class SemidefiniteRelaxer(Relaxer):
             return self._without_fixed(node.combination(answer), ends, self._values)
 
         def enough(answer: Answer) -> bool:
-            return Deduction(lifting, combination(answer), ranges).bound > threshold
+            return combination(answer).deduce(lifting, box, np.inf)[0] > threshold
 
         settings = Settings(
             tolerance=TOLERANCE, cutoff=threshold, enough=enough, warm=self._warm(node, chosen)
@@ -119,7 +119,7 @@ class SemidefiniteRelaxer(Relaxer):
             return Solution()
         if answer.y is None:
             return Solution(None, combination(answer))
-        weights, stated, self._quadratic = node.multipliers(answer), len(lifting.rows), node.quadratic(answer)
+        weights, stated = node.multipliers(answer), len(lifting.rows)
         used = (weights * node.norms)[stated:] >= IDLE * (weights * node.norms)[stated:].max(initial=0)
         self._active = self._secants.copy()
         self._active[chosen[used[len(self._cuts) :]]] = True
@@ -128,7 +128,7 @@ class SemidefiniteRelaxer(Relaxer):
         of_rows = np.append(weights[:stated], weights[stated:first][stays])
         self._last = _Ending(z, node.gram_in_x(answer), of_rows, chosen, weights[first:])
         interest = np.abs(weights[:stated]) @ abs(lifting.rows.matrix)
-        return Solution(z, combination(answer), interest)
+        return Solution(z, combination(answer), interest, is_whole=lifting.is_whole(z))
 
     def _warm(self, node: _Node, chosen: Ints) -> Answer | None:
         """The last answer, of this node or its parent, for the rows that there are now."""
@@ -138,11 +138,6 @@ class SemidefiniteRelaxer(Relaxer):
         of_products[last.products] = last.of_products
         of_rows = np.pad(last.of_rows, (0, count))[:count]
         return node.answer_at(last.z, last.gram, np.append(of_rows, of_products[chosen]))
-
-    def root_gram(self) -> Floats | None:
-        """The root's Gram matrix on the products of the `nonlinear` variables, before any cut."""
-        finish(self.solve(self.lifting.ranges(self.lifting.root), np.inf))
-        return self._quadratic
 
     def _without_fixed(self, combination: Combination, ends: Floats, values: Floats) -> Combination:
         """The SDP took a product with a fixed factor for a multiple of the other. McCormick's rows say so."""
@@ -246,11 +241,6 @@ class _Node:
         return Answer(
             "solution", y, np.concatenate([*parts, layout.pack_dual(self._to_x.T @ gram @ self._to_x)])
         )
-
-    def quadratic(self, answer: Answer) -> Floats:
-        """The Gram matrix on the products of the `nonlinear` variables, in the problem's own units."""
-        back = (self._lifting.nonlinear[:, None] == self._free) / self._half[self._free]
-        return back @ self._gram(answer)[1:, 1:] @ back.T
 
     def combination(self, answer: Answer) -> Combination:
         y, rows = self.multipliers(answer), self._rows

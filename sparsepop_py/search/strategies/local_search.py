@@ -17,6 +17,8 @@ from sparsepop_py.support.steps import Steps, finish
 FIRST_WORK, FIRST_SHARE = 0.1, 1 / 3
 """Where there may be a tree, only so much work on guesses comes before all else. The guesses may take this
 share of a time limit."""
+FIRST_PRICE = 0.03
+"""The price of a start, until one has been made."""
 RUN_AWAY = 1e9
 """A large problem is searched for unboundedness at once only if its best point is this far out."""
 
@@ -37,7 +39,7 @@ class LocalSearch(Jobs):
     def propose(self) -> tuple[Offer, Steps[None]] | None:
         if self._is_first:
             return Offer("presolve and the first starts", 0.0, 0.0), self._begin()
-        offer = Offer("a random start", self.state.local.rations.start_work, math.inf)
+        offer = Offer("a random start", self.state.local.rations.start_work or FIRST_PRICE, math.inf)
         return (offer, self._guess()) if self.state.local.has_guesses else None
 
     def _begin(self) -> Steps[None]:
@@ -47,7 +49,7 @@ class LocalSearch(Jobs):
         with suppress(run.Stopped), run.deadline_in(FIRST_SHARE * run.remaining()):
             if context.options.start is not None:
                 state.local.follow(context.presolved.framed, context.options.start)
-            if state.point is None or not context.shape_comes_first:
+            if not context.tree_comes_first and (state.point is None or not context.shape_comes_first):
                 _first_guesses(context)
         if context.shape_comes_first and state.is_near_floor():
             return  # the ranges come next, and need no frame
@@ -73,7 +75,10 @@ class FirstCut(Jobs):
     name, _is_done = "presolve", False
 
     def propose(self) -> tuple[Offer, Steps[None]] | None:
-        return None if self._is_done else (Offer("the box below the best value", 0.0, 0.0), self._cut())
+        waits = self.context.tree_comes_first and not self.state.local.has_guessed
+        return (
+            None if self._is_done or waits else (Offer("the box below the best value", 0.0, 0.0), self._cut())
+        )
 
     def _cut(self) -> Steps[None]:
         context, self._is_done = self.context, True

@@ -49,7 +49,7 @@ class Relaxations(Jobs):
         is_weak = candidate.is_weakened or (is_outdone and candidate.level.order == 1)
         chance *= IF_WEAKENED if self.state.steps and is_weak else 1
         price = UNFORESEEN * candidate.cost.seconds + self.state.local.rations.start_work
-        cheap = CHEAP / math.sqrt(context.handicap)
+        cheap = 0.0 if context.tree_comes_first else CHEAP / math.sqrt(context.handicap)
         is_cheap = max(self.spent, sum(own.cost.seconds for own in (*self._tried, candidate))) < cheap
         terms = (CHEAP, 0.0) if is_cheap else (price, (self.spent + price) / chance)
         return Offer(str(candidate), *terms), self._climb(candidate)

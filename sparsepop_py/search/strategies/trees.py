@@ -11,6 +11,7 @@ from sparsepop_py.relaxation.lifted.kinks import kinks
 from sparsepop_py.relaxation.lifted.lifting import Lifting
 from sparsepop_py.relaxation.lifted.linear import LinearRelaxer
 from sparsepop_py.relaxation.lifted.relaxer import Relaxer
+from sparsepop_py.relaxation.lifted.restatement import Statement
 from sparsepop_py.relaxation.lifted.semidefinite import SemidefiniteRelaxer
 from sparsepop_py.relaxation.lifted.separators import Kinds
 from sparsepop_py.relaxation.lifted.separators.kinds import FOR_LP, FOR_SDP
@@ -19,7 +20,7 @@ from sparsepop_py.search.scheduler import SHORTEST_SLICE, Offer, Strategy
 from sparsepop_py.search.state import Planted, has_open_pole
 from sparsepop_py.search.tree.goal import Goal
 from sparsepop_py.search.tree.moment_nodes import MomentRelaxer
-from sparsepop_py.search.tree.tree import BLIND_NODES, Tree
+from sparsepop_py.search.tree.tree import Tree
 from sparsepop_py.support import costs, run
 from sparsepop_py.support.errors import TooLargeError
 from sparsepop_py.support.highs import RefusedError
@@ -31,6 +32,9 @@ solved."""
 ROOT_FACTOR, SLOW_START, RECENT = 5.0, 2.0, 0.75
 """A tree that has ruled out next to nothing is forecast to need so many times its work again, and as much
 more for every so many seconds of that work. Its pace is measured over this last share of its work."""
+SLOW_NODE = 0.1
+"""An LP tree makes up for a weak bound by many nodes. If each takes more work than this, its lag counts much
+more."""
 MOMENT_NODES = 4
 """A moment tree that closes the gap usually does so within about so many nodes."""
 FEW_TERMS = 1_000
@@ -70,7 +74,7 @@ class TreeGrowth(Strategy):
         if first is not None or planted is None:
             return first
         tree = planted.tree
-        if not tree.is_open or (planted.bound == -math.inf and tree.nodes >= BLIND_NODES):
+        if not tree.is_open or tree.is_blind:
             return None
         return Offer(f"{len(tree.left):,} of its nodes open", 0.0, self._forecast(planted))
 
@@ -80,6 +84,8 @@ class TreeGrowth(Strategy):
         gain = self._history[bisect(self._history, ((1 - RECENT) * work, math.inf)) - 1][1] - left
         favoured = self.suits_integers and self.context.handicap > 1
         slowness = 1 if favoured else (1 + work / SLOW_START) * self.context.lag(planted.bound)
+        if planted.tree.relaxer.is_quick and work > SLOW_NODE * planted.tree.nodes:
+            slowness *= self.context.lag(planted.bound) ** 2
         factor = min(ROOT_FACTOR * slowness, max(1.0, left / gain) if gain > 0 else math.inf)
         return max(work, FIRST_LOOK) * factor * (1 if favoured else self.context.handicap)
 
@@ -100,6 +106,10 @@ class TreeGrowth(Strategy):
         self._history.append((tree.work, tree.share_left))
         if tree.bound == math.inf and box.cutoff is None:
             self.context.verifier.try_empty_tree(tree.cases(box, math.inf))
+
+    def _ordered(self) -> list[Statement]:
+        """The rows that leave a tree one of each set of symmetric points."""
+        return [Statement({(o.larger,): 1, (o.smaller,): -1}, o.fact) for o in self.state.orderings]
 
     def _plant(self) -> Planted:
         context, state, (relaxer, box) = self.context, self.state, self.relaxer(self.context.presolved.box)
@@ -128,7 +138,8 @@ class LinearTree(TreeGrowth):
         return Offer("the root", price, LP_FORECAST * lag * price / FIRST_LOOK / self.context.handicap)
 
     def relaxer(self, box: Box) -> tuple[Relaxer, Box]:
-        return LinearRelaxer(Lifting(box.system)), box
+        graph = self.state.model.lifted.graph
+        return LinearRelaxer(Lifting(box.system, graph=graph, further=self._ordered())), box
 
 
 class SemidefiniteTree(TreeGrowth):
@@ -144,7 +155,7 @@ class SemidefiniteTree(TreeGrowth):
         return Offer("the root", FIRST_LOOK * math.sqrt(handicap), SDP_FORECAST * lag * handicap)
 
     def relaxer(self, box: Box) -> tuple[Relaxer, Box]:
-        return SemidefiniteRelaxer(Lifting(box.system, all_pairs=True)), box
+        return SemidefiniteRelaxer(Lifting(box.system, all_pairs=True, further=self._ordered())), box
 
 
 class MomentTree(TreeGrowth):

@@ -6,34 +6,33 @@ import math
 
 import numpy as np
 
-from sparsepop_py.relaxation.lifted.relaxer import Relaxer, Solution
+from sparsepop_py.relaxation.lifted.relaxer import Solution
+from sparsepop_py.search.tree.allowance import Allowance
+from sparsepop_py.search.tree.bounding import NODE_PASSES, Bounding
 from sparsepop_py.search.tree.node import Node, Origin
-from sparsepop_py.search.tree.rules.candidates import Candidates, Rule
+from sparsepop_py.search.tree.rules.candidates import DOWN, UP, VARIABLE, Candidates, Rule
 from sparsepop_py.search.tree.rules.continuous import few_continuous
 from sparsepop_py.search.tree.rules.disagreeing import disagreeing
 from sparsepop_py.search.tree.rules.fractional import fractional
 from sparsepop_py.search.tree.rules.signs import kink, pole
 from sparsepop_py.search.tree.rules.widest import widest
-from sparsepop_py.support import costs
+from sparsepop_py.support import costs, run
 from sparsepop_py.support.arrays import Floats
+from sparsepop_py.support.jit import Routine
 
 RULES: tuple[Rule, ...] = pole, few_continuous, fractional, kink, disagreeing, widest
 """The first that has a candidate is used."""
-RELIABLE, MOST_TRIALS, SHORTLIST = 2, 8, 24
+RELIABLE, MOST_TRIALS, SHORTLIST = 4, 8, 24
 """Of the shortlist of the most promising candidates, up to so many are tried, if a side has fewer gains
 known."""
+TRIAL_SHARE, TRIAL_START = 0.2, 0.1
+"""Trials may be charged this share of the tree's work, and so much at first."""
 PRIOR = 0.1
 """A variable's expected gain starts from the mean of all, which weighs as much as so many gains of its
 own."""
 MOST_GAIN, LEAST_GAIN = 10.0, 1e-4
 """A trial gains at most so many times the bound's size, and a side at least this share of the best one."""
 Split = tuple[int, float, tuple[Origin, Origin]]
-
-
-def halves(box: Floats, variable: int, point: float, integer: bool) -> tuple[Floats, Floats]:
-    lower, upper = box.copy(), box.copy()
-    lower[1, variable], upper[0, variable] = -point, point + integer
-    return lower, upper
 
 
 class PseudoCosts:
@@ -51,39 +50,86 @@ class PseudoCosts:
             self.gains[origin.side, origin.variable] += max(gain, 0.0)
             self.counts[origin.side, origin.variable] += 1
 
-    def expected(self, lines: np.ndarray) -> Floats:
-        gains, counts = self.gains[:, lines], self.counts[:, lines]
-        usual = (gains.sum() / counts.sum() if counts.any() else 0.0) or 1.0
-        return (gains + PRIOR * usual) / (counts + PRIOR)
-
 
 class Branching:
     """Chooses where to split a node, and learns from each split what its variable is worth."""
 
-    def __init__(self, relaxer: Relaxer) -> None:
-        self._relaxer, self._lifting, self.costs = relaxer, relaxer.lifting, PseudoCosts(relaxer.lifting.size)
+    def __init__(self, bounding: Bounding) -> None:
+        self._domain, self._relaxer, self._lifting = bounding.domain, bounding.relaxer, bounding.lifting
+        self._bounding, self._trials = bounding, Allowance(TRIAL_SHARE, TRIAL_START)
+        self.costs = PseudoCosts(self._lifting.size)
 
     def choose(self, node: Node, solution: Solution, threshold: float) -> Split | None:
-        costs.BRANCHING.spend()
+        costs.BRANCHING.spend(columns=self._lifting.width)
         for rule in RULES:
             if (found := rule(self._lifting, node.box, solution)) is not None:
-                lines = found.variables + self._lifting.size * (rule is not fractional)
-                k = self._best(node, found, lines, threshold)
-                down, up = (Origin(int(lines[k]), s, found.distances.item(s, k), node.bound) for s in (0, 1))
-                return int(found.variables[k]), float(found.points[k]), (down, up)
+                first = self._lifting.size * (rule is not fractional)
+                if rule is disagreeing and self._relaxer.is_quick and not solution.error:
+                    # The bound hangs on no product, so no trial would gain.
+                    return _split(node, found[found[:, DOWN].argmax()], first)
+                return _split(node, found[self._best(node, found, first, threshold)], first)
         return None
 
-    def _best(self, node: Node, found: Candidates, lines: np.ndarray, threshold: float) -> int:
-        relaxer, lifting, gains = self._relaxer, self._lifting, self.costs.expected(lines) * found.distances
-        order = np.argsort(-gains.prod(axis=0), kind="stable")[:SHORTLIST]
-        if len(order) > 1 and relaxer.is_quick and math.isfinite(node.bound):
-            ceiling = min(threshold, node.bound + MOST_GAIN * (1 + abs(node.bound)))
-            for k in order[self.costs.counts[:, lines[order]].min(axis=0) < RELIABLE][:MOST_TRIALS].tolist():
-                variable = found.variables[k]
-                boxes = halves(node.box, variable, found.points[k], lifting.system.integer[variable])
-                for side, box in enumerate(boxes):
-                    bound = min(relaxer.estimate(lifting.ranges(box)), ceiling)
-                    origin = Origin(lines[k], side, found.distances[side, k], node.bound)
-                    self.costs.learn(origin, bound, ceiling)
-                    gains[side, k] = bound - node.bound
-        return int(order[np.maximum(gains[:, order], LEAST_GAIN * gains.max()).prod(axis=0).argmax()])
+    def _best(self, node: Node, found: Candidates, first: int, threshold: float) -> int:
+        if len(found) == 1:
+            return 0
+        gains = np.empty((len(found), 2))
+        is_unsure = _expect(self.costs.gains, self.costs.counts, found, first, gains)
+        if is_unsure and self._relaxer.is_quick and self._trials.allows(self._bounding.work):
+            before = run.current().work
+            self._try(node, found, first, threshold, gains)
+            self._trials.charge(run.current().work - before, helped=True)
+        return _most_gainful(gains)
+
+    def _try(self, node: Node, found: Candidates, first: int, threshold: float, gains: Floats) -> None:
+        """Put the gains of trials in the place of those that were expected."""
+        order, relaxer = np.argsort(-gains.prod(axis=1), kind="stable")[:SHORTLIST], self._relaxer
+        untried = order[
+            self.costs.counts[:, first + found[order, VARIABLE].astype(int)].min(axis=0) < RELIABLE
+        ]
+        ceiling, saved = min(threshold, node.bound + MOST_GAIN * (1 + abs(node.bound))), relaxer.save()
+        for k in untried[: MOST_TRIALS * math.isfinite(node.bound)].tolist():
+            variable, point, origins = _split(node, found[k], first)
+            for origin in origins:
+                child = node.child(variable, point, self._lifting.whole[variable], origin, None)
+                child.opened()
+                empty = self._domain.propagate(child.box, child.moved, threshold, NODE_PASSES)
+                bound = ceiling if empty else min(relaxer.estimate(child.box), ceiling)
+                relaxer.restore(saved)
+                self.costs.learn(origin, bound, ceiling)
+                gains[k, origin.side] = max(bound - node.bound, 0.0)
+
+
+def _split(node: Node, candidate: Floats, first: int) -> Split:
+    variable, point, down, up = candidate.tolist()
+    line = first + int(variable)
+    return int(variable), point, (Origin(line, 0, down, node.bound), Origin(line, 1, up, node.bound))
+
+
+@Routine
+def _expect(known: Floats, counts: Floats, found: Candidates, first: int, gains: Floats) -> bool:
+    """Fill in the gains, and say whether any rests on few known ones."""
+    total, count, is_unsure = 0.0, 0.0, False
+    for k in range(len(found)):
+        line = first + int(found[k, VARIABLE])
+        total, count = total + known[0, line] + known[1, line], count + counts[0, line] + counts[1, line]
+    usual = total / count if total > 0 else 1.0
+    for k in range(len(found)):
+        line = first + int(found[k, VARIABLE])
+        for side in range(2):
+            each = (known[side, line] + PRIOR * usual) / (counts[side, line] + PRIOR)
+            gains[k, side] = each * found[k, UP if side else DOWN]
+            is_unsure |= counts[side, line] < RELIABLE
+    return is_unsure
+
+
+@Routine
+def _most_gainful(gains: Floats) -> int:
+    least, best, most = 0.0, 0, -1.0
+    for k in range(len(gains)):
+        least = max(least, LEAST_GAIN * gains[k, 0], LEAST_GAIN * gains[k, 1])
+    for k in range(len(gains)):
+        score = max(gains[k, 0], least) * max(gains[k, 1], least)
+        if score > most:
+            best, most = k, score
+    return best

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.relaxation.lifted.lifting import Lifting
 from sparsepop_py.relaxation.lifted.linear import LinearRelaxer
@@ -57,7 +58,7 @@ class Enumeration(Tree):
     it is `seeking`."""
 
     def __init__(self, system: System, goal: Ceiling, mesh: Mesh, seeking: bool) -> None:
-        super().__init__(LinearRelaxer(lifting := Lifting(system)), FOR_LP, goal, 0.0)
+        super().__init__(LinearRelaxer(lifting := Lifting(system, graph=Graph(0))), FOR_LP, goal, 0.0)
         self.measured, self._seeking, self._integer = mesh.measured.copy(), seeking, system.integer
         if lifting.objective.defined is not None:
             self.measured[lifting.objective.defined[0]] = False  # it is the same at every minimizer

@@ -7,6 +7,7 @@ not j^5, or that a variable with no box has exactly no effect on a sum of rows.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property
@@ -17,10 +18,11 @@ from flint import fmpz
 from sparsepop_py.checker.algebra import Algebra, exact
 from sparsepop_py.checker.facts import Facts
 from sparsepop_py.checker.proof import Proof
-from sparsepop_py.polynomial.system import System
+from sparsepop_py.checker.rewriting import rewrite
 from sparsepop_py.polynomial.table import Terms
 from sparsepop_py.proof.cases import Narrowing, written
-from sparsepop_py.relaxation.lifted.duals import Combination, Sum
+from sparsepop_py.relaxation.lifted.duals import Sum
+from sparsepop_py.relaxation.lifted.lifting import Lifting
 from sparsepop_py.relaxation.lifted.rows import Fact
 from sparsepop_py.support import costs
 from sparsepop_py.support.arrays import Floats
@@ -36,11 +38,10 @@ Values = dict[int, Fraction]
 class ExactLeaves:
     """Tries two exact arguments that a node holds no point, and returns either as steps of a proof."""
 
-    def __init__(self, system: System) -> None:
-        self._system = system
-        self._suits = system.least_order > 1 or system.definitions is not None
-        self._suits &= bool(system.integer.any()) and system.term_count <= MOST_TERMS
-        self._suits &= not system.has_constants
+    def __init__(self, lifting: Lifting) -> None:
+        self._system, self._forms = system, _ = lifting.stated, lifting.forms
+        self.suits = system.least_order > 1 or system.definitions is not None
+        self.suits &= lifting.has_integers and system.term_count <= MOST_TERMS and not system.has_constants
 
     @cached_property
     def _rows(self) -> list[tuple[Fact, Terms]]:
@@ -52,7 +53,8 @@ class ExactLeaves:
 
         Once the integers are fixed, each equality with one unknown is solved, until some row is broken.
         """
-        if not self._suits or box.sum(axis=0)[self._system.integer].any():
+        costs.EXACT_ROW.spend()
+        if (box := box[:, : self._system.size]).sum(axis=0)[self._system.integer].any():
             return []
         values = {v: Fraction(box.item(0, v)) for v in np.flatnonzero(box.sum(axis=0) == 0).tolist()}
         steps, waiting, known = list[Narrowing](), self._rows, -1
@@ -73,19 +75,21 @@ class ExactLeaves:
 
     @cached_property
     def _facts(self) -> Facts:
-        return Facts(Algebra(math.inf), self._system, None)
+        facts = Facts(Algebra(math.inf), self._system, None)
+        rewrite(facts, {"forms": written([list(form.items()) for form in self._forms], None)})
+        return facts
 
-    def cancellation(self, box: Floats, combination: Combination, cutoff: float) -> list[Narrowing]:
+    def cancellation(self, box: Floats, weighted: Callable[[], Sum], cutoff: float) -> list[Narrowing]:
         """The same from the LP's multipliers, if simple fractions near them leave no point up to a cutoff."""
         if self._system.term_count > MOST_TERMS or self._system.has_constants:
             return []
-        if not (reasons := combination.reasons()):
+        if not (reasons := weighted()):
             return []
         costs.EXACT_SUM.spend(facts=len(reasons))
         facts, unit = self._facts, max(abs(weight) for _, weight in reasons)
         simple: Sum = [(f, Fraction(w / unit).limit_denominator(DENOMINATOR)) for f, w in reasons]
         facts.bound = exact(cutoff) if math.isfinite(cutoff) else None
-        for sign, ends in zip((1, -1), box.tolist(), strict=True):
+        for sign, ends in zip((1, -1), box[:, : facts.size].tolist(), strict=True):
             facts.ends[sign] = [exact(end) if math.isfinite(end) else None for end in ends]
         with suppress(CertificateError):
             if Proof(facts).refuter({"sum": written(simple, facts.bound)}).excludes_all:

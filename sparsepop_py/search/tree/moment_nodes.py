@@ -37,7 +37,7 @@ class MomentRelaxer(Relaxer):
         self, presolved: Presolved, candidate: Candidate, root: SolvedRelaxation, options: SolveOptions
     ) -> None:
         # The proof of a leaf is about the objective itself, so it cannot round to the objective's step.
-        self.lifting = Lifting(root.box.system, stepped=False)
+        super().__init__(Lifting(root.box.system, stepped=False))
         self._presolved, self._candidate, self._options, self._box = presolved, candidate, options, root.box
         self._unused: SolvedRelaxation | None = root
         steps = root.relaxation.framed.reduction.steps
@@ -50,15 +50,16 @@ class MomentRelaxer(Relaxer):
         boxed = bool(np.isfinite(root.relaxation.framed.reach).all())
         return whole and boxed and root.value is not None and root.bound.rigorous
 
-    def solve(self, ranges: Floats, threshold: float) -> Steps[Solution]:
-        solved = self._unused or (yield from self._solve_within(self._narrowed(ranges)))
+    def solve(self, box: Floats, threshold: float, stopping: bool = True) -> Steps[Solution]:
+        solved = self._unused or (yield from self._solve_within(self._narrowed(box)))
         self._unused, framed = None, solved.relaxation.framed
         bound = MomentBound(_safe_bound(solved), solved.relaxation, solved.answer)
         if solved.moments is None:
-            return Solution(moment_bound=bound)
+            return Solution(None, bound)
         spread = np.zeros(self.lifting.size)
         spread[framed.reduction.kept] = solved.spread
-        return Solution(self.lifting.at(framed.to_original(solved.moments.mean)), None, None, bound, spread)
+        z = self.lifting.at(framed.to_original(solved.moments.mean))
+        return Solution(z, bound, None, spread, self.lifting.is_whole(z))
 
     def _narrowed(self, ranges: Floats) -> Box:
         """The node's own bounds count as stated, so that presolve keeps them if it substitutes a variable.

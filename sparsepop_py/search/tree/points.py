@@ -6,6 +6,7 @@ import numpy as np
 
 from sparsepop_py.recovery.single_moves import SingleMoves
 from sparsepop_py.recovery.tabu import Tabu
+from sparsepop_py.search.tree.allowance import Allowance
 from sparsepop_py.search.tree.heuristics.context import Context, Heuristic
 from sparsepop_py.search.tree.heuristics.cover import cover, has_factors_to_hold
 from sparsepop_py.search.tree.heuristics.descent import descent
@@ -18,6 +19,13 @@ from sparsepop_py.support.arrays import Floats
 NEARLY, SMALL_ROW = 1e-5, 1e-2
 """A point is polished at once if it meets each row to the first share of its terms, plus the second
 number."""
+MENDING_SHARE, MENDING_START = 0.3, 1.0
+"""Such points that polishing does not mend may be charged this share of the tree's work, and so much at
+first."""
+SMALL, ZERO_WITHIN = 0.1, 4.0
+"""A variable below the first number is then tried at zero, if that is within so many widths of its box."""
+HEAD_START = 0.15
+"""Where integers meet constraints, an LP tree has so much work to itself, since its dives find points too."""
 FRACTIONAL = 0.2
 """A descent seldom succeeds from fractional integers, so it earns only this share of its ration at such
 nodes."""
@@ -32,6 +40,7 @@ class Points:
 
     def __init__(self, context: Context) -> None:
         self.context, self._lifting, self._work = context, context.lifting, 0.0
+        self._mending = Allowance(MENDING_SHARE, MENDING_START)
         self._heuristics: dict[str, Heuristic] = {"descent": descent}
         if SingleMoves.suits(self._lifting):
             self._heuristics = {"rounding": rounding}
@@ -50,14 +59,29 @@ class Points:
     def seek(self, z: Floats, box: Floats, threshold: float, work: float) -> None:
         """`work` is the tree's so far."""
         context, x = self.context, z[: self._lifting.size]
-        whole, earned, self._work = is_whole(x[context.integer]), work - self._work, work
-        near = whole and self._is_nearly_feasible(x, threshold)
-        if near and not context.incumbents.offer(context.named(x)):
-            descent(context, z, box, work)
+        whole = is_whole(x[context.integer])
+        if whole and self._mending.allows(work) and self._is_nearly_feasible(x, threshold):
+            self._mend(z, box, work)
+        if work < HEAD_START and "neighbourhood" in self._heuristics:
+            return
+        earned, self._work = work - self._work, work
         for name, heuristic in self._heuristics.items():
             rate = 1 if whole or heuristic is not descent else FRACTIONAL
             for search in context.goal.rations.allowed(name, rate * earned, [heuristic]):
                 search(context, z, box, work)
+
+    def _mend(self, z: Floats, box: Floats, work: float) -> None:
+        """Near a singular point, polishing only creeps. Such a point mostly has zeros that the box hints
+        at."""
+        context, before, x = self.context, run.current().work, self.context.named(z)
+        best, is_small = (
+            context.incumbents.best,
+            np.abs(x) < np.minimum(SMALL, -ZERO_WITHIN * box.sum(axis=0)),
+        )
+        if not context.incumbents.offer(x):
+            if not (is_small & (x != 0)).any() or not context.incumbents.offer(np.where(is_small, 0.0, x)):
+                descent(context, z, box, work)
+            self._mending.charge(run.current().work - before, context.incumbents.best is not best)
 
     def _is_nearly_feasible(self, x: Floats, threshold: float) -> bool:
         rows, z = self._lifting.rows, self._lifting.at(x)

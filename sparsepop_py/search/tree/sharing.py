@@ -19,7 +19,10 @@ from typing import Any, NamedTuple, cast
 from sparsepop_py.conic.ipm.threads import numerics
 from sparsepop_py.proof.cases import Case
 from sparsepop_py.recovery.incumbents import Incumbents
+from sparsepop_py.relaxation.lifted.programs import FIRST_CUT
 from sparsepop_py.relaxation.lifted.relaxer import Relaxer
+from sparsepop_py.relaxation.lifted.rows import Fact
+from sparsepop_py.relaxation.lifted.separators.probing import Probing
 from sparsepop_py.search.rations import Rations
 from sparsepop_py.search.tree.branching import PseudoCosts
 from sparsepop_py.search.tree.node import Node
@@ -40,7 +43,8 @@ class Report(NamedTuple):
     """What a worker's tree has left `open`, and what it has found, under the names that `Tree` has for it."""
 
     open: list[Node]
-    record: dict[int, Case]
+    record: list[tuple[int, Case]]
+    facts: dict[int, Fact]
     recorded: float
     floor: float
     cutoff: float
@@ -64,10 +68,13 @@ def _grown(relaxer: Callable[[], Relaxer], seed: tuple[Any, ...], costs: PseudoC
         tree.grow(work)
         tree.finish_node()
     left = [node for node in tree.left if not bounding.finished(node)]
-    record = tree.record | {node.number: node.case() for node in tree.left if bounding.finished(node)}
+    record = tree.record.items() + [
+        (node.number, node.case()) for node in tree.left if bounding.finished(node)
+    ]
+    facts = {name: fact for name, fact in tree.relaxer.facts.items() if name >= FIRST_CUT}
     recorded = bounding.recorded if bounding.recording else math.inf
     points = [point.x for point in tree.goal.incumbents.points]
-    return Report(left, record, recorded, tree.floor, bounding.cutoff, tree.nodes, points, costs)
+    return Report(left, record, facts, recorded, tree.floor, bounding.cutoff, tree.nodes, points, costs)
 
 
 class Sharing:
@@ -94,7 +101,7 @@ class Sharing:
 
     def grow(self, tree: Tree) -> bool:
         """One round. False if the tree is better grown here."""
-        if tree.relaxer.cuts is None or not (workers := self.workers_for(tree.work)):
+        if tree.relaxer.copier(0) is None or not (workers := self.workers_for(tree.work)):
             return False
         # If the node in hand is the root, finishing it could take all the time.
         if len(tree.queue) < 2 * workers:
@@ -116,8 +123,10 @@ def _task(tree: Tree, nodes: list[Node], work: float) -> bytes:
     incumbents = Incumbents(known.system, known.tie)
     incumbents.points, incumbents.widths = known.points[:1], known.widths
     room = tree.most_record - tree.bounding.recorded if tree.bounding.recording else 0.0
-    seed = tree.kinds, replace(tree.goal, rations=Rations(incumbents)), room, nodes
-    relaxer = partial(kind, tree.relaxer.lifting, tree.relaxer.cuts)
+    kinds = tuple(own for own in tree.kinds if own is not Probing)  # it would probe anew in each round
+    seed = kinds, replace(tree.goal, rations=Rations(incumbents)), room, nodes
+    tree.tasks += 1
+    relaxer = partial(kind, *tree.relaxer.copier(FIRST_CUT * (1 + tree.tasks)) or ())
     return pickle.dumps((relaxer, seed, tree.branching.costs, work))
 
 
@@ -130,7 +139,9 @@ def _merge(tree: Tree, answered: list[tuple[list[Node], Report]]) -> None:
     costs.counts += sum(report.costs.counts - costs.counts for _, report in answered)
     for _, report in answered:
         tree.nodes, tree.floor = tree.nodes + report.nodes, min(tree.floor, report.floor)
-        tree.record.update(report.record)
+        tree.relaxer.facts.update(report.facts)
+        for number, case in report.record if tree.bounding.recording else ():
+            tree.record.add(number, case)
         tree.bounding.recorded += report.recorded
         tree.bounding.update(report.cutoff)
     tree.limit_record()

@@ -9,27 +9,26 @@ from collections.abc import Iterator
 import numpy as np
 
 from sparsepop_py.relaxation.lifted.lifting import Lifting
-from sparsepop_py.relaxation.lifted.rows import Row, Rows
+from sparsepop_py.relaxation.lifted.rows import Pool, Row
 from sparsepop_py.support import costs, run
 from sparsepop_py.support.arrays import EPS, Floats
 
 MOST_ENTRIES = 300_000
 """The pool of products is cut at so many entries."""
-MOST_ROWS, VIOLATED = 200, 1e-6
-"""A round adds up to so many rows, from which the point has at least this distance."""
+VIOLATED = 1e-6
+"""A row is added if the point has this distance from it."""
 
 
 class Rlt:
     def __init__(self, lifting: Lifting) -> None:
         run.checkpoint()
-        self._lifting, self._pool, entries = lifting, list[Row](), 0
+        self._lifting, found, entries = lifting, list[Row](), 0
         for row in self._products():
-            self._pool.append(row)
+            found.append(row)
             if (entries := entries + len(row.columns)) > MOST_ENTRIES:
                 break
-        costs.RLT_POOL.spend(rows=len(self._pool))
-        self._rows = Rows.of(self._pool, lifting.width)
-        self._norms = np.sqrt(self._rows.matrix.multiply(self._rows.matrix).sum(axis=1)) + 1e-300
+        costs.RLT_POOL.spend(rows=len(found))
+        self._pool = Pool(found, np.ones(lifting.width), VIOLATED)
 
     def _products(self) -> Iterator[Row]:
         lifting, rows = self._lifting, self._lifting.rows
@@ -61,10 +60,5 @@ class Rlt:
                     [*products, *columns, lifting.one], terms, ("product", fact, ("bound", v, sign, end))
                 )
 
-    def __call__(self, z: Floats) -> Iterator[Row]:
-        costs.RLT_SEARCH.spend(entries=self._rows.matrix.nnz)
-        slack = self._rows.matrix @ z / self._norms
-        violated = np.flatnonzero(slack < -VIOLATED)
-        return (
-            self._pool[k] for k in violated[np.argsort(slack[violated], kind="stable")[:MOST_ROWS]].tolist()
-        )
+    def __call__(self, z: Floats) -> list[Row]:
+        return self._pool.violated(z)

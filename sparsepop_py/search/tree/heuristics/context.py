@@ -12,6 +12,7 @@ import numpy as np
 from sparsepop_py.recovery.barrier import TOTAL_STEPS
 from sparsepop_py.recovery.local import LocalSolver
 from sparsepop_py.recovery.single_moves import SingleMoves
+from sparsepop_py.relaxation.lifted.lifting import Lifting
 from sparsepop_py.relaxation.lifted.relaxer import Relaxer
 from sparsepop_py.search.tree.goal import Goal
 from sparsepop_py.support.arrays import Floats
@@ -26,9 +27,18 @@ class Context:
 
     def __init__(self, relaxer: Relaxer, goal: Goal, cut: Callable[[Floats], bool]) -> None:
         """`cut` adds the cuts that a point violates."""
-        self.relaxer, self.goal, self.cut, self.lifting = relaxer, goal, cut, relaxer.lifting
+        self.relaxer, self.goal, self.cut, own = relaxer, goal, cut, relaxer.lifting
+        self.lifting = Lifting(own.stated) if own.forms else own
+        """the heuristics know nothing of the relaxer's forms"""
+        self._places = np.array([own.index.get(m, -1) for m in self.lifting.monomials])
         self.incumbents, self.integer = goal.incumbents, self.lifting.system.integer
         self.rng, self.calls = np.random.default_rng(0), defaultdict[str, Iterator[int]](count)
+
+    def without_forms(self, z: Floats) -> Floats:
+        """A point of the relaxer, in the columns of `lifting`."""
+        if self.lifting is self.relaxer.lifting:
+            return z
+        return np.where(self._places < 0, self.lifting.at(z[: self.lifting.size]), z[self._places])
 
     def named(self, z: Floats) -> Floats:
         """The variables, with the one that names the objective set by its equality."""
@@ -56,7 +66,9 @@ class Context:
     def search_mip(self, box: Floats, work: float) -> Floats | None:
         """Offer what HiGHS finds among the rows in this box, and return it."""
         threshold = self.lifting.objective.threshold(self.goal.cutoff(self.lifting.objective))
-        found = self.relaxer.integer_point(self.lifting.ranges(box), threshold, MIP_WORK + MIP_SHARE * work)
+        own = self.relaxer.lifting
+        ranges = own.ranges(np.hstack([box, own.root[:, self.lifting.size :]]))
+        found = self.relaxer.integer_point(ranges, threshold, MIP_WORK + MIP_SHARE * work)
         if found is not None:
             self.incumbents.offer(x := self.named(found))
             self.descend(x)

@@ -23,4 +23,4 @@ def few_continuous(lifting: Lifting, box: Floats, solution: Solution) -> Candida
     if np.count_nonzero(~integer[lifting.nonlinear]) > min(MOST_CONTINUOUS, integer.sum() / INTEGERS_EACH):
         return None
     scores = (solution.spread > SETTLED) * ~integer * solution.spread * relative_widths(lifting, box) ** 2
-    return near(lifting, box, solution.z[: lifting.size], np.where(scores == scores.max(), scores, 0))
+    return near(lifting, box, solution.z, np.where(scores == scores.max(), scores, 0))

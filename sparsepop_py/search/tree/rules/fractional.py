@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from sparsepop_py.relaxation.lifted.kernels.envelopes import WHOLE
 from sparsepop_py.relaxation.lifted.lifting import Lifting
 from sparsepop_py.relaxation.lifted.relaxer import Solution
-from sparsepop_py.search.tree.rules.candidates import Candidates
-from sparsepop_py.support.arrays import Floats
-
-WHOLE = 1e-6
-"""A relaxed value counts as whole if it is this near to an integer."""
+from sparsepop_py.search.tree.rules.candidates import DOWN, POINT, UP, VARIABLE, Candidates
+from sparsepop_py.support.arrays import Bools, Floats
+from sparsepop_py.support.jit import Routine
 
 
 def is_whole(x: Floats) -> bool:
@@ -18,10 +17,19 @@ def is_whole(x: Floats) -> bool:
 
 
 def fractional(lifting: Lifting, box: Floats, solution: Solution) -> Candidates | None:
-    if solution.z is None:
+    if solution.z is None or solution.is_whole:
         return None
-    x = np.clip(solution.z[: lifting.size], box[0], -box[1])
-    parts = x - np.floor(x)
-    variables = np.flatnonzero(lifting.system.integer & (parts > WHOLE) & (parts < 1 - WHOLE))
-    distances = np.array([parts[variables], 1 - parts[variables]])
-    return Candidates(variables, np.floor(x[variables]), distances) if len(variables) else None
+    count = _list(lifting.system.integer, box, solution.z, found := np.empty((lifting.size, 4)))
+    return found[:count] if count else None
+
+
+@Routine
+def _list(integer: Bools, box: Floats, z: Floats, found: Candidates) -> int:
+    count = 0
+    for v in range(len(integer)):
+        x = min(max(z[v], box[0, v]), -box[1, v])
+        if integer[v] and WHOLE < x - np.floor(x) < 1 - WHOLE:
+            found[count, VARIABLE], found[count, POINT] = v, np.floor(x)
+            found[count, DOWN], found[count, UP] = x - np.floor(x), np.ceil(x) - x
+            count += 1
+    return count
