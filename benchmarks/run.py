@@ -48,6 +48,7 @@ def main() -> None:
             "quartics": lambda: quartics.table(scratch),
             "pose-graphs": lambda: pose_graphs.table(scratch),
             "trees": trees.table,
+            "node-lps": trees.node_lps,
             "reading": reading.table,
             "start-up": start_up.table,
             "proofs": certificates.table,

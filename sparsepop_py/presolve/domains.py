@@ -29,8 +29,6 @@ class Infeasible(Exception):
     steps: tuple[Any, ...] = ()
     facts: tuple[Any, ...] = ()
     """facts, as a certificate writes them, whose sum is a negative number"""
-    row: int | None = None
-    """the row of `propagation.facts` that is negative all over the box"""
 
 
 def without_semicontinuity(system: System) -> System:

@@ -103,12 +103,12 @@ def _beyond(
 
 def _is_empty(system: System) -> bool:
     """By propagation and bisection."""
-    propagator, root = Propagator(system, None), np.array([system.lower, -system.upper])
+    propagator, root = Propagator(system), np.array([system.lower, -system.upper])
     used = np.setdiff1d(system.inequalities.monomials, -1)
     boxes, whole = [root.copy()], np.maximum(-root.sum(axis=0)[used], 1.0)
     for _ in range(MOST_BOXES):
         run.checkpoint()
-        if not propagator.narrow(box := boxes.pop(), 5)[1]:
+        if not propagator.empties(box := boxes.pop(), 5):
             if not len(used):
                 return False
             v, other = used[np.argmax(-box.sum(axis=0)[used] / whole)], box.copy()

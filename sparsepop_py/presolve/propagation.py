@@ -78,31 +78,24 @@ def _propagated(system: System, rows: _Rows, rounds: list[Propagated]) -> System
 class Propagator:
     """The same for many boxes of one problem. A box is its lower bounds over its negated upper ones."""
 
-    def __init__(self, system: System, cutoff: float | None) -> None:
-        self._system, self._rows = system, _Rows(facts(system, cutoff))
-        self.lengths = self._rows.table.lengths
+    def __init__(self, system: System) -> None:
+        self._system, self._rows = system, _Rows(facts(system, None))
 
-    def narrow(self, box: Floats, rounds: int) -> tuple[list[Propagated], bool]:
-        """Tighten the box in place. Returns the reasons, and whether they leave it empty."""
-        reasons: list[Propagated] = []
+    def empties(self, box: Floats, rounds: int) -> bool:
+        """Tighten the box in place, and say whether that leaves it empty."""
         for _ in range(rounds):
             costs.PROPAGATION.spend(entries=self._rows.variables.size)
             try:
                 found = _worthwhile(self._rows.implied((box[0], -box[1])), box, self._system)
-            except Infeasible as suspicion:
-                assert suspicion.row is not None
-                none = np.zeros(0, dtype=np.int64)
-                return [*reasons, Propagated(none, none, np.zeros(0), np.array([suspicion.row]))], True
-            if not len(found.rows):
-                break
-            reasons.append(found)
+            except Infeasible:
+                return True
             widths = -box.sum(axis=0)
             box[(found.signs < 0).astype(int), found.variables] = found.values
             if (box.sum(axis=0) > 0).any():
-                return reasons, True
+                return True
             if (-box.sum(axis=0) > 0.9 * widths)[found.variables].all():
                 break
-        return reasons, False
+        return False
 
 
 def _worthwhile(found: Propagated, box: Floats, system: System) -> Propagated:
@@ -181,10 +174,8 @@ class _Rows:
         finite = np.where(infinite, 0.0, most)
         total, magnitude = np.bincount(rows, finite, size), np.bincount(rows, np.abs(finite), size)
         open_terms, lengths = np.bincount(rows, infinite, size), self.table.lengths
-        if (broken := (open_terms == 0) & (total < -SLACK * magnitude)).any():
-            suspicion = Infeasible("a constraint cannot be met anywhere within the variables' bounds")
-            suspicion.row = int(broken.argmax())
-            raise suspicion
+        if ((open_terms == 0) & (total < -SLACK * magnitude)).any():
+            raise Infeasible("a constraint cannot be met anywhere within the variables' bounds")
         least = finite - total[rows] - SLACK * np.where(lengths > 1, magnitude, 0)[rows]
         return np.where(open_terms[rows] > infinite, -np.inf, least)
 

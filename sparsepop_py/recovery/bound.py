@@ -17,6 +17,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -37,6 +38,8 @@ RESIDUAL = 1e-9
 """The largest residual, relative to the objective's coefficients, of a run that has converged."""
 DRIFT = 1e-5
 """The largest relative effect of the residual on the moments without a box."""
+CANCELLED = 1 / 16
+"""Each constraint is scaled to a largest term near one, so a smaller row than this has lost terms."""
 MOST_ROWS = 200_000
 """In a larger relaxation, absorption is checked only where a wide box calls for it."""
 
@@ -101,6 +104,11 @@ class Bounder:
             largest = np.abs(self.sdp.objective * view).max(initial=0) or 1.0
             self._relative = np.maximum(self._relative, view * self._whole.free / largest)
 
+    @cached_property
+    def _cancelled(self) -> Ints:
+        """The rows whose roundings are those of larger terms, as in (M b - x)(1 - b) once b^2 is b."""
+        return np.flatnonzero(_unsigned(self.sdp.matrix).sum(axis=1) + np.abs(self.sdp.constant) < CANCELLED)
+
     def error(self, tolerance: float) -> Callable[[Iteration, Callable[[], tuple[Floats, Floats]]], float]:
         """The measure that the built-in solver should reduce: the loss in the bound, in the user's units."""
 
@@ -139,6 +147,7 @@ class Bounder:
         del left
         # The coefficients are the doubles nearest to the exact expansion, which is what the bound is about.
         free += float(rounding / 4 @ (np.maximum(np.abs(y), self._at_point) * region.free))
+        constants += float(np.abs(x[self._cancelled]).sum())
         safe = value - boxed - free - 8 * EPS * (abs(sdp.offset) + constants)
         estimate, size = objective_value(sdp, y), max(1.0, abs(value), 1e-6 * abs(value - sdp.offset))
         converged = (

@@ -12,7 +12,7 @@ from sparsepop_py.conic.margins import cone_normals, unit_diagonal
 from sparsepop_py.conic.packing import packing
 from sparsepop_py.conic.problem import Cones
 from sparsepop_py.recovery.feasibility import Judge, Residuals
-from sparsepop_py.support import run
+from sparsepop_py.support import costs, run
 from sparsepop_py.support.arrays import Bools, Floats, Ints, owners
 
 STEPS, PATIENCE = 60, 3
@@ -58,6 +58,8 @@ def polished(judge: Judge, x: Floats, lengths: Floats, sweeps: int = 2) -> Float
             held, least, stalled, released = fixed, np.inf, 0, released + 1
         with run.overtime(run.SHORT_STEP):  # a stage that is out of time still polishes its last point
             run.checkpoint()
+        if number >= PATIENCE:  # the caller counts the usual few
+            costs.POLISHING_STEP.spend()
         moved = x + lengths * least_norm(rows * ~held, targets)
         # No number of steps would reach a zero, and a row whose terms all vanish needs it exactly.
         moved[np.abs(moved) < 1e-6 * np.abs(x)] = 0

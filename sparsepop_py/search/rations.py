@@ -22,7 +22,8 @@ ON_SUCCESS, LOAN = 0.3, 1.0
 """A search that improves the best point pays only this share of its work. Where a local search takes more
 work than the loan, the rest must be earned before any try."""
 DEPOSIT = 0.03
-"""Once there is a point, a tree's heuristic must earn this first, since the root may well close the gap."""
+"""Once there is a point, a tree's heuristic must earn this first, since the root may well close the gap.
+Rounding is too quick for that to matter."""
 FRUITLESS, LEAST_RATE = 1.0, 0.2
 """Once there is a point, a heuristic earns half as much after so much work with no success, a third as much
 after twice that, and so on down to the last share. The best point is then likely to be optimal."""
@@ -59,4 +60,7 @@ class Rations:
                 self._fruitless[name] += spent
 
     def _least(self, name: str) -> float:
-        return max(DEPOSIT * bool(self.incumbents.best and name != "sampling"), self.start_work - LOAN)
+        return max(
+            DEPOSIT * bool(self.incumbents.best and name not in ("sampling", "rounding")),
+            self.start_work - LOAN,
+        )

@@ -8,6 +8,7 @@ import sys
 
 import numpy as np
 import pytest
+from subsets import best_subset
 
 import sparsepop_py as spop
 from sparsepop_py.relaxation.lifted.separators import probing
@@ -35,9 +36,9 @@ def split_variables(monkeypatch):
 def closed(problem, minimum, gap=1e-6):
     result = spop.solve(problem, gap=gap)
     assert (result.status, result.proved) == ("optimal", True)
-    assert result.certified_bound <= minimum + 1e-9 and result.value == pytest.approx(
-        minimum, rel=gap, abs=gap
-    )
+    assert result.certified_bound <= minimum + 1e-12 * max(
+        1000, abs(minimum)
+    ) and result.value == pytest.approx(minimum, rel=gap, abs=gap)
     return result
 
 
@@ -132,6 +133,39 @@ def test_jobs_with_a_loose_big_m(seed):
     )
     orders = map(list, itertools.permutations(range(5)))
     closed(problem, min(weights[order] @ (np.cumsum(lengths[order]) - lengths[order]) for order in orders))
+
+
+@pytest.mark.parametrize("big", [1e6, 1e9, 1e12])
+@pytest.mark.parametrize("scale", [1, 1e9])
+def test_a_huge_m_hides_no_fraction(big, scale):
+    problem, minimum = best_subset(big, scale)
+    closed(problem, minimum)
+
+
+def test_a_box_of_integers_far_from_the_origin():
+    k, shift = spop.variables("k", 2), 1000
+    matrix, target = (
+        np.array([[6, 5.9999999], [9, 9.04], [5, 5.0007]]),
+        np.array([11992.6999, 18021.9, 9999.1]),
+    )
+    points = shift + np.array(list(itertools.product(range(-4, 5), repeat=2)))
+    problem = spop.Problem(((matrix @ k - target) ** 2).sum(), integer=k, bounds=(shift - 4, shift + 4))
+    closed(problem, ((points @ matrix.T - target) ** 2).sum(axis=1).min())
+
+
+def test_integers_that_miss_a_row_by_less_than_rounding():
+    closed(
+        spop.Problem(
+            "-x^2 - y^2", subject_to="(1 + 1e-18)*x^2 + y^2 <= 5", integer=["x", "y"], bounds=(-2, 2)
+        ),
+        -4,
+    )
+
+
+def test_a_singular_minimizer_is_found():
+    """The rows give u = 3 x^2 and x^2 y^2 = -u, so x is 0 and then y is. So t is at least 1/3."""
+    rows = ["u == 3*x^2", "x^2*y^2 + u == 0", "y^2 == x", "x + 3*t >= 1"]
+    closed(spop.Problem("t", subject_to=rows, bounds=(-2, 2)), 1 / 3)
 
 
 def machines():

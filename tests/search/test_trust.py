@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import restatements
+from subsets import best_subset
 
 import sparsepop_py as spop
 from sparsepop_py.presolve import box
@@ -184,3 +185,10 @@ def test_bounds_that_push_each_other_without_limit_do_not_overflow(order):
     problem = spop.Problem(x**4 + x * y, subject_to=[y >= x**2 + 1, y <= x**3 / 100 - x**4])
     result = spop.solve(problem, order=order, time_limit=2)
     assert result.status in ("infeasible", "unknown", "bounded") and result.value is None
+
+
+@pytest.mark.parametrize("seed", [0, 7])
+def test_terms_that_cancel_in_a_relaxation_count_against_its_bound(seed):
+    problem, minimum = best_subset(1e12, seed=seed)
+    result = spop.solve(problem, branch=False, prove=False, time_limit=1)
+    assert result.bound is None or result.bound <= minimum * (1 + 1e-14)

@@ -27,7 +27,7 @@ from sparsepop_py.relaxation.lifted.objective import Objective
 from sparsepop_py.relaxation.lifted.restatement import Restatement, Statement
 from sparsepop_py.relaxation.lifted.rows import Fact, Row, Rows
 from sparsepop_py.support import costs, run
-from sparsepop_py.support.arrays import EPS, Bools, Floats, Ints
+from sparsepop_py.support.arrays import EPS, Bools, Floats, Ints, reduce_runs
 
 Monomial = tuple[int, ...]
 
@@ -160,6 +160,16 @@ class Lifting:
         """`powers` as the kernels take them, with variable 0 where the exponent is 0."""
         factors, exponents = (np.ascontiguousarray(part, dtype=np.int64) for part in self.powers)
         return np.maximum(factors, 0), exponents * (factors >= 0)
+
+    @cached_property
+    def spread(self) -> float:
+        """The largest ratio of two coefficients in one row, but for its constant."""
+        matrix = self.rows.matrix
+        sizes, counted = np.abs(matrix.data), (matrix.indices != self.one) & (matrix.data != 0)
+        largest = reduce_runs(np.maximum, np.where(counted, sizes, 0.0), matrix.indptr, 0.0)
+        return float(
+            (largest / reduce_runs(np.minimum, np.where(counted, sizes, np.inf), matrix.indptr, 1.0)).max()
+        )
 
     @cached_property
     def has_integers(self) -> bool:

@@ -30,8 +30,8 @@ OLD_AGE, OLD_SHARE = 200, 0.1
 LEAST_STEPS, TRIAL_STEPS = 5000, 60
 """A solve may take the first number of pivots and two for each entry. A trial of a branch takes the
 second."""
-PAUSE = 1500
-"""A long solve pauses after so many pivots."""
+PAUSE, PAUSE_WORK = 1500, 0.02
+"""A long solve pauses after so many pivots, and rounds of tangents after so much work."""
 FEW_ROUNDS, MANY_ROUNDS, TANGENT_GAIN = 5, 100, 0.05
 """Tangents are moved for up to so many rounds: the first number at a fractional point, unless they could end
 the node. They must promise this share of the gap, or else at a whole point most of the error."""
@@ -40,6 +40,9 @@ SETTLED = 1e-9
 MIP_OVERRUN = 10.0
 """A limit on nodes does not bound the root of a MIP search. Under a time limit, it ends at so many times its
 work."""
+MIP_SPREAD = 1e10
+"""Where the coefficients of one row differ by more, the points of HiGHS's MIP search are useless, and it can
+crash."""
 MIP_OPTIONS: dict[str, Any] = {"mip_rel_gap": 1e-3, "mip_allow_restart": False, "mip_pscost_minreliable": 0}
 """A MIP search is for a point, not a bound. It ends at a wide gap, since its rows are only a relaxation, and
 does without restarts and strong branching, which would double its time."""
@@ -60,7 +63,7 @@ class LinearRelaxer(Relaxer):
         self._fixed_equal = np.append(np.zeros(len(names), bool), lifting.rows.equal)
         self._fixed_names = np.append(names, np.arange(len(lifting.rows)))
         self._cuts, self._names = cuts or (Rows.of([], lifting.width), np.zeros(0, np.int64))
-        self._ages = np.zeros(len(self._names))
+        self._ages, self._nudged = np.zeros(len(self._names)), True
         self._assemble()
         self._made: Program | None = None
 
@@ -113,12 +116,11 @@ class LinearRelaxer(Relaxer):
     def _run(self, box: Floats, end: int, stopping: bool, pivots: int) -> int:
         refresh(self._slots, self._matrix, box)
         program, changed = self._program(box), self._slots.changed
-        status = program.solve(box, changed, end, True, stopping, pivots)
-        return (
-            program.solve(box, changed, end, False, stopping, pivots)
-            if status == simplex.UNBOUNDED
-            else status
-        )
+        status = program.solve(box, changed, end, self._nudged, stopping, pivots)
+        if status == simplex.UNBOUNDED and self._nudged:
+            self._nudged = end >> 1 != self.lifting.level  # if it spoils the objective once, it will again
+            return program.solve(box, changed, end, False, stopping, pivots)
+        return status
 
     def _optimized(self, box: Floats, end: int, stopping: bool) -> Steps[int]:
         for _ in range(0, LEAST_STEPS + 2 * len(self._matrix.values), PAUSE):
@@ -129,7 +131,7 @@ class LinearRelaxer(Relaxer):
         return status
 
     def solve(self, box: Floats, threshold: float, stopping: bool = True) -> Steps[Solution]:
-        level, program = self.lifting.level, self._program(box)
+        level, program, rested = self.lifting.level, self._program(box), run.current().work
         for number in range(MANY_ROUNDS):
             status = yield from self._optimized(box, 2 * level, stopping)
             if status not in (simplex.OPTIMAL, simplex.UNFINISHED):
@@ -141,7 +143,8 @@ class LinearRelaxer(Relaxer):
             value = x.item(level)
             if not moved or not _is_promising(value, threshold, number, is_whole, convex, error):
                 break
-            if number % FEW_ROUNDS == FEW_ROUNDS - 1:
+            if run.current().work > rested + PAUSE_WORK:
+                rested = run.current().work
                 run.checkpoint()
                 yield
         if len(self._ages):
@@ -183,6 +186,8 @@ class LinearRelaxer(Relaxer):
     def integer_point(self, ranges: Floats, threshold: float, work: float) -> Floats | None:
         """By HiGHS's own search."""
         lifting, box, slots = self.lifting, ranges.copy(), self._slots
+        if lifting.spread > MIP_SPREAD:
+            return None
         slots = slots._replace(ends=slots.ends.copy(), changed=slots.changed.copy())
         matrix, box[1, lifting.level] = self._matrix._replace(values=self._matrix.values.copy()), -threshold
         refresh(slots, matrix, box)

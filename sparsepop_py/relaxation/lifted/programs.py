@@ -82,7 +82,7 @@ class DenseProgram(Program):
         super().__init__(lifting)
         width, widths = lifting.width, np.nan_to_num(-box.sum(axis=0), posinf=1.0)
         units = np.where(widths > 0, np.minimum(np.minimum(widths, np.sqrt(widths)), LARGEST_UNIT), 1.0)
-        units[lifting.level] = self._size
+        units[[lifting.one, lifting.level]] = simplex.OF_VALUE, self._size
         core = np.zeros((width, width + 1)), *np.zeros((2, width), np.int64), np.zeros(PIVOTS + 1, np.int64)
         self._allocate(core, units, matrix)
         objective = int(np.count_nonzero(matrix.names < FIRST_CUT)) - len(lifting.rows)

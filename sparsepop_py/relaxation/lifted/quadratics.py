@@ -82,7 +82,8 @@ def as_squares(terms: Polynomial, system: System) -> Squares | None:
         return None
     if (least := np.linalg.eigvalsh(doubles[:-1, :-1] / units / units[:, None])[0]) < -FLAT:
         return None
-    is_boxed = bool(np.isfinite(system.upper - system.lower)[variables].all())
+    middle = (system.upper[variables] + system.lower[variables]) / 2
+    is_boxed = bool(np.isfinite(middle).all())
     kept = np.full(len(variables), ON_DIAGONAL * least * system.integer.any())
     if (least <= 2 * MARGIN or not kept.any()) and (found := _exactly(halves, basis)):
         return Squares(terms, sign < 0, *found)
@@ -90,7 +91,7 @@ def as_squares(terms: Polynomial, system: System) -> Squares | None:
         if not is_boxed:
             return None
         kept[:] = -2 * MARGIN
-    return Squares(terms, sign < 0, *_rounded(halves, doubles, basis, kept, is_boxed))
+    return Squares(terms, sign < 0, *_rounded(halves, doubles, basis, kept, middle))
 
 
 def _exactly(halves: list[list[Fraction]], basis: list[Any]) -> tuple[Any, Polynomial] | None:
@@ -110,13 +111,14 @@ def _exactly(halves: list[list[Fraction]], basis: list[Any]) -> tuple[Any, Polyn
 
 
 def _rounded(
-    halves: list[list[Fraction]], doubles: Any, basis: list[Any], kept: Any, is_boxed: bool
+    halves: list[list[Fraction]], doubles: Any, basis: list[Any], kept: Any, middle: Any
 ) -> tuple[Any, Polynomial, tuple[Polynomial, Fact]]:
-    """By Cholesky's factor. With a box the linear terms stay as they are, and without one they go into the
-    squares, which a cutoff then confines."""
+    """By Cholesky's factor. With a box, the forms are zero at its middle and linear terms are left. Without
+    one those go into the squares, which a cutoff then confines."""
+    is_boxed = bool(np.isfinite(middle).all())
     count, diagonal = len(basis) - 1, doubles.diagonal()[:-1]
     factor = np.linalg.cholesky(doubles[:-1, :-1] - np.diag((kept + MARGIN) * diagonal))
-    shifts = np.zeros(count) if is_boxed else linalg.solve_triangular(factor, doubles[-1, :-1], lower=True)
+    shifts = -middle @ factor if is_boxed else linalg.solve_triangular(factor, doubles[-1, :-1], lower=True)
     lines, rest = (
         np.vstack([factor, shifts]),
         np.diag(np.append(kept * diagonal, -(1 + MARGIN) * shifts @ shifts)),
@@ -126,8 +128,8 @@ def _rounded(
         fmpq_mat([list(map(exact, row)) for row in rows]) for rows in (lines.tolist(), rest.tolist())
     )
     gram = fmpq_mat([list(map(exact, row)) for row in halves]) - whole * whole.transpose() - left
-    for j in range(count if is_boxed else 0):
-        left[j, count] = left[count, j] = gram[j, count]
+    for j in range(count + 1 if is_boxed else 0):
+        left[j, count] = left[count, j] = left[j, count] + gram[j, count]
         gram[j, count] = gram[count, j] = 0
     numerators, denominator = gram.numer_denom()
     triangle = [int(numerators[i, j]) for i in range(count + 1) for j in range(i + 1)]

@@ -5,11 +5,13 @@ Each SDP is stated in u = (x - centre) / half width, without the variables that 
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from sparsepop_py.conic.checks import dual_value, objective_value
 from sparsepop_py.conic.ipm.settings import Settings
 from sparsepop_py.conic.packing import packing
 from sparsepop_py.conic.problem import Cones, ConicProblem
@@ -28,6 +30,8 @@ from sparsepop_py.support.steps import Steps
 
 TOLERANCE = 1e-7
 """The accuracy of a node's SDP, which is well within the usual gap."""
+STALLED = 1e-3
+"""A solve from the last answer that leaves this relative gap is done again from the start."""
 MOST_SIDE, MOST_ROWS = 130, 1000
 """With more variables in products, or more rows and variables in all, a node takes many seconds."""
 INTAKE, VIOLATED = 4, 1e-5
@@ -113,6 +117,8 @@ class SemidefiniteRelaxer(Relaxer):
             tolerance=TOLERANCE, cutoff=threshold, enough=enough, warm=self._warm(node, chosen)
         )
         answer = yield from Solver(node.problem, settings).steps()
+        if settings.warm is not None and _has_stalled(node.problem, answer):
+            answer = yield from Solver(node.problem, replace(settings, warm=None)).steps()
         costs.SDP_NODE.spend(columns=lifting.width)
         run.checkpoint()
         if answer.x is None or not np.isfinite(answer.x).all():
@@ -155,6 +161,13 @@ class SemidefiniteRelaxer(Relaxer):
                 *zip(self._envelopes.facts(ends, used), weights[used].tolist(), strict=True),
             ],
         )
+
+
+def _has_stalled(problem: ConicProblem, answer: Answer) -> bool:
+    if answer.stopped or answer.x is None or answer.y is None:
+        return False
+    value = objective_value(problem, answer.y)
+    return not abs(value - dual_value(problem, answer.x)) <= STALLED * (1 + abs(value))
 
 
 class _Node:

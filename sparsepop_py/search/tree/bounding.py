@@ -80,8 +80,8 @@ class Bounding:
 
     def refute(self, node: Node, always: bool = False) -> None:
         """Try to finish a node whose integers are fixed, in exact arithmetic."""
-        if self._leaves.suits and (always or self._exact.allows(self.work)):
-            self._exactly(node, lambda: self._leaves.refutation(node.box))
+        if always or (self._leaves.is_often_needed and self._exact.allows(self.work)):
+            self._exactly(node, lambda: self._leaves.refutation(node.box, self.cutoff))
 
     def _exactly(self, node: Node, argument: Callable[[], list[Narrowing]]) -> None:
         before, steps = run.current().work, argument()
@@ -94,30 +94,26 @@ class Bounding:
     def rounds(self, node: Node, seek_points: Callable[[Node, Solution], None]) -> Steps[Solution]:
         """Solve and cut while that pays, and return the last solution."""
         root, idle, started = node.number == 1, 0, 0.0
-        patience, is_free = (
-            self.relaxer.at_root if root else self.relaxer.below_root,
-            root or not self.relaxer.is_quick,
-        )
+        patience = self.relaxer.at_root if root else self.relaxer.below_root
+        is_rationed = self.relaxer.is_quick and not root
         for number in count():
             before, solution = node.bound, (yield from self._solve(node))
-            gained = node.bound - before > (ROOT_GAIN if root else NODE_GAIN) * self.gap(before)
-            if number and not is_free:
-                self._cutting.charge(run.current().work - started, gained)
-            if number:
-                seek_points(node, solution)
-            if number or is_free:
+            work = run.current().work - started
+            if number or not is_rationed:
                 yield
-            if solution.z is None or self.finished(node):
-                break
+                seek_points(node, solution)  # a gain is measured against the gap that the best point leaves
+            gained = node.bound - before > (ROOT_GAIN if root else NODE_GAIN) * self.gap(before)
+            self._cutting.charge(work if number and is_rationed else 0.0, gained)
             idle = 0 if gained or (number == 0 and node.saved is not None) else idle + 1
-            is_last = solution.is_whole and self.lifting.has_integers
-            if idle > patience.idle or number >= patience.rounds * (WHOLE_ROUNDS if is_last else 1):
+            most = patience.rounds * (WHOLE_ROUNDS if solution.is_whole and self.lifting.has_integers else 1)
+            if solution.z is None or self.finished(node) or idle > patience.idle or number >= most:
                 break
-            if not (is_free or self._cutting.allows(self.work) or (solution.is_whole and not solution.error)):
+            needs_cuts = solution.is_whole and not solution.error  # no split is likely to help
+            if is_rationed and not (needs_cuts or self._cutting.allows(self.work)):
                 break
             started = run.current().work
             if not self.cut(solution.z):
-                self._cutting.charge((run.current().work - started) * (not is_free), False)
+                self._cutting.charge((run.current().work - started) * is_rationed, False)
                 break
         return solution
 

@@ -14,19 +14,23 @@ from sparsepop_py.search.tree.rules.candidates import DOWN, UP, VARIABLE, Candid
 from sparsepop_py.search.tree.rules.continuous import few_continuous
 from sparsepop_py.search.tree.rules.disagreeing import disagreeing
 from sparsepop_py.search.tree.rules.fractional import fractional
+from sparsepop_py.search.tree.rules.hidden_fraction import hidden_fraction
 from sparsepop_py.search.tree.rules.signs import kink, pole
 from sparsepop_py.search.tree.rules.widest import widest
 from sparsepop_py.support import costs, run
 from sparsepop_py.support.arrays import Floats
 from sparsepop_py.support.jit import Routine
 
-RULES: tuple[Rule, ...] = pole, few_continuous, fractional, kink, disagreeing, widest
+RULES: tuple[Rule, ...] = pole, few_continuous, fractional, hidden_fraction, kink, disagreeing, widest
 """The first that has a candidate is used."""
 RELIABLE, MOST_TRIALS, SHORTLIST = 4, 8, 24
 """Of the shortlist of the most promising candidates, up to so many are tried, if a side has fewer gains
 known."""
 TRIAL_SHARE, TRIAL_START = 0.2, 0.1
 """Trials may be charged this share of the tree's work, and so much at first."""
+BY_ERROR = 0.01
+"""In a trial, the candidate with the largest error is credited with this share of the gap. A split that gains
+nothing at once may be needed all the same."""
 PRIOR = 0.1
 """A variable's expected gain starts from the mean of all, which weighs as much as so many gains of its
 own."""
@@ -75,7 +79,9 @@ class Branching:
             return 0
         gains = np.empty((len(found), 2))
         is_unsure = _expect(self.costs.gains, self.costs.counts, found, first, gains)
-        if is_unsure and self._relaxer.is_quick and self._trials.allows(self._bounding.work):
+        # What a continuous variable gains changes with its box, so its past gains are never to be relied on.
+        may_try = (is_unsure or first) and self._relaxer.is_quick and math.isfinite(node.bound)
+        if may_try and self._trials.allows(self._bounding.work):
             before = run.current().work
             self._try(node, found, first, threshold, gains)
             self._trials.charge(run.current().work - before, helped=True)
@@ -84,11 +90,12 @@ class Branching:
     def _try(self, node: Node, found: Candidates, first: int, threshold: float, gains: Floats) -> None:
         """Put the gains of trials in the place of those that were expected."""
         order, relaxer = np.argsort(-gains.prod(axis=1), kind="stable")[:SHORTLIST], self._relaxer
-        untried = order[
-            self.costs.counts[:, first + found[order, VARIABLE].astype(int)].min(axis=0) < RELIABLE
-        ]
+        counts = self.costs.counts[:, first + found[order, VARIABLE].astype(int)].min(axis=0)
+        tried = (order if first else order[counts < RELIABLE])[:MOST_TRIALS]
         ceiling, saved = min(threshold, node.bound + MOST_GAIN * (1 + abs(node.bound))), relaxer.save()
-        for k in untried[: MOST_TRIALS * math.isfinite(node.bound)].tolist():
+        if first:
+            gains[:] = BY_ERROR * self._bounding.gap(node.bound) * found[:, DOWN:] / found[:, DOWN:].max()
+        for k in tried.tolist():
             variable, point, origins = _split(node, found[k], first)
             for origin in origins:
                 child = node.child(variable, point, self._lifting.whole[variable], origin, None)
@@ -97,7 +104,7 @@ class Branching:
                 bound = ceiling if empty else min(relaxer.estimate(child.box), ceiling)
                 relaxer.restore(saved)
                 self.costs.learn(origin, bound, ceiling)
-                gains[k, origin.side] = max(bound - node.bound, 0.0)
+                gains[k, origin.side] = max(bound - node.bound, 0.0) + gains[k, origin.side] * bool(first)
 
 
 def _split(node: Node, candidate: Floats, first: int) -> Split:

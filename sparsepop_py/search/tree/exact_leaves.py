@@ -23,7 +23,7 @@ from sparsepop_py.polynomial.table import Terms
 from sparsepop_py.proof.cases import Narrowing, written
 from sparsepop_py.relaxation.lifted.duals import Sum
 from sparsepop_py.relaxation.lifted.lifting import Lifting
-from sparsepop_py.relaxation.lifted.rows import Fact
+from sparsepop_py.relaxation.lifted.rows import CUTOFF, Fact
 from sparsepop_py.support import costs
 from sparsepop_py.support.arrays import Floats
 from sparsepop_py.support.errors import CertificateError
@@ -40,24 +40,32 @@ class ExactLeaves:
 
     def __init__(self, lifting: Lifting) -> None:
         self._system, self._forms = system, _ = lifting.stated, lifting.forms
-        self.suits = system.least_order > 1 or system.definitions is not None
-        self.suits &= lifting.has_integers and system.term_count <= MOST_TERMS and not system.has_constants
+        self._can_refute = (
+            lifting.has_integers and system.term_count <= MOST_TERMS and not system.has_constants
+        )
+        self.is_often_needed = self._can_refute and (system.least_order > 1 or system.definitions is not None)
 
     @cached_property
     def _rows(self) -> list[tuple[Fact, Terms]]:
         tables = ("equality", self._system.equalities), ("inequality", self._system.inequalities)
         return [((kind, k), row) for kind, table in tables for k, row in enumerate(table.to_terms())]
 
-    def refutation(self, box: Floats) -> list[Narrowing]:
+    def refutation(self, box: Floats, cutoff: float) -> list[Narrowing]:
         """The steps that show the box to be empty, or none.
 
         Once the integers are fixed, each equality with one unknown is solved, until some row is broken.
         """
         costs.EXACT_ROW.spend()
-        if (box := box[:, : self._system.size]).sum(axis=0)[self._system.integer].any():
+        if (
+            not self._can_refute
+            or (box := box[:, : self._system.size]).sum(axis=0)[self._system.integer].any()
+        ):
             return []
         values = {v: Fraction(box.item(0, v)) for v in np.flatnonzero(box.sum(axis=0) == 0).tolist()}
         steps, waiting, known = list[Narrowing](), self._rows, -1
+        if math.isfinite(cutoff):
+            below = {m: -Fraction(c) for m, c in self._system.objective.to_terms()[0].items()}
+            waiting = [*waiting, (("cutoff", CUTOFF), below | {(): below.get((), 0) + Fraction(cutoff)})]
         while len(values) > known:
             known, rows, waiting = len(values), waiting, []
             for fact, row in rows:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from sparsepop_py.recovery.single_moves import SingleMoves
@@ -20,10 +22,11 @@ NEARLY, SMALL_ROW = 1e-5, 1e-2
 """A point is polished at once if it meets each row to the first share of its terms, plus the second
 number."""
 MENDING_SHARE, MENDING_START = 0.3, 1.0
-"""Such points that polishing does not mend may be charged this share of the tree's work, and so much at
+"""Such points may be charged this share of the tree's work, and so much at
 first."""
-SMALL, ZERO_WITHIN = 0.1, 4.0
-"""A variable below the first number is then tried at zero, if that is within so many widths of its box."""
+SMALL, ZERO_WITHIN, PLAINLY = 0.1, 4.0, 1e-3
+"""A variable below the first number is then tried at zero, if that is within so many widths of its box. A row
+is plainly violated by the last share."""
 HEAD_START = 0.15
 """Where integers meet constraints, an LP tree has so much work to itself, since its dives find points too."""
 FRACTIONAL = 0.2
@@ -74,18 +77,24 @@ class Points:
         """Near a singular point, polishing only creeps. Such a point mostly has zeros that the box hints
         at."""
         context, before, x = self.context, run.current().work, self.context.named(z)
-        best, is_small = (
-            context.incumbents.best,
-            np.abs(x) < np.minimum(SMALL, -ZERO_WITHIN * box.sum(axis=0)),
-        )
-        if not context.incumbents.offer(x):
-            if not (is_small & (x != 0)).any() or not context.incumbents.offer(np.where(is_small, 0.0, x)):
-                descent(context, z, box, work)
-            self._mending.charge(run.current().work - before, context.incumbents.best is not best)
+        offer, best = context.incumbents.offer, context.incumbents.best
+        if not offer(x) and (np.array_equal(simpler := self._with_zeros(x, box), x) or not offer(simpler)):
+            descent(context, z, box, work)
+        self._mending.charge(run.current().work - before, context.incumbents.best is not best)
+
+    def _with_zeros(self, x: Floats, box: Floats) -> Floats:
+        """But for the variables of the rows that would then be plainly violated."""
+        is_small = np.abs(x) < np.minimum(SMALL, -ZERO_WITHIN * box.sum(axis=0))
+        violated = self._misses(np.where(is_small, 0.0, x), math.inf) > PLAINLY
+        return np.where(is_small & ((violated @ abs(self._lifting.rows.matrix))[: len(x)] == 0), 0.0, x)
 
     def _is_nearly_feasible(self, x: Floats, threshold: float) -> bool:
+        misses = self._misses(x, threshold)
+        return bool((misses <= NEARLY).all() and misses[0] <= 0)
+
+    def _misses(self, x: Floats, threshold: float) -> Floats:
+        """By how much x violates each row, beside its terms."""
         rows, z = self._lifting.rows, self._lifting.at(x)
         z[self._lifting.level] = min(threshold, np.finfo(float).max / 4)
         values, sizes = rows.matrix @ z, abs(rows.matrix) @ np.abs(z)
-        met = np.where(rows.equal, np.abs(values), -values) <= NEARLY * (sizes + SMALL_ROW)
-        return bool(met.all() and values[0] >= 0)
+        return np.where(rows.equal, np.abs(values), -values) / (sizes + SMALL_ROW)

@@ -37,6 +37,8 @@ from sparsepop_py.support.jit import Routine, helper
 OPTIMAL, INFEASIBLE, UNBOUNDED, CUT_OFF, UNFINISHED, INACCURATE = 0, 1, 2, 3, 4, 5
 FEASIBLE, DUAL_FEASIBLE, LEAST_PIVOT = 1e-9, 1e-10, 1e-9
 """The tolerances of values and of reduced costs, and the least pivot, all in the variables' scales."""
+OF_VALUE = 1e-3
+"""A column's scale is at least this share of its value. More would blur a narrow box far from the origin."""
 PERTURBATION = 1e-8
 """The dual method shifts each scaled reduced cost by up to twice this, so that it does not stall on ties."""
 AGREEMENT, SETTLED, ROUNDING = 1e-6, 1e-10, 1e-15
@@ -82,7 +84,7 @@ def minimize(
     level is past its other end."""
     column = end >> 1
     _take_box(basis, it, matrix, box)
-    cutoff, size = it.high[level] if stopping else np.inf, basis.scale[column]
+    cutoff, size = it.high[level] if stopping else np.inf, max(it.units[column], abs(it.value[column]))
     if column == level:
         it.high[level] = np.inf
     _take_costs(basis, it, matrix, end, NUDGE * size * nudged)
@@ -129,7 +131,7 @@ def _take_box(basis: Basis, it: Iterate, matrix: Matrix, box: Floats) -> None:
     for j in range(width):
         it.low[j], it.high[j] = box[0, j], -box[1, j]
         it.value[j] = min(max(it.value[j] if abs(it.value[j]) < np.inf else 0.0, it.low[j]), it.high[j])
-        basis.scale[j] = max(it.units[j], abs(it.value[j]))
+        basis.scale[j] = max(it.units[j], OF_VALUE * abs(it.value[j]))
     for row in range(len(it.y)):
         largest = 0.0
         for k in range(matrix.starts[row], matrix.starts[row + 1]):
