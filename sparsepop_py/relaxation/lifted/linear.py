@@ -27,11 +27,13 @@ MOST_DENSE = 1200
 """An LP with more columns goes to HiGHS."""
 OLD_AGE, OLD_SHARE = 200, 0.1
 """Cuts leave when so many solves have had no use for them, once they are this share of the rows."""
-LEAST_STEPS, TRIAL_STEPS = 5000, 60
+LEAST_STEPS, TRIAL_STEPS = 5000, 200
 """A solve may take the first number of pivots and two for each entry. A trial of a branch takes the
 second."""
 PAUSE, PAUSE_WORK = 1500, 0.02
 """A long solve pauses after so many pivots, and rounds of tangents after so much work."""
+UNNUDGED = 10
+"""Where the nudge on columns with one end makes the LP unbounded, so many solves do without it."""
 FEW_ROUNDS, MANY_ROUNDS, TANGENT_GAIN = 5, 100, 0.05
 """Tangents are moved for up to so many rounds: the first number at a fractional point, unless they could end
 the node. They must promise this share of the gap, or else at a whole point most of the error."""
@@ -63,7 +65,7 @@ class LinearRelaxer(Relaxer):
         self._fixed_equal = np.append(np.zeros(len(names), bool), lifting.rows.equal)
         self._fixed_names = np.append(names, np.arange(len(lifting.rows)))
         self._cuts, self._names = cuts or (Rows.of([], lifting.width), np.zeros(0, np.int64))
-        self._ages, self._nudged = np.zeros(len(self._names)), True
+        self._ages, self._unnudged = np.zeros(len(self._names)), 0
         self._assemble()
         self._made: Program | None = None
 
@@ -116,9 +118,10 @@ class LinearRelaxer(Relaxer):
     def _run(self, box: Floats, end: int, stopping: bool, pivots: int) -> int:
         refresh(self._slots, self._matrix, box)
         program, changed = self._program(box), self._slots.changed
-        status = program.solve(box, changed, end, self._nudged, stopping, pivots)
-        if status == simplex.UNBOUNDED and self._nudged:
-            self._nudged = end >> 1 != self.lifting.level  # if it spoils the objective once, it will again
+        is_nudged, self._unnudged = self._unnudged <= 0, self._unnudged - 1
+        status = program.solve(box, changed, end, is_nudged, stopping, pivots)
+        if status == simplex.UNBOUNDED and is_nudged:
+            self._unnudged = UNNUDGED * (end >> 1 == self.lifting.level)
             return program.solve(box, changed, end, False, stopping, pivots)
         return status
 
@@ -179,8 +182,16 @@ class LinearRelaxer(Relaxer):
         return Solution(program.x.copy(), Multipliers(self._slots, self._matrix, program.y))
 
     def estimate(self, box: Floats) -> float:
+        """A copy of what the solve changes is quicker than the pivots that would lead back."""
+        program, slots = self._program(box), self._slots
+        arrays = program.working_arrays()
+        arrays += [slots.ends, slots.changed, self._matrix.values[: 4 * len(slots.kinds)]] if arrays else []
+        copies = [own.copy() for own in arrays]
         status = self._run(box, 2 * self.lifting.level, True, TRIAL_STEPS)
-        value = self._program(box).x.item(self.lifting.level) if status != simplex.INFEASIBLE else math.inf
+        value = math.inf if status == simplex.INFEASIBLE else program.x.item(self.lifting.level)
+        for own, copy in zip(arrays, copies, strict=True):
+            own[...] = copy
+        costs.TRIAL.spend(entries=copies[0].size if copies else 0)
         return -math.inf if math.isnan(value) else value
 
     def integer_point(self, ranges: Floats, threshold: float, work: float) -> Floats | None:

@@ -69,6 +69,10 @@ class Program(ABC):
         """The rows that must be kept."""
         return self.y != 0
 
+    def working_arrays(self) -> list[np.ndarray]:
+        """Putting back what these held undoes a solve. There are none if that cannot be done."""
+        return []
+
     def save(self) -> Any:
         """The basis, if one can be restored."""
         return None
@@ -123,6 +127,11 @@ class DenseProgram(Program):
         )
         costs.SIMPLEX.spend(entries=basis.counts.item(VISITED))
         return status
+
+    def working_arrays(self) -> list[np.ndarray]:
+        basis, size = self._basis, self._basis.counts[SIZE]
+        lists = basis.basic, basis.tight, basis.counts, basis.place, basis.state
+        return [basis.inverse[:size, :size], *lists, self._iterate.value, self._iterate.wanted]
 
     def save(self) -> tuple[Ints, Ints]:
         return self._iterate.wanted.copy(), self._matrix.names

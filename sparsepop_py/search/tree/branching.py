@@ -89,22 +89,31 @@ class Branching:
 
     def _try(self, node: Node, found: Candidates, first: int, threshold: float, gains: Floats) -> None:
         """Put the gains of trials in the place of those that were expected."""
-        order, relaxer = np.argsort(-gains.prod(axis=1), kind="stable")[:SHORTLIST], self._relaxer
+        order, best = np.argsort(-gains.prod(axis=1), kind="stable")[:SHORTLIST], 0.0
         counts = self.costs.counts[:, first + found[order, VARIABLE].astype(int)].min(axis=0)
-        tried = (order if first else order[counts < RELIABLE])[:MOST_TRIALS]
-        ceiling, saved = min(threshold, node.bound + MOST_GAIN * (1 + abs(node.bound))), relaxer.save()
+        ceiling = min(threshold, node.bound + MOST_GAIN * (1 + abs(node.bound)))
+        credits = np.zeros_like(gains)
         if first:
-            gains[:] = BY_ERROR * self._bounding.gap(node.bound) * found[:, DOWN:] / found[:, DOWN:].max()
-        for k in tried.tolist():
+            gains[:] = credits = (
+                BY_ERROR * self._bounding.gap(node.bound) * found[:, DOWN:] / found[:, DOWN:].max()
+            )
+        for k in (order if first else order[counts < RELIABLE])[:MOST_TRIALS].tolist():
             variable, point, origins = _split(node, found[k], first)
             for origin in origins:
-                child = node.child(variable, point, self._lifting.whole[variable], origin, None)
-                child.opened()
-                empty = self._domain.propagate(child.box, child.moved, threshold, NODE_PASSES)
-                bound = ceiling if empty else min(relaxer.estimate(child.box), ceiling)
-                relaxer.restore(saved)
+                bound = min(self._estimate(node, variable, point, origin, threshold), ceiling)
                 self.costs.learn(origin, bound, ceiling)
-                gains[k, origin.side] = max(bound - node.bound, 0.0) + gains[k, origin.side] * bool(first)
+                gains[k, origin.side] = max(bound - node.bound, 0.0) + credits[k, origin.side]
+                if first and gains[k, origin.side] * (ceiling - node.bound) < best:
+                    break  # the other side could not make up for this one
+            best = max(best, gains[k].prod())
+            if first and gains[k].max() >= ceiling - node.bound:
+                return  # one side is finished, so this split adds no node
+
+    def _estimate(self, node: Node, variable: int, point: float, origin: Origin, threshold: float) -> float:
+        child = node.child(variable, point, self._lifting.whole[variable], origin, None)
+        child.opened()
+        is_empty = self._domain.propagate(child.box, child.moved, threshold, NODE_PASSES)
+        return math.inf if is_empty else self._relaxer.estimate(child.box)
 
 
 def _split(node: Node, candidate: Floats, first: int) -> Split:

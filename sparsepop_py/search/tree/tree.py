@@ -25,7 +25,7 @@ from sparsepop_py.search.tree.points import Points
 from sparsepop_py.support import costs, run
 from sparsepop_py.support.steps import Steps
 
-ROOT_TIGHTENINGS, TIGHTENING_WORK, TIGHTENING_SHARE = 5, 2.0, 0.3
+ROOT_TIGHTENINGS, TIGHTENING_WORK, TIGHTENING_SHARE = 5, 2.0, 0.15
 """The root's box is tightened up to so many times, each for at most so much work. Boxes below it are
 tightened once, while tightening has been charged less than this share of the tree's work."""
 HELPED = 0.1
