@@ -228,6 +228,7 @@ def _with_forms(system: System, forms: list[Polynomial]) -> System:
     root, wide = _root_of(system), system.widened(system.size + len(forms))
     lower, upper = np.pad(root, ((0, 0), (0, len(forms))), constant_values=-np.inf) * [[1], [-1]]
     for t, form in enumerate(forms, system.size):
+        run.checkpoint()
         table = Table.from_terms([form])
         low, high = term_ranges(table.coefficients, mono.powers(table.monomials), lower, upper)
         margin = 4 * (len(form) + table.degree) * EPS

@@ -126,19 +126,25 @@ class Restatement:
         needed = set[tuple[int, ...]]()
         for row, parts in zip(rows, found, strict=True):
             needed |= row.terms.keys() - {m for part in parts if not row.equal for m in part.terms}
-        restated, ties = list[Statement](), dict[object, Statement]()
-        for row, parts in zip(rows, found, strict=True):
-            for part in parts:
-                (change, fact), sign = self._exchange(part), 1.0 if part.is_convex else -1.0
-                crossing = [m for m in part.terms if len(set(m)) > 1]
-                if needed.issuperset(crossing) or self._two_valued[crossing].all():
-                    ties.setdefault(frozenset(change.items()), Statement(change, fact, not part.remainder))
-                else:
-                    row = Statement(
-                        _difference(row.terms, change, -sign), ("sum", [(row.fact, 1.0), (fact, sign)])
-                    )
-            restated.append(row)
+        ties: dict[object, Statement] = {}
+        restated = [self._exchanged(*own, needed, ties) for own in zip(rows, found, strict=True)]
         return restated + list(ties.values())
+
+    def _exchanged(
+        self, row: Statement, parts: list[Squares], needed: set[Any], ties: dict[object, Statement]
+    ) -> Statement:
+        terms, facts = _difference(row.terms, {}) if parts else {}, [(row.fact, 1.0)]
+        for part in parts:
+            run.checkpoint()
+            (change, fact), sign = self._exchange(part), 1 if part.is_convex else -1
+            crossing = [m for m in part.terms if len(set(m)) > 1]
+            if needed.issuperset(crossing) or self._two_valued[crossing].all():
+                ties.setdefault(frozenset(change.items()), Statement(change, fact, not part.remainder))
+                continue
+            facts.append((fact, float(sign)))
+            for m, c in change.items():
+                _add(terms, m, sign * c)
+        return Statement(terms, ("sum", facts)) if len(facts) > 1 else row
 
     def _factored(self, row: Statement) -> Iterator[Squares]:
         for terms in groups(row.terms) if self._terms < MOST_FORM_TERMS else ():
