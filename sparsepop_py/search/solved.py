@@ -115,8 +115,6 @@ def _solve_builtin(
     settings = replace(settings, error=bounder.error(settings.tolerance), lazy=relaxation.product_rows)
     if relaxation.level.first_order:
         settings = _with_goal(settings, bounder, relaxation.seen_moments, options.gap)
-    elif math.isfinite(settings.cutoff):
-        settings = replace(settings, enough=partial(_is_past, bounder, settings.cutoff))
     solver = Solver(bounder.sdp, settings.updated(options.solver_options))
     until = partial(run.deadline_at, started + SOLVER_SHARE * run.remaining())
     answer = yield from inside(until, solver.steps())
@@ -134,11 +132,6 @@ def _solve_builtin(
         with run.deadline_in(min(run.remaining(), 1 + time.monotonic() - started)):
             answer, bound = _mended(bounder, answer, bound)
     return SolvedRelaxation(relaxation, box, answer, bound, bounder.shows_infeasible(answer), history=history)
-
-
-def _is_past(bounder: Bounder, cutoff: float, answer: Answer) -> bool:
-    bound = bounder.bound(answer, inside=False)
-    return bound.rigorous and bound.value is not None and bound.value > cutoff
 
 
 def _only_doubt_remains(relaxation: MomentRelaxation, bound: Bound, allowed: float) -> bool:

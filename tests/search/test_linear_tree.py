@@ -168,6 +168,11 @@ def test_a_singular_minimizer_is_found():
     closed(spop.Problem("t", subject_to=rows, bounds=(-2, 2)), 1 / 3)
 
 
+def test_a_convex_form_with_an_irrational_coefficient():
+    problem = spop.Problem("x^2 + sqrt(2)*x*y + y^2 - 3*x", integer=["x", "y"], bounds=(-9, 9))
+    closed(problem, min(a * a + 2**0.5 * a * b + b * b - 3 * a for a in range(-9, 10) for b in range(-9, 10)))
+
+
 def machines():
     lengths, on, end = (
         np.array([13, 17, 19, 23, 29, 31, 37]),

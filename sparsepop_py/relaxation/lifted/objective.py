@@ -29,6 +29,7 @@ class Objective:
         self.step = Fraction(0)
         if (
             stepped
+            and not system.has_constants
             and all(system.integer[v] for m in self.terms for v in m)
             and (steps := [c for m, c in self.terms.items() if m])
         ):

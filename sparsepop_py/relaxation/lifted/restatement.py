@@ -138,7 +138,8 @@ class Restatement:
             run.checkpoint()
             (change, fact), sign = self._exchange(part), 1 if part.is_convex else -1
             crossing = [m for m in part.terms if len(set(m)) > 1]
-            if needed.issuperset(crossing) or self._two_valued[crossing].all():
+            # The error of an irrational coefficient does not cancel, so its product must keep a column.
+            if needed.issuperset(crossing) or self._two_valued[crossing].all() or self._system.has_constants:
                 ties.setdefault(frozenset(change.items()), Statement(change, fact, not part.remainder))
                 continue
             facts.append((fact, float(sign)))

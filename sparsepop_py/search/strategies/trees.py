@@ -51,8 +51,8 @@ class TreeGrowth(Strategy):
 
     def __init__(self, context: Context) -> None:
         self.context, self.state, self._refused, self._planting = context, context.state, False, False
-        self._history = [(0.0, 1.0)]
-        """the tree's work and the share of its box that was left, after each turn"""
+        self._history = [(0.0, 1.0, -math.inf)]
+        """the tree's work, the share of its box that was left, and its bound, after each turn"""
 
     @abstractmethod
     def first_offer(self) -> Offer | None:
@@ -79,15 +79,29 @@ class TreeGrowth(Strategy):
         return Offer(f"{len(tree.left):,} of its nodes open", 0.0, self._forecast(planted))
 
     def _forecast(self, planted: Planted) -> float:
-        """From the pace at which it has lately ruled out parts of the box."""
-        work, left = self._history[-1]
-        gain = self._history[bisect(self._history, ((1 - RECENT) * work, math.inf)) - 1][1] - left
+        """From the pace at which it has lately ruled out parts of the box, or else narrowed the gap."""
+        work, left, bound = self._history[-1]
+        _, left_before, bound_before = self._history[
+            bisect(self._history, ((1 - RECENT) * work, math.inf)) - 1
+        ]
+        gain = left_before - left
         favoured = self.suits_integers and self.context.handicap > 1
         slowness = 1 if favoured else (1 + work / SLOW_START) * self.context.lag(planted.bound)
         if planted.tree.relaxer.is_quick and work > SLOW_NODE * planted.tree.nodes:
             slowness *= self.context.lag(planted.bound) ** 2
         factor = min(ROOT_FACTOR * slowness, max(1.0, left / gain) if gain > 0 else math.inf)
+        if planted.tree.nodes > 1:
+            factor = min(factor, max(1.0, self._repeats(bound_before, bound)))
         return max(work, FIRST_LOOK) * factor * (1 if favoured else self.context.handicap)
+
+    def _repeats(self, before: float, bound: float) -> float:
+        """How often the gap must shrink again by the factor that lies between these two bounds."""
+        wanted, (old, new) = self.state.gap * self.state.size, (self.state.value - b for b in (before, bound))
+        return (
+            math.log(new / wanted) / math.log(old / new)
+            if 0 < new < old * (1 - 1e-9) < math.inf
+            else math.inf
+        )
 
     def advance(self, work: float) -> None:
         state, until = self.state, run.current().work + work
@@ -103,7 +117,7 @@ class TreeGrowth(Strategy):
             self._refused = True
             state.note(obstacle=f"the {self.name} was given up, since {error}")
             return
-        self._history.append((tree.work, tree.share_left))
+        self._history.append((tree.work, tree.share_left, tree.bound))
         if tree.bound == math.inf and box.cutoff is None:
             self.context.verifier.try_empty_tree(tree.cases(box, math.inf))
 

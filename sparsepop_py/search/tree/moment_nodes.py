@@ -24,8 +24,6 @@ from sparsepop_py.support.arrays import Floats
 from sparsepop_py.support.errors import TooLargeError
 from sparsepop_py.support.steps import Steps
 
-MARGIN = 0.02
-"""A solve ends once it is this share of the gap past the threshold, which leaves its proof some room."""
 ACCURACY, GROWTH = 0.05, 10.0
 """A node is solved to this share of the gap, which leaves the rest of it to the cutoff. Presolve may give it
 other cliques, and the tree is given up if those cost so many times the root's."""
@@ -53,7 +51,7 @@ class MomentRelaxer(Relaxer):
         return whole and boxed and root.value is not None and root.bound.rigorous
 
     def solve(self, box: Floats, threshold: float, stopping: bool = True) -> Steps[Solution]:
-        solved = self._unused or (yield from self._solve_within(self._narrowed(box), threshold))
+        solved = self._unused or (yield from self._solve_within(self._narrowed(box)))
         self._unused, framed = None, solved.relaxation.framed
         bound = MomentBound(_safe_bound(solved), solved.relaxation, solved.answer)
         if solved.moments is None:
@@ -75,17 +73,14 @@ class MomentRelaxer(Relaxer):
 
         return replace(self._box, stated=within(self._box.stated), system=within(self._box.system))
 
-    def _solve_within(self, box: Box, threshold: float) -> Steps[SolvedRelaxation]:
+    def _solve_within(self, box: Box) -> Steps[SolvedRelaxation]:
         presolved = self._presolved.within(box, self._presolved.point)
         presolved.contradiction()
         hierarchy = Hierarchy(presolved)
         candidate = hierarchy.again(self._candidate)
         if candidate.cost.seconds > GROWTH * self._candidate.cost.seconds:
             raise TooLargeError("a node's relaxation is far larger than the root's")
-        settings = Settings(
-            tolerance=ACCURACY * self._options.gap,
-            cutoff=threshold + MARGIN * self._options.gap * max(1.0, abs(threshold)),
-        )
+        settings = Settings(tolerance=ACCURACY * self._options.gap)
         return solve_relaxation(hierarchy.built(candidate, None), box, self._options, settings)
 
 
