@@ -25,8 +25,8 @@ FIRST_CUT = 1 << 30
 LARGEST_UNIT = 100.0
 """A column's least scale is its width, or the root of that if it is less, but no more than this."""
 INTERPRETED, SOLVES = 5e-7, 50
-"""In the interpreter, a first solve takes about so many seconds for each row times each entry. A tree is
-likely to take so many times as long."""
+"""In the interpreter, a first solve takes about so many seconds for each row or product, times each entry. A
+tree is likely to take so many times as long."""
 OPTIONS: dict[str, Any] = {
     "presolve": "off",
     "simplex_dual_edge_weight_strategy": 1,
@@ -91,7 +91,9 @@ class DenseProgram(Program):
         self._allocate(core, units, matrix)
         objective = int(np.count_nonzero(matrix.names < FIRST_CUT)) - len(lifting.rows)
         self._iterate.wanted[[lifting.level, width + objective]] = BASIC, LOWER
-        minimize.expect(INTERPRETED * len(lifting.rows) * len(matrix.values), SOLVES)
+        minimize.expect(
+            INTERPRETED * (len(lifting.rows) + lifting.factors.shape[1]) * len(matrix.values), SOLVES
+        )
 
     def _allocate(self, core: tuple[Any, ...], units: Floats, matrix: Matrix) -> None:
         width, count = self._width, self._width + len(matrix.equal)
