@@ -28,8 +28,6 @@ POOR, GOOD, SETTLED = 0.25, 0.6, 3e-6
 second. A descent ends when the promise falls to the last share of max(1, the merit's size)."""
 MET, HIGHEST_PRICE = 1e-6, 1e4
 """A descent that ends with a larger violation goes on at ten times the price, up to the second number."""
-OVERRUN = 10.0
-"""A limit on nodes does not bound the root of a MIP. A time limit ends it at so many times its work."""
 MIP_OPTIONS = {"mip_rel_gap": 1e-2, "mip_allow_restart": False, "mip_pscost_minreliable": 0}
 """The rows are only linearized, so a rough answer will do."""
 SPARED = "rins", "rens", "root_reduced_cost", "feasibility_jump"
@@ -166,14 +164,8 @@ class LinearSteps:
         return np.array(highs.getSolution().col_value) if is_solved else None
 
     def _search(self, highs: Highs, entries: int, work: float) -> Floats | None:
-        left = max(run.remaining(), 0.0)
-        highs.setOptionValue("time_limit", min(left / 2, OVERRUN * work) if math.isfinite(left) else left)
         highs.setOptionValue("mip_max_nodes", 1 + int(work / costs.MIP_NODE.seconds(entries=entries)))
         for name in SPARED:
             with suppress(RefusedError):
                 highs.setOptionValue(f"mip_heuristic_run_{name}", False)
-        highs.watch_for_interrupt()
-        highs.run()
-        steps, solution = highs.iterations, highs.getSolution()
-        costs.LINEAR_JUMP.spend(entries=entries, steps=steps, step_entries=steps * entries)
-        return np.array(solution.col_value) if solution.value_valid else None
+        return highs.search(work, entries, costs.LINEAR_JUMP)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import threading
 from collections.abc import Callable, Iterator, Mapping
@@ -10,13 +11,17 @@ from typing import Any
 
 import numpy as np
 
-from sparsepop_py.support import run
+from sparsepop_py.support import costs, run
+from sparsepop_py.support.arrays import Floats
 from sparsepop_py.support.errors import SparsePopError
 
 LARGEST_BOUND = 1e19
 """HiGHS takes 1e20 for infinity, and refuses that as a lower bound."""
 FAILED_RUN = 50
 """A run that fails does not count its iterations, and is charged so many."""
+MIP_OVERRUN = 10.0
+"""A limit on nodes does not bound the root of a MIP search. Under a time limit, it ends at so many times its
+work."""
 _used = threading.local()
 
 
@@ -52,7 +57,17 @@ class Highs:
         _used.release = type(self._highs).resetGlobalScheduler
         return "kSolveError" if self._highs.run() == self._error else str(self._highs.getModelStatus().name)
 
-    def watch_for_interrupt(self) -> None:
+    def search(self, work: float, entries: int, cost: costs.Operation) -> Floats | None:
+        """The best point of a MIP search that takes about so much work, in a model of so many entries."""
+        left = max(run.remaining(), 0.0)
+        self.setOptionValue("time_limit", min(left / 2, MIP_OVERRUN * work) if math.isfinite(left) else left)
+        self._watch_for_interrupt()
+        self.run()
+        steps, solution = self.iterations, self.getSolution()
+        cost.spend(entries=entries, steps=steps, step_entries=steps * entries)
+        return np.array(solution.col_value) if solution.value_valid else None
+
+    def _watch_for_interrupt(self) -> None:
         """Let Ctrl-C end a MIP search, which may be long."""
 
         def answer(event: Any) -> None:

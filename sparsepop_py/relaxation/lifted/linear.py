@@ -39,9 +39,6 @@ FEW_ROUNDS, MANY_ROUNDS, TANGENT_GAIN = 5, 100, 0.05
 the node. They must promise this share of the gap, or else at a whole point most of the error."""
 SETTLED = 1e-9
 """No tangent is worth a round that promises less than this share of the bound."""
-MIP_OVERRUN = 10.0
-"""A limit on nodes does not bound the root of a MIP search. Under a time limit, it ends at so many times its
-work."""
 MIP_SPREAD = 1e10
 """Where the coefficients of one row differ by more, the points of HiGHS's MIP search are useless, and it can
 crash."""
@@ -204,22 +201,14 @@ class LinearRelaxer(Relaxer):
         refresh(slots, matrix, box)
         entries = int(np.count_nonzero(matrix.values)) + 6 * len(lifting.rows) + 4 * lifting.width
         integers = np.flatnonzero(lifting.system.integer).astype(np.int32)
-        nodes, left = max(1, int(work / costs.MIP_NODE.seconds(entries=entries))), max(run.remaining(), 0.0)
-        seconds = min(left / 2, MIP_OVERRUN * work) if np.isfinite(left) else left
+        nodes = max(1, int(work / costs.MIP_NODE.seconds(entries=entries)))
         try:
-            search = model_of(
-                matrix, box, lifting.one, {"time_limit": seconds, "mip_max_nodes": nodes, **MIP_OPTIONS}
-            )
-            search.changeColCost(lifting.level, 1.0)
-            search.changeColsIntegrality(len(integers), integers, np.ones(len(integers), dtype=np.uint8))
+            highs = model_of(matrix, box, lifting.one, {"mip_max_nodes": nodes, **MIP_OPTIONS})
+            highs.changeColCost(lifting.level, 1.0)
+            highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), dtype=np.uint8))
         except RefusedError:
             return None
-        search.watch_for_interrupt()
-        search.run()
-        steps = search.iterations
-        costs.MIP_SEARCH.spend(entries=entries, steps=steps, step_entries=steps * entries)
-        solution = search.getSolution()
-        return np.array(solution.col_value) if solution.value_valid else None
+        return highs.search(work, entries, costs.MIP_SEARCH)
 
 
 def _is_promising(
