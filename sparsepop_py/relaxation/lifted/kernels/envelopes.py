@@ -2,11 +2,11 @@
 
 | Kind | Row | Provided that |
 |---|---|---|
-| 0 to 3 | (s a - e)(t b - f), with z for a b | s a >= e and t b >= f, where the kind's two bits give s and t
-| | TANGENT | (a - e)(a - f), with z for a^2 | e = f, or a is an integer and they are neighbouring ones | |
-HYPERBOLA + side | e s a + f^2 s t b - 2 e abs(f) | t z >= e > 0, and s a >= 0 for the sign s of f | | CHORD |
-the chord of abs(a), less z | z <= abs(a), and e <= a <= -f | | SLOPE + side | s a + 2 max(-e, 0) - z | z <=
-abs(a), and s a >= e |
+| 0 to 3 | (s a - e)(t b - f), with z for a b | s a >= e and t b >= f; the kind's two bits give s and t |
+| TANGENT | (a - e)(a - f), with z for a^2 | e = f, or a is an integer and they are neighbouring ones |
+| HYPERBOLA + side | e s a + f^2 s t b - 2 e abs(f) | t z >= e > 0, and s a >= 0 for the sign s of f |
+| CHORD | the chord of abs(a), less z | z <= abs(a), and e <= a <= -f |
+| SLOPE + side | s a + 2 max(-e, 0) - z | z <= abs(a), and s a >= e |
 
 A row that does not apply is zero. The points of tangency follow the relaxed point.
 """
