@@ -41,6 +41,11 @@ class Tabu:
         is_small = LEAST_STEPS * (system.size + sum(len(table.rows) for table in rows)) <= WALK_ENTRIES
         return bool(is_linear and is_boxed and is_small and system.objective.degree == 2)
 
+    @staticmethod
+    def suffices(system: System) -> bool:
+        """With no constraints to meet, no other heuristic need move the integers."""
+        return not system.has_constraints and Tabu.suits(system)
+
     def __init__(self, system: System) -> None:
         size, objective = system.size, system.objective
         self._ends = np.array([np.ceil(system.lower), np.floor(system.upper)])

@@ -43,7 +43,7 @@ class Domain:
             (np.ones(products.size), products.ravel(), 3 * np.arange(len(products) + 1)),
             shape=(len(products), lifting.width),
         )
-        watchers = sparse.vstack([abs(rows.matrix), in_products], format="csc")
+        watchers = sparse.vstack([rows.magnitudes, in_products], format="csc")
         self._count, starts, indices = watchers.shape[0], watchers.indptr, watchers.indices
         queue, waiting = np.zeros(self._count, np.int64), np.zeros(self._count, bool)
         self._links = Links(products, starts.astype(np.uint32), indices.astype(np.uint32), queue, waiting)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -66,6 +67,19 @@ class Rows:
     def __add__(self, other: Rows) -> Rows:
         matrix = sparse.vstack([self.matrix, other.matrix], format="csr")
         return Rows(matrix, np.append(self.equal, other.equal), self.facts + other.facts)
+
+    @cached_property
+    def magnitudes(self) -> sparse.csr_array:
+        return abs(self.matrix)
+
+    def misses(self, z: Floats, floor: float) -> Floats:
+        """By how much z violates each row, as a share of the size of its terms plus `floor`."""
+        values = self.matrix @ z
+        return np.where(self.equal, np.abs(values), -values) / (self.magnitudes @ np.abs(z) + floor)
+
+    def in_any(self, chosen: Bools) -> Bools:
+        """The columns that occur in one of the chosen rows."""
+        return np.asarray(chosen @ self.magnitudes > 0)
 
     def where(self, kept: Bools) -> Rows:
         return Rows(self.matrix[np.flatnonzero(kept)], self.equal[kept], list(compress(self.facts, kept)))

@@ -133,7 +133,7 @@ class SemidefiniteRelaxer(Relaxer):
         z, self._cuts = node.to_z @ np.append(1, answer.y), self._cuts.where(stays)
         of_rows = np.append(weights[:stated], weights[stated:first][stays])
         self._last = _Ending(z, node.gram_in_x(answer), of_rows, chosen, weights[first:])
-        interest = np.abs(weights[:stated]) @ abs(lifting.rows.matrix)
+        interest = np.abs(weights[:stated]) @ lifting.rows.magnitudes
         return Solution(z, combination(answer), interest, is_whole=lifting.is_whole(z))
 
     def _warm(self, node: _Node, chosen: Ints) -> Answer | None:
@@ -202,7 +202,7 @@ class _Node:
 
     def _problem(self, rows: sparse.csr_array) -> ConicProblem:
         side, count, width = len(self._pairs), len(self._others), rows.shape[1]
-        sizes = abs(self._rows.matrix) @ abs(self.to_z)
+        sizes = self._rows.magnitudes @ abs(self.to_z)
         rows = rows.multiply(abs(rows) > NOISE * sizes).tocsr()
         self.norms = np.sqrt(rows[:, 1:].multiply(rows[:, 1:]).sum(axis=1))
         live = np.flatnonzero(self.norms[1:] > 0) + 1
@@ -263,7 +263,7 @@ class _Node:
             return [(fact, 1.0), *((rows.facts[k], y.item(k)) for k in np.flatnonzero(y).tolist())]
 
         count = len(rows) + 2 * len(self._pairs)
-        return Combination(y @ rows.matrix + slopes, np.abs(y) @ abs(rows.matrix) + sizes, count, reasons)
+        return Combination(y @ rows.matrix + slopes, np.abs(y) @ rows.magnitudes + sizes, count, reasons)
 
     def _square(self, gram: Floats) -> tuple[Fact, Floats, Floats]:
         """(1, u)' G (1, u) as a fact, and its coefficients and their sizes in the columns."""

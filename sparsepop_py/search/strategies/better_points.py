@@ -86,7 +86,7 @@ class BasinHopping(BetterPoints):
 
     def suits(self, presolved: Presolved) -> bool:
         system = presolved.reduction.system
-        return system.size > 0 and (system.has_constraints or not Tabu.suits(system))
+        return system.size > 0 and not Tabu.suffices(system)
 
     def tries(self, presolved: Presolved) -> Callable[[], Steps[None]]:
         return Hopping(presolved.framed, self.state.incumbents, self.rng).hop

@@ -14,7 +14,6 @@ from sparsepop_py.search.tree.heuristics.cover import cover, has_factors_to_hold
 from sparsepop_py.search.tree.heuristics.descent import descent
 from sparsepop_py.search.tree.heuristics.neighbourhood import neighbourhood
 from sparsepop_py.search.tree.heuristics.rounding import rounding
-from sparsepop_py.search.tree.rules.fractional import is_whole
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats
 
@@ -22,8 +21,7 @@ NEARLY, SMALL_ROW = 1e-5, 1e-2
 """A point is polished at once if it meets each row to the first share of its terms, plus the second
 number."""
 MENDING_SHARE, MENDING_START = 0.3, 1.0
-"""Such points may be charged this share of the tree's work, and so much at
-first."""
+"""Such points may be charged this share of the tree's work, and so much at first."""
 SMALL, ZERO_WITHIN, PLAINLY = 0.1, 4.0, 1e-3
 """A variable below the first number is then tried at zero, if that is within so many widths of its box. A row
 is plainly violated by the last share."""
@@ -49,7 +47,7 @@ class Points:
             self._heuristics = {"rounding": rounding}
         elif context.relaxer.is_quick:
             system = context.goal.framed.reduction.system
-            wants_mip = context.integer.any() and (system.has_constraints or not Tabu.suits(system))
+            wants_mip = context.integer.any() and not Tabu.suffices(system)
             self._heuristics |= {"neighbourhood": neighbourhood} if wants_mip else {}
             self._heuristics |= {"cover": cover} if has_factors_to_hold(self._lifting) else {}
 
@@ -62,7 +60,7 @@ class Points:
     def seek(self, z: Floats, box: Floats, threshold: float, work: float) -> None:
         """`work` is the tree's so far."""
         context, x = self.context, z[: self._lifting.size]
-        whole = is_whole(x[context.integer])
+        whole = self._lifting.is_whole(x)
         if whole and self._mending.allows(work) and self._is_nearly_feasible(x, threshold):
             self._mend(z, box, work)
         if work < HEAD_START and "neighbourhood" in self._heuristics:
@@ -86,7 +84,7 @@ class Points:
         """But for the variables of the rows that would then be plainly violated."""
         is_small = np.abs(x) < np.minimum(SMALL, -ZERO_WITHIN * box.sum(axis=0))
         violated = self._misses(np.where(is_small, 0.0, x), math.inf) > PLAINLY
-        return np.where(is_small & ((violated @ abs(self._lifting.rows.matrix))[: len(x)] == 0), 0.0, x)
+        return np.where(is_small & ~self._lifting.rows.in_any(violated)[: len(x)], 0.0, x)
 
     def _is_nearly_feasible(self, x: Floats, threshold: float) -> bool:
         misses = self._misses(x, threshold)
@@ -94,7 +92,6 @@ class Points:
 
     def _misses(self, x: Floats, threshold: float) -> Floats:
         """By how much x violates each row, beside its terms."""
-        rows, z = self._lifting.rows, self._lifting.at(x)
+        z = self._lifting.at(x)
         z[self._lifting.level] = min(threshold, np.finfo(float).max / 4)
-        values, sizes = rows.matrix @ z, abs(rows.matrix) @ np.abs(z)
-        return np.where(rows.equal, np.abs(values), -values) / (sizes + SMALL_ROW)
+        return self._lifting.rows.misses(z, SMALL_ROW)

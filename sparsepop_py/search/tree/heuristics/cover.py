@@ -7,9 +7,9 @@ from itertools import permutations
 
 import numpy as np
 
+from sparsepop_py.relaxation.lifted.kernels.envelopes import WHOLE
 from sparsepop_py.relaxation.lifted.lifting import Lifting
 from sparsepop_py.search.tree.heuristics.context import Context
-from sparsepop_py.search.tree.rules.fractional import WHOLE
 from sparsepop_py.support import costs
 from sparsepop_py.support.arrays import Floats
 

@@ -12,10 +12,6 @@ from sparsepop_py.support.arrays import Bools, Floats
 from sparsepop_py.support.jit import Routine
 
 
-def is_whole(x: Floats) -> bool:
-    return bool((np.abs(x - np.round(x)) <= WHOLE).all())
-
-
 def fractional(lifting: Lifting, box: Floats, solution: Solution) -> Candidates | None:
     if solution.z is None or solution.is_whole:
         return None

@@ -20,11 +20,9 @@ def hidden_fraction(lifting: Lifting, box: Floats, solution: Solution) -> Candid
     if solution.z is None or not lifting.has_integers or lifting.spread < BIG_M:
         return None
     costs.BRANCHING_RULE.spend()
-    rows, sizes, integer = lifting.rows, abs(lifting.rows.matrix), np.flatnonzero(lifting.system.integer)
-    z = solution.z.copy()
+    rows, integer, z = lifting.rows, np.flatnonzero(lifting.system.integer), solution.z.copy()
     z[integer] = np.round(z[integer])
-    values = rows.matrix @ z
-    is_violated = np.where(rows.equal, np.abs(values), -values) > VIOLATED * (1 + sizes @ np.abs(z))
-    found = integer[((is_violated @ sizes)[integer] > 0) & (box[:, integer].sum(axis=0) < 0)]
+    is_suspect = rows.in_any(rows.misses(z, 1.0) > VIOLATED)
+    found = integer[is_suspect[integer] & (box[:, integer].sum(axis=0) < 0)]
     points = np.minimum(z[found], -box[1, found] - 1)
     return np.column_stack([found, points, np.ones((len(found), 2))]) if len(found) else None
