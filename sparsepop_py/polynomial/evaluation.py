@@ -18,6 +18,7 @@ from sparsepop_py.polynomial.functions.base import Function
 from sparsepop_py.polynomial.functions.value import VALUE
 from sparsepop_py.polynomial.graph import Graph, nonempty
 from sparsepop_py.polynomial.table import Table
+from sparsepop_py.polynomial.terms import as_fraction
 from sparsepop_py.support.arrays import EPS, Floats, reduce_runs, sum_by
 
 CONSTANT_BITS = 128
@@ -92,7 +93,7 @@ def short(number: Real | None) -> Fraction | None:
         middle = balls.rational(number.value.mid())
         unit = fmpq(2) ** (middle.p.bit_length() - middle.q.bit_length() - CONSTANT_BITS)
         number = (middle / unit + fmpq(1, 2)).floor() * unit
-    return None if number is None else Fraction(int(number.p), int(number.q))
+    return None if number is None else as_fraction(number)
 
 
 @np.errstate(all="ignore")

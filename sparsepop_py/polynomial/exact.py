@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.polynomial.table import Table, rows_at
-from sparsepop_py.polynomial.terms import nearest
+from sparsepop_py.polynomial.terms import as_fraction, nearest
 from sparsepop_py.support.arrays import Floats, Ints, once_each, owners, ranges, reduce_runs
 
 Numbers = NDArray[Any]
@@ -82,7 +82,7 @@ def rounded(table: Table) -> Table:
 
 
 def _both(value: fmpq) -> tuple[float, float | Fraction]:
-    double = nearest(stated := Fraction(int(value.p), int(value.q)))
+    double = nearest(stated := as_fraction(value))
     same = math.isfinite(double) and double.as_integer_ratio() == stated.as_integer_ratio()
     return double, double if same else stated
 

@@ -54,6 +54,11 @@ def _exactly(operation: Callable[[Any, Any], Any], a: Number, b: Number) -> Numb
     return float(result) if is_double(result) else result
 
 
+def as_fraction(value: Any) -> Fraction:
+    """Of one of FLINT's rationals."""
+    return Fraction(int(value.p), int(value.q))
+
+
 def nearest(value: Any) -> float:
     """The double nearest to a fraction, but zero only for zero, so that its sign can be trusted."""
     top, bottom = int(value.numerator), int(value.denominator)

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from fractions import Fraction
 from itertools import combinations_with_replacement, product
 from typing import Any
 
@@ -18,6 +17,7 @@ from flint import fmpq_mat
 
 from sparsepop_py.checker.algebra import Algebra, Monomial, Poly, exact
 from sparsepop_py.polynomial.table import Terms
+from sparsepop_py.polynomial.terms import as_fraction
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats
 
@@ -78,7 +78,7 @@ def _may_have_low_rank(
 
 
 def _terms(p: Poly) -> Terms:
-    return {m: Fraction(int(c.p), int(c.q)) for m, c in p.items()}
+    return {m: as_fraction(c) for m, c in p.items()}
 
 
 def _orderings(monomial: Monomial) -> int:

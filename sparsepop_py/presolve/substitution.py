@@ -21,6 +21,7 @@ from sparsepop_py.polynomial import terms as arithmetic
 from sparsepop_py.polynomial.exact import rational
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.polynomial.table import Table, Terms
+from sparsepop_py.polynomial.terms import as_fraction
 from sparsepop_py.presolve.domains import Infeasible, exact_bound
 from sparsepop_py.presolve.singletons import singletons
 from sparsepop_py.support import costs, run
@@ -338,7 +339,7 @@ def _in_fractions(row: Row) -> Row:
 
 def _fraction(number: Any) -> Fraction:
     if isinstance(number, fmpq):
-        return Fraction(int(number.p), int(number.q))
+        return as_fraction(number)
     return number if isinstance(number, Fraction) else _of_double(number)
 
 

@@ -7,13 +7,13 @@ import json
 import math
 from collections.abc import Iterable
 from dataclasses import replace
-from fractions import Fraction
 from itertools import chain
 from typing import TYPE_CHECKING
 
 from sparsepop_py.checker.document import OF_EXPANSIONS, STEPS, Record, parse
 from sparsepop_py.checker.proof import check, check_point
 from sparsepop_py.legacy.doubles import statements
+from sparsepop_py.polynomial.terms import as_fraction
 from sparsepop_py.problem import Problem
 from sparsepop_py.proof.numbers import rounded_down
 from sparsepop_py.support.files import PathLike, replacing
@@ -45,7 +45,7 @@ class Certificate:
         bound = check(graph, system, problem.names, problem.maximize, spool.rewound(), spool.length)
         if self._earlier is not None:
             statements.is_typed_problem(problem, self._earlier, "the certificate")
-        self.exact_bound = None if bound is None else Fraction(int(bound.p), int(bound.q))
+        self.exact_bound = None if bound is None else as_fraction(bound)
         self.certified_bound = None if bound is None else sign * rounded_down(sign * bound) + 0.0
 
     def _with_point(self, record: Record, value: float) -> Certificate:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import replace
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from scipy import sparse
 from sparsepop_py.checker.algebra import ZERO
 from sparsepop_py.checker.balls import ANY_SIGN
 from sparsepop_py.checker.evaluation import Enclosure, Gradient
+from sparsepop_py.polynomial.terms import as_fraction
 from sparsepop_py.proof.neighbourhood import Guess, Neighbourhood
 from sparsepop_py.proof.numbers import simple_fraction
 from sparsepop_py.recovery.typed_rows import in_doubles
@@ -31,7 +31,7 @@ LONGEST_DENOMINATOR = 2**24
 
 def simplest(value: fmpq, tolerance: float) -> fmpq:
     """A fraction with a short denominator, within this share of max(1, the value)."""
-    number = Fraction(int(value.p), int(value.q))
+    number = as_fraction(value)
     return simple_fraction(number, tolerance * max(1.0, abs(float(number))), LONGEST_DENOMINATOR)
 
 

@@ -20,6 +20,7 @@ from scipy import sparse
 from sparsepop_py.checker.algebra import ZERO, Algebra, Monomial, Poly, exact
 from sparsepop_py.conic.precise import CONSTANT, Row
 from sparsepop_py.conic.problem import Cones, ConicProblem
+from sparsepop_py.polynomial.terms import as_fraction
 from sparsepop_py.proof.absorption import closed
 from sparsepop_py.proof.candidates import Identity
 from sparsepop_py.proof.draft import Draft
@@ -122,9 +123,9 @@ class Program:
         )
         target[()] = target.get((), ZERO) - exact(level or 0.0)
         rows: list[Row] = [
-            {index[m]: _fraction(c) for m, c in column.items() if m in index} for column in self.columns
+            {index[m]: as_fraction(c) for m, c in column.items() if m in index} for column in self.columns
         ]
-        cost = [_fraction(target.get(m, ZERO)) for m, k in index.items() if k != CONSTANT]
+        cost = [as_fraction(target.get(m, ZERO)) for m, k in index.items() if k != CONSTANT]
         return rows, cost, nearest(target[()]) if level is None else 0.0
 
     def in_doubles(self, level: float | None = None) -> ConicProblem:
@@ -147,7 +148,3 @@ class Program:
         for value, rows in zip(values, self._entries, strict=True):
             filled.update({row: filled.get(row, ZERO) + value * weight for row, weight in rows.items()})
         yield from self.rows.identities(filled)
-
-
-def _fraction(number: fmpq) -> Fraction:
-    return Fraction(int(number.p), int(number.q))

@@ -5,7 +5,6 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import replace
-from fractions import Fraction
 
 import numpy as np
 from flint import fmpq_mat
@@ -18,6 +17,7 @@ from sparsepop_py.polynomial.functions.value import VALUE
 from sparsepop_py.polynomial.graph import Graph, Layer
 from sparsepop_py.polynomial.lifting import Keep, lifted, multiplied
 from sparsepop_py.polynomial.table import Table
+from sparsepop_py.polynomial.terms import as_fraction
 from sparsepop_py.presolve.reduction import FREE_VARIABLES
 from sparsepop_py.presolve.singletons import singletons
 from sparsepop_py.problem import Problem
@@ -112,6 +112,4 @@ def _changed(graph: Graph, factor: Floats) -> Graph:
 
 
 def _linear(matrix: fmpq_mat) -> Table:
-    return Table.from_terms(
-        {(v,): Fraction(int(c.p), int(c.q)) for v, c in enumerate(row)} for row in matrix.tolist()
-    )
+    return Table.from_terms({(v,): as_fraction(c) for v, c in enumerate(row)} for row in matrix.tolist())

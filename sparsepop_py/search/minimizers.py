@@ -20,6 +20,7 @@ from flint import fmpq
 from sparsepop_py.polynomial import exact
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.polynomial.table import Table
+from sparsepop_py.polynomial.terms import as_fraction
 from sparsepop_py.presolve.domains import without_semicontinuity
 from sparsepop_py.presolve.horizon import within_horizon
 from sparsepop_py.presolve.magnified import Magnified, magnified
@@ -140,7 +141,7 @@ class Minimizers:
         """The first tree, in the problem's own variables, with the objective measured from the best value."""
         system, origin = self._context.presolved.box.system, self._incumbents.exact_value(self._best)
         (terms,) = system.objective.to_terms()
-        terms[()] = Fraction(terms.get((), 0)) - Fraction(int(origin.p), int(origin.q))
+        terms[()] = Fraction(terms.get((), 0)) - as_fraction(origin)
         system = replace(system, objective=Table.from_terms([terms]))
 
         def level() -> float:

@@ -14,6 +14,7 @@ from sparsepop_py.polynomial import terms as algebra
 from sparsepop_py.polynomial.balls import Real
 from sparsepop_py.polynomial.evaluation import short
 from sparsepop_py.polynomial.table import Number, Terms
+from sparsepop_py.polynomial.terms import as_fraction
 from sparsepop_py.support.errors import InputError
 from sparsepop_py.syntax.nodes import closure, is_constant, nodes_in
 from sparsepop_py.syntax.printing import format_terms, shorten
@@ -89,7 +90,7 @@ def _as_rational(number: Real) -> fmpq | None:
 def _middle(number: Real) -> Fraction:
     if isinstance(number, balls.Ball):
         number = balls.rational(number.value.mid()) if abs(balls.nearest(number)) > math.ulp(0.0) else fmpq(0)
-    return Fraction(int(number.p), int(number.q))
+    return as_fraction(number)
 
 
 def number(terms: Terms) -> Number | None:

@@ -14,6 +14,7 @@ from scipy.sparse.csgraph import connected_components
 
 from sparsepop_py.checker.algebra import exact
 from sparsepop_py.polynomial.system import System
+from sparsepop_py.polynomial.terms import as_fraction
 from sparsepop_py.relaxation.lifted.kinks import Polynomial
 from sparsepop_py.relaxation.lifted.rows import Fact
 from sparsepop_py.support import costs
@@ -103,7 +104,9 @@ def _exactly(halves: list[list[Fraction]], basis: list[Any]) -> tuple[Any, Polyn
             return None
         if sum(map(bool, line[:-1])) < 2 and all(sum(map(bool, row[:-1])) < 2 for row in rows[:-1]):
             break
-        squares.append((_fraction(pivot), {m: _fraction(c) for m, c in zip(basis, line, strict=True) if c}))
+        squares.append(
+            (as_fraction(pivot), {m: as_fraction(c) for m, c in zip(basis, line, strict=True) if c})
+        )
         rows = [[a - row[k] * b for a, b in zip(row, line, strict=True)] if row[k] else row for row in rows]
     if any(rows[i][j] for i in range(count) for j in range(i)) or any(rows[j][j] < 0 for j in range(count)):
         return None
@@ -141,12 +144,8 @@ def _rounded(
 
 def _polynomial(rows: list[list[fmpq]], basis: list[Any]) -> Polynomial:
     return {
-        tuple(sorted(m + n)): _fraction(rows[i][j]) * (1 + (i != j))
+        tuple(sorted(m + n)): as_fraction(rows[i][j]) * (1 + (i != j))
         for i, m in enumerate(basis)
         for j, n in enumerate(basis[: i + 1])
         if rows[i][j]
     }
-
-
-def _fraction(number: fmpq) -> Fraction:
-    return Fraction(int(number.p), int(number.q))

@@ -15,6 +15,7 @@ import numpy as np
 from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.lifting import Keep, lifted
 from sparsepop_py.polynomial.system import System
+from sparsepop_py.polynomial.terms import multiply
 from sparsepop_py.presolve.domains import two_valued
 from sparsepop_py.relaxation.lifted.kinks import Kink, Polynomial
 from sparsepop_py.relaxation.lifted.quadratics import Squares, as_squares, groups
@@ -56,7 +57,7 @@ class Restatement:
 
     def absolute(self, kink: Kink) -> tuple[int, int, Fact]:
         """t, the variable y, and the fact y^2 - t^2."""
-        y, square = self.variable(kink.y), _product(kink.y, kink.y)
+        y, square = self.variable(kink.y), multiply(dict(kink.y), dict(kink.y))
         zero = ("zero", list(_difference({(y, y): Fraction(1)}, square).items()))
         return kink.t, y, ("sum", [(("equality", kink.equality), -kink.weight), (zero, 1.0)])
 
@@ -195,12 +196,4 @@ def _difference(p: Any, q: Any, weight: Any = 1) -> Polynomial:
     total = {m: Fraction(c) for m, c in p.items()}
     for m, c in q.items():
         _add(total, m, -Fraction(weight) * Fraction(c))
-    return total
-
-
-def _product(p: Polynomial, q: Polynomial) -> Polynomial:
-    total: Polynomial = {}
-    for m, a in p.items():
-        for n, b in q.items():
-            _add(total, tuple(sorted(m + n)), a * b)
     return total
