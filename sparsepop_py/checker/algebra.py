@@ -67,7 +67,9 @@ class Algebra:
             costs.EXACT_ARITHMETIC.spend(units=self._spent)
             self._allowance, self._spent = self._allowance - self._spent, 0
             if self._allowance < 0:
-                raise CertificateError("it asks for work out of all proportion to its size")
+                raise CertificateError(
+                    "checking the certificate would take work out of all proportion to its size"
+                )
             run.checkpoint()
 
     def add(self, total: Poly, terms: Iterable[tuple[Monomial, fmpq]]) -> Poly:

@@ -24,7 +24,7 @@ _FAR = 5000
 def ends(value: Real) -> tuple[fmpq, fmpq]:
     if isinstance(value, fmpq):
         return value, value
-    require(abs(value) < arb(2) ** _FAR, "a number is out of range")
+    require(abs(value) < arb(2) ** _FAR, "a number is too large to be checked")
     value += ANY_SIGN * arb(2) ** -_FAR
     low, high = (fmpq(m) * fmpq(2) ** int(e) for m, e in (value.lower().man_exp(), value.upper().man_exp()))
     return low, high

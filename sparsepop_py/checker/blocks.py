@@ -43,7 +43,7 @@ class Blocks:
             return
         terms, factors = self._squares(), read.all_items([b.get("factors", []) for b in self._blocks])
         counts, of_matrix = lengths(factors), np.array(["matrix" in block for block in self._blocks])
-        require(not counts[of_matrix].any(), "a matrix inequality takes no factors")
+        require(not counts[of_matrix].any(), "a Gram block for a matrix inequality cannot have 'factors'")
         yield terms[((counts == 0) & ~of_matrix)[self._owners]]
         if counts.any():
             own = (counts > 0)[self._owners]

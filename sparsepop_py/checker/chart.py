@@ -31,7 +31,7 @@ class Chart:
         self.facts, self.algebra = facts, facts.algebra
         listed = read.listed(step, "frame", 3)
         centres, scales = (read.rationals([entry[k] for entry in listed]) for k in (1, 2))
-        require(all(scale > 0 for scale in scales), "a scale is not positive")
+        require(all(scale > 0 for scale in scales), "a scale in 'frame' is not positive")
         self.frame = {
             facts.variable(v): (c, s) for (v, _, _), c, s in zip(listed, centres, scales, strict=True)
         }

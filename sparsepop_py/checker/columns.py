@@ -25,6 +25,7 @@ UNIT = 1 << BITS
 TANGENT, HYPERBOLA, CHORD, SLOPE, KINDS = 4, 5, 7, 8, 10
 Entries = Sequence[tuple[int, int]]
 """Columns with their coefficients."""
+_UNPROVED = "an envelope uses an unproved bound"
 
 
 class Columns:
@@ -83,28 +84,28 @@ class Columns:
             return self._above_absolute(z, a, kind, e, f)
         if kind < TANGENT:  # (s a - e)(t b - f)
             s, t = 1 - (kind & 2), 1 - 2 * (kind & 1)
-            require(e <= ends[2 * a + (s < 0)] and f <= ends[2 * b + (t < 0)], "it uses an unproved bound")
+            require(e <= ends[2 * a + (s < 0)] and f <= ends[2 * b + (t < 0)], _UNPROVED)
             return ((z, s * t * UNIT), (a, -s * f), (b, -t * e)), e * f
         if kind == TANGENT:  # (a - e)(a - f), where a cannot lie between e and f
             require(
                 a == b and (e == f or (self.whole[a] and not e % UNIT and f == e + UNIT)),
-                "a tangent is false",
+                "a tangent or secant of a square is not valid",
             )
             return ((z, UNIT), (a, -e - f)), e * f
         # With s a >= 0 and t z >= e > 0, the mean of e s a and f^2 s t b is at least their geometric mean.
         s, t = 1 if f > 0 else -1, 1 if kind == HYPERBOLA else -1
-        require(0 < e <= ends[2 * z + (t < 0)] and ends[2 * a + (s < 0)] >= 0, "it uses an unproved bound")
+        require(0 < e <= ends[2 * z + (t < 0)] and ends[2 * a + (s < 0)] >= 0, _UNPROVED)
         return ((a, s * e), (b, s * t * ((f * f >> BITS) + 1))), -2 * e * abs(f)
 
     def _above_absolute(self, z: int, a: int, kind: int, e: int, f: int) -> tuple[Entries, int]:
         if kind == CHORD:
             require(
                 e <= min(self.ends[2 * a], 0) and f <= min(self.ends[2 * a + 1], 0),
-                "it uses an unproved bound",
+                _UNPROVED,
             )
             return ((z, e + f), (a, e - f)), 2 * e * f
         s = 1 if kind == SLOPE else -1
-        require(e <= min(self.ends[2 * a + (s < 0)], 0), "it uses an unproved bound")
+        require(e <= min(self.ends[2 * a + (s < 0)], 0), _UNPROVED)
         return ((z, -UNIT), (a, s * UNIT)), -2 * e * UNIT
 
     def product_range(self, a: int, b: int) -> tuple[Any, Any]:

@@ -38,7 +38,7 @@ def polynomial(facts: Facts, fact: Any, objective: Poly) -> Poly:
         case ["range", monomial, sign, value]:
             terms = (read.monomial(monomial, facts.size), fmpq(read.sign(sign))), ((), -read.rational(value))
             lowest = least(algebra, total := algebra.add({}, terms), facts.interval)
-            require(lowest is not None and lowest >= 0, "it uses an unproved range of a monomial")
+            require(lowest is not None and lowest >= 0, "a fact uses an unproved range of a monomial")
             return total
         case ["rounded", part]:
             return _rounded(facts, of(part))
@@ -84,7 +84,7 @@ def _sum(facts: Facts, parts: Any, of: Callable[[Any], Poly]) -> Poly:
 def _rounded(facts: Facts, p: Poly) -> Poly:
     """In integers, p less its constant is a multiple of its coefficients' greatest common divisor."""
     whole = all(v < facts.size and facts.integer[v] for m in p for v in m)
-    require(whole, "it rounds a polynomial that is not in integers")
+    require(whole, "a fact rounds a polynomial whose variables are not all integers")
     facts.algebra.spend(len(p) * (1 + sum(c.height_bits() for c in p.values()) // 4096))
     step = reduce(fmpq.gcd, (c for m, c in p.items() if m), ZERO) or ONE
     constant = p.get((), ZERO)
@@ -94,7 +94,10 @@ def _rounded(facts: Facts, p: Poly) -> Poly:
 def _form(facts: Facts, factors: list[Any], gram: Any) -> Poly:
     """u' G u, where u lists (monomial - centre) * scale."""
     algebra, side = facts.algebra, len(factors)
-    require(set(map(type, read.items(gram, side * (side + 1) // 2))) == {int}, "a Gram matrix must be whole")
+    require(
+        set(map(type, read.items(gram, side * (side + 1) // 2))) == {int},
+        "a Gram matrix must be made of integers",
+    )
     require(is_semidefinite(algebra, side, gram), "a Gram matrix is not positive semidefinite")
     u, total, entries = list[Poly](), Poly(), iter(gram)
     for i, (monomial, centre, scale) in enumerate(read.items(factor, 3) for factor in factors):
@@ -111,11 +114,14 @@ def _cycle(facts: Facts, corners: list[list[Any]]) -> Poly:
     The sum is linear in each a. Where every a is 1 or -1 the terms multiply to -1, so one of them is -1.
     """
     signs, places = [read.sign(corner[3]) for corner in corners], []
-    require(len(corners) > 2 and prod(signs) < 0, "a cycle is not odd")
+    require(
+        len(corners) > 2 and prod(signs) < 0,
+        "a cycle needs three or more variables and an odd number of negative signs",
+    )
     for v, low, high, _ in corners:
         v, low, high = facts.variable(v), read.rational(low), read.rational(high)
         within = low < high and facts.knows(v, 1, low) and facts.knows(v, -1, -high)
-        require(within, f"it uses an unproved bound on variable {v}")
+        require(within, f"a fact uses an unproved bound on variable {v}")
         places.append(linear(v, 2 / (high - low), (high + low) / (low - high)))
     edges = [facts.algebra.product([places[k - 1], a]) for k, a in enumerate(places)]
     return _combination(facts, [fmpq(len(signs) - 2), *(fmpq(-sign) for sign in signs)], [{(): ONE}, *edges])

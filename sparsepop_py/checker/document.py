@@ -25,6 +25,7 @@ MOST_DIGITS, MOST_GRAM_BITS = 100_000, 12_000
 """Of a rational's two parts, and of an integer, which Python's JSON takes only up to 4,300 digits."""
 _RATIONAL = re.compile(rf"(-?[0-9]{{1,{MOST_DIGITS}}})(?:/([1-9][0-9]{{0,{MOST_DIGITS}}}))?")
 WRONG_LIST = "a list is missing or has the wrong length"
+NO_NEXT_CASE = "the next case begins before this one is finished, or there is no next case"
 _NO_RATIONAL = 'a rational number such as "-3/4" is missing or too long'
 _NO_VARIABLE = "a monomial has a variable that the problem lacks"
 _SHORT = 600
@@ -52,11 +53,14 @@ def _loaded(text: str | bytes) -> Record:
     try:
         document = json.loads(text, parse_float=_inexact, parse_constant=_inexact)
     except (ValueError, RecursionError) as error:
-        raise CertificateError(f"it is not a whole JSON document: {error}") from None
-    require(field(document, "format") == FORMAT, "it is not a certificate")
+        raise CertificateError(f"the certificate is not a whole JSON document: {error}") from None
+    require(
+        field(document, "format") == FORMAT,
+        f"the file is not a certificate: its field 'format' is not '{FORMAT}'",
+    )
     require(
         whole(field(document, "version")) in range(1, VERSION + 1),
-        f"only versions 1 to {VERSION} of the format are known",
+        f"this release of sparsepop-py reads only versions 1 to {VERSION} of the certificate format",
     )
     return document
 
@@ -79,12 +83,14 @@ def _steps(text: str, source: IO[str]) -> Iterator[Any]:
         if is_last and not (more := source.read()).strip():
             yield step
             return
-        require(more and not is_last, "it is not a whole JSON document")
+        require(more and not is_last, "the certificate is not a whole JSON document")
         text, place = text[place:] + more, 0
 
 
 def _inexact(_: str) -> NoReturn:
-    raise CertificateError("it holds a floating-point number")
+    raise CertificateError(
+        'the certificate holds a floating-point number in place of a rational such as "-3/4"'
+    )
 
 
 def field(record: Any, name: str) -> Any:
@@ -110,7 +116,7 @@ def all_items(values: list[Any]) -> list[list[Any]]:
 
 def listed(record: Any, name: str, width: int | None = None) -> list[Any]:
     """An optional list, whose entries are lists of this width if one is given."""
-    require(type(record) is dict, "an object is missing")
+    require(type(record) is dict, "a JSON object is missing")
     entries = items(record.get(name, []))
     return entries if width is None else [items(entry, width) for entry in entries]
 

@@ -150,7 +150,9 @@ class Rows:
                 images[-v - 1] = self._form(own[0]) if name == "value" and self._forms else images[v]
                 if name == "value" and self._sums and _shape(algebra.split(own[0])[0])[0] in self._sums:
                     images[v] = images[-v - 1]
-        require(not self._unmet, "it has a hidden variable for a function that the problem lacks")
+        require(
+            not self._unmet, "the certificate has a hidden variable for a function that the problem lacks"
+        )
         return [list(map(composed, rows_of(table))) for table in graph.tables]
 
     def _marked(self, m: Monomial) -> Monomial:
@@ -158,9 +160,12 @@ class Rows:
 
     def _variable(self, name: str, order: int, arguments: list[Poly]) -> Poly:
         identity = _identity(name, order, (self.algebra.split(p)[0] for p in arguments))
-        require(identity in self._known, "it is for a problem with other hidden variables")
+        require(identity in self._known, "the certificate is for a problem with other hidden variables")
         ((t,),) = self._known[identity]
-        require(self._defined(t, arguments) == arguments, "two functions differ only in their constants")
+        require(
+            self._defined(t, arguments) == arguments,
+            "two functions differ only in irrational constants that are too close to tell apart",
+        )
         self._unmet.discard((t,))
         return {(t,): ONE}
 

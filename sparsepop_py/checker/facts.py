@@ -137,24 +137,29 @@ class Facts:
                 return self._cone_form(self.cone(k))
             case ["bound", v, sign, value]:
                 v, sign, value = self.variable(v), read.sign(sign), read.rational(value)
-                require(self.knows(v, sign, value), f"it uses an unproved bound on variable {v}")
+                require(self.knows(v, sign, value), f"a fact uses an unproved bound on variable {v}")
                 return linear(v, fmpq(sign), -value)
             case ["cutoff", value]:
                 value = read.rational(value)
-                require(self.bound is not None and self.bound <= value, "the bound is beyond a cutoff")
+                require(
+                    self.bound is not None and self.bound <= value,
+                    "a fact uses a cutoff that the claimed bound does not imply",
+                )
                 return self.algebra.add_multiple({(): value} if value else {}, -ONE, objective)
             case ["zero", terms]:
                 p = read.polynomial(self.algebra, terms, self.size)
-                require(not self.algebra.compose(p, self.forms), "a polynomial in the forms is not zero")
+                require(
+                    not self.algebra.compose(p, self.forms), "the polynomial of a 'zero' fact is not zero"
+                )
                 return p
             case ["gap", v, k]:
                 return self._roots(self.variable(v), read.whole(k), k + 1)
             case ["values", v, first, last]:
                 v, first, last = self.variable(v), read.whole(first), read.whole(last)
                 within = self.knows(v, 1, fmpq(first)) and self.knows(v, -1, fmpq(-last))
-                require(within, f"it uses an unproved bound on variable {v}")
+                require(within, f"a fact uses an unproved bound on variable {v}")
                 return self._roots(v, first, last)
-        raise CertificateError("it uses an unknown kind of fact")
+        raise CertificateError("a fact is of an unknown kind, or has the wrong length")
 
     def cone(self, k: Any) -> list[Poly]:
         return self.cones[read.index(k, len(self.cones), "cone")]
@@ -166,7 +171,7 @@ class Facts:
         return total
 
     def _roots(self, variable: int, first: int, last: int) -> Poly:
-        require(self.integer[variable], f"it takes variable {variable} for an integer")
+        require(self.integer[variable], f"a fact needs variable {variable} to be an integer, and it is not")
         return self.algebra.product(linear(variable, ONE, fmpq(-k)) for k in range(first, last + 1))
 
 

@@ -43,7 +43,7 @@ def greatest_value(algebra: Algebra, graph: Graph, domains: System, point: Any) 
     }
     require(all(radius > 0 for radius in radii.values()), "a radius is not positive")
     active = [
-        sorted({read.index(k, table.size, "row") for k in read.listed(point, name)})
+        sorted({read.index(k, table.size, "constraint") for k in read.listed(point, name)})
         for name, table in zip(("equalities", "inequalities"), graph.tables[1:], strict=False)
     ]
     _check_domains(domains.inner(), centre, radii)
@@ -64,10 +64,15 @@ def greatest_value(algebra: Algebra, graph: Graph, domains: System, point: Any) 
 
 def _repeats(equalities: Table, active: list[int], listed: list[Any]) -> list[int]:
     """The equalities that have the very terms of an active one."""
-    pairs = np.array([[read.index(k, equalities.size, "row") for k in pair] for pair in listed], dtype=int)
+    pairs = np.array(
+        [[read.index(k, equalities.size, "equality") for k in pair] for pair in listed], dtype=int
+    )
     copies, originals = pairs.reshape(-1, 2).T
     is_same = rows_of(equalities.take(copies)) == rows_of(equalities.take(originals))
-    require(is_same and set(originals.tolist()) <= set(active), "a row does not repeat an active one")
+    require(
+        is_same and set(originals.tolist()) <= set(active),
+        "an equality in 'repeats' is not a copy of an active one",
+    )
     return list(copies.tolist())
 
 
@@ -87,7 +92,7 @@ def _check_rows(
     require(all(h == 0 for h in equalities), "an equality may not hold")
     require(all(g >= 0 for g in inequalities), "an inequality may not hold")
     for a, b in pairwise(accumulate(domains.cone_sizes.tolist(), initial=0)):
-        require(in_second_order_cone(cones[a:b]), "a cone may not hold")
+        require(in_second_order_cone(cones[a:b]), "a second-order cone constraint may not hold")
     for a, b in pairwise(accumulate((n * (n + 1) // 2 for n in domains.matrix_sides.tolist()), initial=0)):
         require(_all_semidefinite(algebra, matrices[a:b]), "a matrix inequality may not hold")
 
@@ -108,7 +113,10 @@ def _check_root(algebra: Algebra, values: list[Real], slopes: list[Gradient], ra
     for k, (value, gradient) in enumerate(zip(values, slopes, strict=True)):
         by_z = [arb(slope * radii[v]) for v, slope in gradient.items()]
         largest = max((abs(slope).mid() for slope in by_z), default=arb(0))
-        require(largest > 0 and all(slope.is_finite() for slope in by_z), "an active row has no slope")
+        require(
+            largest > 0 and all(slope.is_finite() for slope in by_z),
+            "the gradient of an active constraint is zero or undefined",
+        )
         unit = (2**rank.ENTRY_BITS / largest).mid()
         whole = [float(round(float(slope * unit))) for slope in by_z]
         for error in (value * unit, *(slope * unit - a for slope, a in zip(by_z, whole, strict=True))):
@@ -121,4 +129,4 @@ def _check_root(algebra: Algebra, values: list[Real], slopes: list[Gradient], ra
     found = miss < fmpz(4) ** rank.ENTRY_BITS and rank.exceeds(
         algebra, matrix, int((2 * ends(miss)[1]).ceil())
     )
-    require(found, "the active rows may have no root in the box")
+    require(found, "the active constraints may have no common solution near the point")

@@ -44,9 +44,12 @@ def check(
     is the system itself. Raises CertificateError if the text does not prove what it claims.
     """
     document, steps = read.parse(source)
-    require(read.field(document, "variables") == list(names), "it is for a problem with other variables")
+    require(
+        read.field(document, "variables") == list(names),
+        "the certificate is for a problem with other variables, or with the variables in another order",
+    )
     sense = "maximize" if maximize else "minimize"
-    require(read.field(document, "sense") == sense, f"it is not for a problem that says {sense}")
+    require(read.field(document, "sense") == sense, f"the problem says {sense}, and the certificate does not")
     claim = read.field(document, "bound")
     bound = None if claim == "infeasible" else read.rational(claim)
     algebra = metered(system.size, graph.all_tables if graph else system.tables, length)
@@ -55,7 +58,9 @@ def check(
         _replay(algebra, graph, system, supposed, document, steps)
         return bound
     hidden = system.size - len(document["variables"])
-    require(document.get("hidden", 0) == hidden, "it is for a problem with other hidden variables")
+    require(
+        document.get("hidden", 0) == hidden, "the certificate is for a problem with other hidden variables"
+    )
     _follow(Facts(algebra, system, supposed), document, steps)
     return bound
 
@@ -68,24 +73,26 @@ def _replay(
         rows = Rows(algebra, graph.variables, head.get("hidden", []))
         _follow(rows.facts(graph, domains, bound), head, steps)
         return
-    require(head["by"] in ("ranges", "parts") and graph.variables, "its kind of proof is unknown")
+    require(
+        head["by"] in ("ranges", "parts") and graph.variables, "the field 'by' names an unknown kind of proof"
+    )
     whole, steps = without_definition(algebra, graph, head), list(steps)
     if head["by"] == "ranges":
         holds = bound is not None and is_at_least(algebra, graph, domains, whole.objective, bound)
-        require(holds, "the ranges of its terms do not reach the bound that it claims")
+        require(holds, "the ranges of the objective's terms do not reach the claimed bound")
         return
     kinds, total = kinds_of_parts(algebra, graph, domains, whole), whole.objective.get((), ZERO)
     if bound is None:  # one part with no point is enough
         kinds = [kinds[read.index(read.field(head, "kind"), len(kinds), "kind of part")]]
-    require(len(steps) == len(kinds), "it does not have one proof for each kind of part")
+    require(len(steps) == len(kinds), "there is not one proof for each kind of independent part")
     for step, parts in zip(steps, kinds, strict=True):
         algebra.spend(graph.size)
         inner = read.items(read.field(step, "steps"))
         own = None if bound is None else read.rational(read.field(step, "bound"))
-        require(step.get("by") != "parts", "a part is split again")
+        require(step.get("by") != "parts", "an independent part is split again into parts")
         _replay(algebra, *parts[0].alone(graph, domains), own, step, inner)
         total += len(parts) * (own or ZERO)
-    require(bound is None or total >= bound, "the bounds of its parts do not add up to its claim")
+    require(bound is None or total >= bound, "the bounds of the parts do not add up to the claimed bound")
 
 
 def without_definition(algebra: Algebra, graph: Graph, head: Record) -> Part:
@@ -95,7 +102,7 @@ def without_definition(algebra: Algebra, graph: Graph, head: Record) -> Part:
     for kind, k, text in read.listed(head, "defined by", 3):
         rows, weight = tables[kind != "equality"], read.rational(text)
         require(kind == "equality" or weight >= 0, "an inequality has a negative weight")
-        algebra.add_multiple(objective, -weight, rows.pop(read.index(k, len(rows), "row")))
+        algebra.add_multiple(objective, -weight, rows.pop(read.index(k, len(rows), "constraint")))
     for layer in (layer for layer in reversed(graph.layers) if layer.function.name == "value"):
         lone = layer.select(np.array([(node,) in objective for node in layer.nodes.tolist()]))
         for node, inner in zip(lone.nodes.tolist(), rows_of(lone.arguments), strict=True):
@@ -112,9 +119,9 @@ def _follow(facts: Facts, head: Record, steps: Iterable[Any]) -> None:
         except CertificateError as error:
             raise CertificateError(f"step {number}: {error}") from None
         except RecursionError:
-            raise CertificateError(f"step {number}: it is nested too deeply") from None
-    require(not proof.waiting, "a case is missing")
-    require(proof.finished, "its steps do not reach the bound that it claims")
+            raise CertificateError(f"step {number}: the step is nested too deeply") from None
+    require(not proof.waiting, "a case of a split is missing")
+    require(proof.finished, "the steps do not reach the claimed bound")
 
 
 def check_point(graph: Graph, domains: System, maximize: bool, document: Record, length: int) -> fmpq | None:
@@ -125,9 +132,9 @@ def check_point(graph: Graph, domains: System, maximize: bool, document: Record,
     try:
         value = read.rational(read.field(point, "value"))
         most = greatest_value(algebra, graph, domains, point)
-        require(most <= (-value if maximize else value), "it does not have the value that is claimed")
+        require(most <= (-value if maximize else value), "the objective may be worse than claimed")
     except CertificateError as error:
-        raise CertificateError(f"its point: {error}") from None
+        raise CertificateError(f"at the certificate's point: {error}") from None
     return value
 
 
@@ -162,7 +169,7 @@ class Proof:
                     self.facts.variable(read.field(step, "variable")), read.rational(read.field(step, "at"))
                 )
             case "otherwise":
-                require(self.finished and self.waiting, "the case before it is not finished, or is the last")
+                require(self.finished and self.waiting, read.NO_NEXT_CASE)
                 self.facts.ends, self.finished = self.waiting.pop()
                 # A chart, and the facts that it remembers, may rest on the bounds of the case that has ended.
                 self.chart = self._stated = Chart(self.facts, {})
@@ -174,7 +181,7 @@ class Proof:
                 check_identity(self.chart, step)
                 self._conclude(step["target"], read.rational(step["value"]))
             case _:
-                raise CertificateError("its rule is unknown")
+                raise CertificateError("the rule is unknown, or is out of place")
 
     def _intervals(self, step: Record) -> None:
         """Exact arithmetic can finish a case sooner than the search did. Any bound holds in it then."""
@@ -206,7 +213,7 @@ class Proof:
         """Steps about the same x with other hidden variables. Their bounds on the stated ones hold here."""
         facts = self.facts
         if facts.typed is None:
-            raise CertificateError("this version has no lemmas")
+            raise CertificateError("this version of the format has no lemmas")
         graph, domains = facts.typed
         rows = Rows(facts.algebra, graph.variables, step.get("hidden", []))
         inner = Proof(rows.facts(graph, domains, facts.bound))
@@ -260,5 +267,5 @@ def _within(tree: Tree, step: Record) -> None:
     inner = Proof(tree.facts())
     for own in read.listed(step, "steps"):
         inner.take(own)
-    require(not inner.waiting, "a case is missing")
+    require(not inner.waiting, "a case of a split is missing")
     tree.learn(inner.facts, inner.finished)

@@ -47,13 +47,16 @@ def check_nonnegative(algebra: Algebra, p: Batch, box: Box, flat: list[Any]) -> 
 def _across(algebra: Algebra, p: Batch, direction: list[list[Any]]) -> Batch:
     """If p is constant along the direction, it takes all its values where the first variable of that is 0."""
     steps = {read.index(v, 1 << 40, "variable"): read.whole(step) for v, step in direction}
-    require(steps and all(steps.values()), "a flat direction is zero")
+    require(steps and all(steps.values()), "a direction in 'flat' is empty or has a step of zero")
     factors, others = p.monomials.T.ravel(), p.monomials[:, ::-1].T.ravel()
     moved = np.flatnonzero(np.isin(factors, list(steps)))
     lengths = np.fromiter(map(steps.__getitem__, factors[moved].tolist()), object)
     lengths = lengths if is_whole(p.numerators) else np.fromiter(map(fmpq, lengths), object)
     slopes = multiplied(algebra, p.numerators[moved % max(1, len(p))], lengths)
-    require(not len(collected(algebra, Batch(0 * moved, others[moved, None], slopes, 1))), "it is not flat")
+    require(
+        not len(collected(algebra, Batch(0 * moved, others[moved, None], slopes, 1))),
+        "the remainder is not constant along a direction in 'flat'",
+    )
     return p[(p.monomials != next(iter(steps))).all(axis=1)]
 
 

@@ -23,13 +23,19 @@ def quotient_range(algebra: Algebra, p: Poly, variable: int, box: Box) -> tuple[
     degrees = Counter[int]()
     for monomial in p:
         degrees |= Counter(monomial)
-    require(degrees.pop(variable, 0) == 1, f"it is not linear in variable {variable}")
+    require(degrees.pop(variable, 0) == 1, f"the sum of equalities is not linear in variable {variable}")
     count = math.prod(1 + degree for degree in degrees.values())
-    require(count <= MOST_COEFFICIENTS and not algebra.errors, "it is too long to solve for a variable")
+    require(
+        count <= MOST_COEFFICIENTS and not algebra.errors,
+        "the sum of equalities is too long to solve for a variable, or has irrational constants",
+    )
     for v, degree in degrees.items():
         p = _cleared(algebra, p, v, degree, box)
     slopes = {tuple(v for v in m if v != variable): c for m, c in p.items() if variable in m}
-    require(len(slopes) == count and len({c > 0 for c in slopes.values()}) == 1, "its slope may be zero")
+    require(
+        len(slopes) == count and len({c > 0 for c in slopes.values()}) == 1,
+        f"the coefficient of variable {variable} may be zero",
+    )
     quotients = [-p.get(m, ZERO) / slope for m, slope in slopes.items()]
     return min(quotients), max(quotients)
 
@@ -37,7 +43,7 @@ def quotient_range(algebra: Algebra, p: Poly, variable: int, box: Box) -> tuple[
 def _cleared(algebra: Algebra, p: Poly, v: int, degree: int, box: Box) -> Poly:
     """Its t takes the place of v."""
     (is_open, low), (is_also_open, high) = box(v)
-    require(not (is_open or is_also_open), f"variable {v} has no box")
+    require(not (is_open or is_also_open), f"variable {v} lacks a lower or an upper bound")
     above, below = algebra.add({}, [((v,), high), ((), low)]), linear(v, ONE, ONE)
     powers, total = [algebra.product([above] * k + [below] * (degree - k)) for k in range(degree + 1)], Poly()
     for m, c in p.items():

@@ -28,8 +28,8 @@ def rewrite(facts: Facts, record: Any) -> None:
     for table, k, listed in read.listed(record, "rows", 3):
         rows, row = tables[read.index(table, 3, "table")], read.polynomial(algebra, listed, facts.size)
         require(
-            algebra.compose(row, images) == rows[read.index(k, counts[table], "row")],
-            "a rewritten row differs",
+            algebra.compose(row, images) == rows[read.index(k, counts[table], "constraint")],
+            "a rewritten polynomial does not expand to the stated one",
         )
         rows[k] = row
     facts.objective = tables[0][0]

@@ -65,7 +65,7 @@ class Symmetries:
         self._leaders: dict[frozenset[tuple[int, int]], int] = {}
         known = set(range(self.variables))
         for own, held in self._hidden:
-            require(held <= known, "a hidden variable rests on a later one")
+            require(held <= known, "a hidden variable depends on a later one")
             known.add(own.variable)
 
     def _held(self, rows: list[Poly]) -> set[int]:
@@ -76,7 +76,10 @@ class Symmetries:
         """The first variable that moves and is not fixed. Raises CertificateError unless it is a symmetry."""
         if (key := frozenset(permutation.items())) not in self._leaders:
             is_permutation = permutation.keys() == set(permutation.values())
-            require(is_permutation and all(v != w for v, w in key), "it lists no permutation")
+            require(
+                is_permutation and all(v != w for v, w in key),
+                "the pairs of an 'ordered' fact are not a permutation",
+            )
             require(all(self._domains[v] == self._domains[w] for v, w in key), _NO_SYMMETRY)
             free = [v for v in permutation if not self._is_fixed(v)]
             require(free, "a permutation moves no variable that can vary")

@@ -41,7 +41,8 @@ class Tree:
             self._rows[read.whole(name)] = self.columns.row(fact)
         code = read.listed(step, "moves")
         require(
-            set(map(type, code)) <= {int} and max(map(abs, code), default=0) < 1 << 63, "a move is not whole"
+            set(map(type, code)) <= {int} and max(map(abs, code), default=0) < 1 << 63,
+            "the moves must be integers below 2^63",
         )
         try:
             for move in _moves(code):
@@ -59,7 +60,7 @@ class Tree:
         elif kind == SUPPOSE:
             self._suppose(rows[0], claims)
         elif kind == OTHERWISE:
-            require(self.finished and self.waiting, "the case before it is not finished, or is the last")
+            require(self.finished and self.waiting, read.NO_NEXT_CASE)
             self.columns.ends, self.finished, row = self.waiting.pop()
             self._rows |= row
         elif not self.finished:
@@ -89,7 +90,7 @@ class Tree:
 
     def _suppose(self, name: int, terms: list[tuple[int, int]]) -> None:
         """First the name is for the negative of this row. Once that case has ended, it is for the row."""
-        require(not self.waiting, "a row is supposed within a case")
+        require(not self.waiting, "a split on a new row stands within another split")
         self._algebra.spend(len(self.columns.ends) // MOVE_UNITS)
         self.waiting.append(
             (list(self.columns.ends), self.finished, {name: ([(j >> 1, c) for j, c in terms], 0)})

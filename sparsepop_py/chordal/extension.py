@@ -45,7 +45,7 @@ def extend(sets: IndexSets, heuristic: Heuristic = "auto", centred: bool = False
         labels = inverse(np.argsort(np.unique(labels, return_index=True)[1]))[labels]
     quotient = sets.renamed(labels, count)
     pairs = float(np.square(quotient.sizes, dtype=float).sum())
-    require_memory(50 * min(pairs, float(count) ** 2), "its sparsity graph is too dense. Use a lower order")
+    require_memory(50 * min(pairs, float(count) ** 2), "a sparsity graph has too many edges")
     run.afford(4e-9 * pairs + 1e-7 * min(pairs, float(count) ** 2))
     graph = quotient.graph()
     weights = np.bincount(labels, minlength=count)

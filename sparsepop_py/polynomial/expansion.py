@@ -41,7 +41,10 @@ Imaging = Callable[[Layer], Table]
 def require_room(products: float, degree: int, most: float = MAX_PRODUCTS, spent: float = 0) -> None:
     if spent + products > most:
         raise LimitError(f"the expansion is too large: the limit is {most:,.0f} products of terms")
-    require_memory(products * (80 + 32 * degree), "state it with more variables and shorter products")
+    require_memory(
+        products * (80 + 32 * degree),
+        "expanding its products and powers gives too many terms. Introduce variables for their long factors",
+    )
 
 
 def expand(graph: Graph, imaging: Imaging, most_products: float = MAX_PRODUCTS) -> list[Table]:

@@ -45,7 +45,7 @@ class Keep(Enum):
     LINEAR = 2, 1, "linear form"
     FORMS = LONG, 1, "long linear form"
     SUMS = LONG, math.inf, "long sum"
-    FACTORS = 1, math.inf, "residual of a square, or other factor"
+    FACTORS = 1, math.inf, "sum that is squared or is a factor"
 
     def __init__(self, fewest_terms: float, highest_degree: float, noun: str) -> None:
         self.fewest_terms, self.highest_degree, self.noun = fewest_terms, highest_degree, noun
@@ -90,7 +90,7 @@ def lifted(graph: Graph, stated: System, keep: Keep, most_products: float = MAX_
     if ties.replaced:
         system, graph = replace(system, typed=system.typed or graph), ties.shape()
     if not all(np.isfinite(table.coefficients).all() for table in system.tables):
-        raise LimitError(f"once the problem is multiplied out, {algebra.OVERFLOW}")
+        raise LimitError(f"once the problem is expanded, {algebra.OVERFLOW}")
     return Lifted(system, hidden, graph)
 
 

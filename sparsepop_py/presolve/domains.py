@@ -86,7 +86,7 @@ def with_stated_bounds(system: System) -> System:
     for variable in exact_lower.keys() | exact_upper.keys():
         _mend_rounded_bounds(system, variable)
     if (lower > upper).any():
-        raise Infeasible("the bounds of a variable leave it no value")
+        raise Infeasible("no value of a variable meets its bounds")
     return system
 
 

@@ -27,7 +27,7 @@ def require_whole_solution(system: System) -> None:
     if not system.integer.any() or system.term_count > MOST_TERMS or system.has_constants:
         return
     for pair in _contradictions(system):
-        suspicion = Infeasible("no whole numbers meet the constraints, for reasons of divisibility")
+        suspicion = Infeasible("a divisibility argument shows that no integers meet the constraints")
         suspicion.facts = tuple(["rounded", fact] for fact in pair)
         raise suspicion
 

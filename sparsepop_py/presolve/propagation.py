@@ -71,7 +71,7 @@ def _propagated(system: System, rows: _Rows, rounds: list[Propagated]) -> System
             rounds.append(found)
             box[(found.signs < 0).astype(int), found.variables] = found.values
             if (box[0] + box[1] > 0).any():
-                raise Infeasible("propagating the bounds through the constraints leaves a variable no value")
+                raise Infeasible("bound propagation leaves a variable with no feasible value")
     return replace(system, lower=box[0], upper=0.0 - box[1])
 
 

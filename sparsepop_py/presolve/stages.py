@@ -54,7 +54,7 @@ def by_stages(box: Box) -> Box:
         v = own.variable
         lower[v], upper[v] = max(lower[v], own.low), min(upper[v], own.high)
     if (lower > upper).any():
-        suspicion = Infeasible("the stages of a recurrence leave a variable no value")
+        suspicion = Infeasible("solving the equalities in turn puts a variable outside its bounds")
         suspicion.derivations = (*box.derivations, *found)
         raise suspicion
     if not needed <= {own.variable for own in found}:

@@ -142,7 +142,7 @@ class _Needed:
         live = np.zeros(2 * self._cases.lifting.width, dtype=bool)
         if not case.bound > self._cases.threshold:
             if case.split is None:
-                raise CertificateError("a node of the tree was not finished")
+                raise CertificateError("a node of the branch-and-bound tree is still open")
             for side in (0, 1):
                 own, end = (yield 2 * number + side), 2 * case.split[0] + 1 - side
                 if not own[end]:

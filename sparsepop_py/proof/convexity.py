@@ -18,7 +18,7 @@ MARGINS = 1e-2, 1e-5, 1e-8, 1e-11
 """In turn, this share of the diagonal is held back, to pay for the factor's rounding and for any slope."""
 MOST_PRODUCTS, PRODUCTS_PER_ENTRY = 300_000, 30
 """The squares may have so many products of terms, and so many more for each entry of the matrix."""
-NOT_CONVEX = "the tangents leave a quadratic that is not convex"
+NOT_CONVEX = "the quadratic underestimator of the objective is not strictly convex"
 
 
 def cholesky_squares(quadratic: Poly) -> tuple[list[Poly], list[list[list[int]]]]:
@@ -38,7 +38,7 @@ def cholesky_squares(quadratic: Poly) -> tuple[list[Poly], list[list[list[int]]]
     order = minimum_degree(matrix.astype(bool))
     factor, names = _factor(matrix := matrix[order][:, order]), joined[order]
     is_sparse = (np.diff(factor.indptr) ** 2.0).sum() <= MOST_PRODUCTS + PRODUCTS_PER_ENTRY * matrix.nnz
-    require(is_sparse, "the factor of the quadratic is too dense")
+    require(is_sparse, "the Cholesky factor of the quadratic underestimator is too dense")
     rows, entries = names[factor.indices].tolist(), factor.data.tolist()
     forms: list[Poly] = [
         {(v,): exact(c) for v, c in zip(rows[a:b], entries[a:b], strict=True)}

@@ -111,7 +111,7 @@ def _solved(near: Neighbourhood, rows: Ints, centre: list[fmpq], unknowns: list[
     if all(value == 0 for value in values):
         return centre
     if not all(isinstance(value, fmpq) for value in values) or len(rows) * len(unknowns) > MOST_ENTRIES:
-        raise CertificateError("its active rows depend on each other")
+        raise CertificateError("the active constraints depend on each other")
     while True:
         slopes = _slopes(near, rows, centre, unknowns)
         curved = Counter(v for own in slopes for v, slope in own.items() if not isinstance(slope, fmpq))
@@ -134,6 +134,8 @@ def _corrected(centre: list[fmpq], values: list[fmpq], slopes: list[Gradient], l
     echelon, rank = fmpq_mat(entries).rref()
     for row in echelon.tolist()[:rank]:
         if (lead := next(k for k, entry in enumerate(row) if entry)) == len(order):
-            raise CertificateError("its active rows depend on each other, and no rational point met them")
+            raise CertificateError(
+                "the active constraints depend on each other, and no rational point met them"
+            )
         centre[order[lead]] -= row[-1]
     return centre

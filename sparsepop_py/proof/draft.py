@@ -113,7 +113,7 @@ class Draft:
         self._entries[places] += steps // shared[run]
         self._bottoms[changed] *= finer[changed]
         longest = max(bits(self._entries[own]).max(), bits(self._bottoms[changed]).max())
-        require(longest < MOST_GRAM_BITS, "the numbers of the proof grow too long")
+        require(longest < MOST_GRAM_BITS, "the rational numbers in the proof grow too long")
 
     def absorb(self, terms: dict[int, fmpq], radii: dict[int, fmpq]) -> bool:
         """Move terms of the remainder into these entries of moment matrices, and say if all went in whole.

@@ -163,7 +163,7 @@ def _of_matrix(values: Floats) -> tuple[Floats, Bools]:
     spectrum, vectors = np.linalg.eigh(layout.slack(values[None])[0])
     low = vectors.T[: max(1, np.count_nonzero(spectrum <= SMALL_EIGENVALUE * np.abs(spectrum).max()))]
     if (len(low) * len(vectors)) ** 2 > MOST_WEIGHTS:
-        raise CertificateError("a matrix inequality has too many small eigenvalues")
+        raise CertificateError("a matrix inequality has too many eigenvalues near zero at the point")
     i, j = np.tril_indices(len(low))
     products = low[i][:, :, None] * low[j][:, None, :]
     return layout.pack_dual((products + products.transpose(0, 2, 1)) / 2), i == j

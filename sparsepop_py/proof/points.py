@@ -82,7 +82,7 @@ def _record(near: Neighbourhood, guess: Guess) -> Record:
         centre is not near.centre
         and (np.abs(list(map(nearest, centre)) - near.x) > BESIDE * near.lengths).any()
     ):
-        raise CertificateError("the nearest true point is too far away")
+        raise CertificateError("the exactly feasible point that was found is too far from x")
     equalities = guess.active < near.cones.zero
     active = set(guess.active.tolist())
     repeats = [[k, first] for k, first in near.repeats.items() if first in active] if active else []
@@ -100,7 +100,7 @@ def _refined(near: Neighbourhood, guess: Guess) -> tuple[list[fmpq], dict[int, f
     jacobian = jacobian * (guess.moving & ((jacobian != 0).sum(axis=0) <= DENSE_COLUMN))
     row_sizes = abs(jacobian).max(axis=1).toarray().ravel()
     if not row_sizes.all():
-        raise CertificateError("an active row has no slope")
+        raise CertificateError("the gradient of an active constraint is zero")
     jacobian = (jacobian / row_sizes[:, None]).tocsr()
     column_sizes = abs(jacobian).max(axis=0).toarray().ravel()
     moving = np.flatnonzero(column_sizes)
@@ -117,7 +117,7 @@ def _refined(near: Neighbourhood, guess: Guess) -> tuple[list[fmpq], dict[int, f
             break
         for v, move in zip(moving.tolist(), step.tolist(), strict=True):
             centre[v] += exact(move)
-    raise CertificateError("Newton's method does not converge on its active rows")
+    raise CertificateError("Newton's method does not converge on the active constraints")
 
 
 def _normal_equations(jacobian: sparse.csr_array) -> Callable[[Floats], Floats]:
@@ -127,7 +127,7 @@ def _normal_equations(jacobian: sparse.csr_array) -> Callable[[Floats], Floats]:
     try:
         return splu(gram, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}).solve
     except RuntimeError:
-        raise CertificateError("its active rows depend on each other") from None
+        raise CertificateError("the active constraints depend on each other") from None
 
 
 def _checked(problem: Problem, record: Record) -> ProvedPoint:
@@ -135,5 +135,5 @@ def _checked(problem: Problem, record: Record) -> ProvedPoint:
     algebra = metered(len(problem.names), problem.graph.all_tables, sum(map(len, record["x"])))
     most = -rounded_down(-greatest_value(algebra, problem.graph, problem._stated, record))
     if not math.isfinite(most):
-        raise CertificateError("its value is out of range")
+        raise CertificateError("the objective's value is beyond the range of floating point")
     return ProvedPoint({"value": str(exact(problem.sign * most)), **record}, problem.sign * most + 0.0)

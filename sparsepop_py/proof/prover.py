@@ -255,7 +255,7 @@ class Prover:
         else:
             best = _best(candidates(translation, "objective", answer, max(1.0, abs(goal)), Budget(1.0)), goal)
         if best is None:
-            raise CertificateError("a leaf of the tree gave no identity")
+            raise CertificateError("the relaxation at a leaf of the tree could not be made exact")
         self._steps += [*self._chart_step, best[1]]
         return [] if empty else [best[0]]
 

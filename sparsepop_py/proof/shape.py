@@ -20,7 +20,7 @@ from sparsepop_py.proof.certificate import Certificate
 from sparsepop_py.proof.heading import document
 from sparsepop_py.support.arrays import ranges
 
-BY_RANGES = "the ranges of the terms as they were typed"
+BY_RANGES = "the ranges of the terms as they were written"
 
 
 def by_ranges(problem: Problem, shape: Shape) -> Certificate:

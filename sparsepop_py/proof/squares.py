@@ -29,6 +29,7 @@ from sparsepop_py.support.errors import InputError
 MOST_ENTRIES = 20_000
 MOST_COMPLETED = 40
 """The squares of a quadratic in more variables would have numbers too long to show."""
+_WAYS = {"ranges": "interval arithmetic", "parts": "independent parts"}
 _FUNCTIONS: dict[str, Any] = {kind.name: kind for kind in Function.__subclasses__()}
 
 
@@ -50,15 +51,19 @@ def as_equation(problem: Problem, earlier: Lifted | None, text: str) -> sympy.Eq
         typed = objective - problem.sign * _number(document["bound"])
         return sympy.Eq(sympy.expand(typed), typed, evaluate=False)
     if "by" in document:
-        raise InputError(f"the certificate is by {document['by']}, and has no identity: solve with an order")
+        raise InputError(
+            f"the certificate is a proof by {_WAYS[document['by']]}, so it has no single identity to show"
+        )
     if step["rule"] != "identity" or any(own["rule"] == "split" for own in document["steps"]):
-        raise InputError("the certificate does not end with one identity, as that of a search tree does not")
+        raise InputError("the certificate has no single identity to show, as is usual after branching")
     if "rewriting" in document:
         raise InputError(
-            "the certificate is in variables that stand for recovered forms or residuals, and is not shown"
+            "the certificate cannot be shown, since it is in new variables for linear forms or residuals"
         )
     if step.get("pairs") and "squared" not in step and not problem.graph.has_constants:
-        raise InputError("the certificate ends in an inequality, as its numbers are too long for an identity")
+        raise InputError(
+            "the certificate ends in an inequality, since the numbers of an identity would be too long"
+        )
     if (entries := sum(len(block["gram"]) for block in step.get("squares", ()))) > MOST_ENTRIES:
         raise InputError(f"{entries:,} Gram entries are too many to show; the limit is {MOST_ENTRIES:,}")
     bound = None if document["bound"] == "infeasible" else problem.sign * rational(document["bound"])

@@ -36,8 +36,8 @@ SHORT_FORM = 24
 """The square of a linear form with no more terms is multiplied out, which keeps its curvature."""
 NEGLIGIBLE = 1e-6
 """Squares count as zero at the point if together they are below this share of the loss that is allowed."""
-NOT_QUADRATIC = "the tangents leave a term of a higher degree than two"
-TOO_FAR = "the point is too far out"
+NOT_QUADRATIC = "replacing squares by their tangents leaves a term of degree above two"
+TOO_FAR = "the objective's terms overflow at the point"
 
 
 def by_tangents(model: Formulation, x: Floats, value: float, goal: float) -> Certificate:
@@ -55,7 +55,7 @@ def by_tangents(model: Formulation, x: Floats, value: float, goal: float) -> Cer
     _take_slopes(chart, rest, step, exact(NEGLIGIBLE * (value - goal) / len(x)))
     bound = least(facts.algebra, rest, chart.interval)
     if bound is None or nearest(bound) < goal:
-        raise CertificateError("the tangents lose too much, as the point is not stationary")
+        raise CertificateError("the bound from tangents is too weak, since the point is not stationary")
     bound = bound if bound.height_bits() < LONG_BITS else exact(rounded_down(bound))
     steps = frame, step | {"value": str(bound)}
     return Certificate(model.problem, document(model.problem, heading(model), steps, bound))

@@ -182,17 +182,25 @@ def _integer_equalities(framed: Framed, degree: int) -> tuple[Ints, Table]:
 
 def weakenings(built: MomentRelaxation) -> tuple[str, ...]:
     """For the user: what was left out of a relaxation to make it affordable."""
-    level, cliques = built.level, built.cliques
-    wide, raised = len(cliques.outside), 0 if level.raised is None else level.raised.sum()
-    patches, wide = (len(level.patches.sets), 0) if level.patches else (0, wide)
-    subject = "1 wide constraint was" if wide == 1 else f"{wide} wide constraints were"
-    notes = {
-        f"{subject} kept out of the sparsity graph and only linearized, so the bound may be "
-        "far weaker than this order's: `cliques=` or `plain=True` keeps them in": wide,
-        "the bases have only the variables and the divisors of the terms": level.own_monomials,
-        f"term sparsity was used ({level.term_sparsity}, step {level.term_steps})": level.term_sparsity,
-        "a first-order method was used, since the Schur complement is out of reach": level.first_order,
-        f"only {raised} of {len(cliques.sets)} cliques have this order": raised,
-        f"the cliques have order 1, and {patches:,} patches of variables within them have order 2": patches,
-    }
-    return tuple(note for note, holds in notes.items() if holds)
+    level, order, count = built.level, built.level.order, len(built.cliques.sets)
+    notes = []
+    if not level.patches and (dense := len(built.cliques.outside)):
+        subject = "1 dense constraint was" if dense == 1 else f"{dense:,} dense constraints were"
+        notes.append(
+            f"{subject} kept out of the sparsity graph and only linearized, so the bound may be far weaker "
+            f"than order {order} allows. A constraint is used in full if `cliques=` puts all its variables "
+            "in one clique"
+        )
+    if level.own_monomials:
+        notes.append("the monomial bases have only the variables and the divisors of the problem's terms")
+    if level.term_sparsity:
+        notes.append(f"term sparsity was used ({level.term_sparsity}, step {level.term_steps})")
+    if level.first_order:
+        notes.append("a first-order method was used, since the interior-point method would cost too much")
+    if level.raised is not None and (raised := level.raised.sum()):
+        notes.append(f"only {raised} of {count} cliques have order {order}; the rest have order {order - 1}")
+    if level.patches and (patches := len(level.patches.sets)):
+        notes.append(
+            f"the cliques have order 1, and {patches:,} patches of variables within them have order 2"
+        )
+    return tuple(notes)

@@ -107,5 +107,8 @@ def _check_own_cliques(given: IndexSets, maximal: IndexSets, terms: IndexSets) -
     for term in np.flatnonzero((given.supersets(terms).sizes == 0) & (terms.sizes > 0))[:1]:
         raise CliquesError("no clique holds all the variables of a term", terms[term].tolist())
     if ((given.supersets(maximal).sizes == 0) & (maximal.sizes > 1)).any():
-        message = "no order of the cliques has the running intersection property; here no later one holds"
+        message = (
+            "no order of the cliques has the running intersection property; in the given order, one clique "
+            "shares these variables with the later ones, and no later one holds them all"
+        )
         raise CliquesError(message, list(running_intersection(given).overlap))

@@ -57,7 +57,9 @@ class RelaxationOptions:
         if not isinstance(self.chordal, tuple):
             _one_of("the chordal extension", self.chordal, ("auto", "min-degree", "min-fill"))
         elif self.dense or self.cliques is not None:
-            raise InputError("an elimination order or a chordal graph cannot go with dense or cliques")
+            raise InputError(
+                "an elimination order or a chordal graph cannot be combined with dense or cliques"
+            )
         if self.dense and self.cliques is not None:
             raise InputError("give either dense or cliques, not both")
 

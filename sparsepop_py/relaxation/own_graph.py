@@ -27,7 +27,7 @@ def named_variables(model: Formulation, choices: RelaxationOptions) -> Ints:
     index = {label: v for v, label in enumerate(model.labels(np.arange(model.system.size)))}
     for unknown in (name for name in names if name not in index):
         raise InputError(
-            f"chordal names {shorten(unknown)}, which is not a variable; there are {model.names}"
+            f"chordal names {shorten(unknown)}, which is not a variable; the variables are {model.names}"
         )
     return np.array([index[name] for name in names], dtype=np.int64)
 

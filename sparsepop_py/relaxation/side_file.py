@@ -128,12 +128,12 @@ def fields(path: PathLike) -> dict[str, Any]:
     try:
         side = json.loads(text)
         if side["format"] != FORMAT:
-            raise ValueError("it is of another format")
+            raise ValueError("its field 'format' names another kind of file")
         newer, _, _ = side["version"] > VERSION, side["problem"], side["structure"]
     except _DAMAGE as error:
         raise InputError(f"{path}: not the side file of an export: {error}") from None
     if newer:
-        raise InputError(f"{path}: its version {side['version']} needs a newer sparsepop-py")
+        raise InputError(f"{path}: a side file of version {side['version']} needs a newer sparsepop-py")
     return side
 
 
@@ -151,17 +151,17 @@ def find_side_file(
             side = fields(path)
         except InputError as error:
             if path.name.split(".")[0] == stem:
-                warnings.warn(f"{error}; it is passed over", InputWarning, stacklevel=4)
+                warnings.warn(f"{error}; the file is ignored", InputWarning, stacklevel=4)
             continue
         if options not in (None, side.get("relaxation")) or side.get("file_format") == ".cbf":
             continue
         if belongs(side):
             found[path] = str(side["structure"])
         elif path.name.split(".")[0] == stem:
-            warnings.warn(f"{path} is of another problem, and is passed over", InputWarning, stacklevel=4)
+            warnings.warn(f"{path} belongs to another problem, and is ignored", InputWarning, stacklevel=4)
     named = {path: structure for path, structure in found.items() if path.name.split(".")[0] == stem}
     found = named if named or choices else found
     if len(set(found.values())) > 1:
         names = ", ".join(path.name for path in found)
-        raise InputError(f"{solution}: it may belong to any of {names}; name the side file")
+        raise InputError(f"{solution}: the solution may belong to any of {names}; name the side file")
     return next(iter(found), None)

@@ -123,7 +123,8 @@ def unpacked(text: str) -> Arrays:
     try:
         with zipfile.ZipFile(io.BytesIO(base64.b64decode(text, validate=True))) as archive:
             require_memory(
-                2.0 * sum(entry.file_size for entry in archive.infolist()), "read it on a larger machine"
+                2.0 * sum(entry.file_size for entry in archive.infolist()),
+                "the side file must be read on a machine with more memory",
             )
             return {
                 name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)), allow_pickle=False)

@@ -58,7 +58,7 @@ def test_a_solution_or_side_file_of_another_problem_is_refused(tmp_path):
     other, side = spop.families.chained_wood(12), tmp_path / "r.dat-s.side.json"
     with (
         pytest.raises(spop.InputError, match=r"r\.out"),
-        pytest.warns(spop.InputWarning, match="passed over"),
+        pytest.warns(spop.InputWarning, match="is ignored"),
     ):
         spop.solve(other, solution=tmp_path / "r.out")
     with pytest.raises(spop.InputError, match="another problem"):

@@ -97,10 +97,10 @@ def test_a_quotient_gets_its_range_and_no_less():
 @pytest.mark.parametrize(
     ("row", "bounds", "cause"),
     [
-        ("a*v == 1", (-1, 1), "slope may be zero"),
-        ("a*v == 0", (0, 1), "slope may be zero"),
-        ("(a^2 - 1/4)*v == 0", (-1, 1), "slope may be zero"),
-        ("v == a", (0, None), "has no box"),
+        ("a*v == 1", (-1, 1), "coefficient of variable . may be zero"),
+        ("a*v == 0", (0, 1), "coefficient of variable . may be zero"),
+        ("(a^2 - 1/4)*v == 0", (-1, 1), "coefficient of variable . may be zero"),
+        ("v == a", (0, None), "lacks a lower or an upper bound"),
         ("v^2 + v == a", (0, 1), "not linear"),
         ("v >= a", (0, 1), "used as an equality"),
     ],

@@ -106,7 +106,7 @@ def certificate():
 def test_a_changed_point_is_refused(name, certificate):
     document = json.loads(certificate.text)
     assert spop.Certificate(certificate.problem, json.dumps(document)).certified_value is not None
-    with pytest.raises(spop.CertificateError, match="its point"):
+    with pytest.raises(spop.CertificateError, match="certificate's point"):
         spop.Certificate(
             certificate.problem, json.dumps(document | {"point": CHANGES[name](document["point"])})
         )

@@ -17,5 +17,5 @@ _RULES |= {"abs": absolute, "max": maximum, "norm": norm, **elementary.RULES}
 
 
 def rule(name: str) -> Any:
-    require(name in _RULES, "it has a function for which there is no rule")
+    require(name in _RULES, "the checker has no rule for one of the functions")
     return _RULES[name]

@@ -16,11 +16,11 @@ class Elementary(NamedTuple):
     of: Callable[..., arb]
 
     def tie(self, *_: Any) -> None:
-        require(False, "it has a hidden variable for a constant")
+        require(False, "the certificate has a hidden variable for a function such as exp or log")
 
     def at(self, arguments: list[Real], order: int) -> Local:
         value = self.of(*map(arb, arguments))
-        require(value.is_finite(), "a constant may have no value")
+        require(value.is_finite(), "a function of constants may be undefined")
         return value, [arb.nan()] * len(arguments)
 
     def along(self, arguments: list[Span], order: int) -> Span | None:
