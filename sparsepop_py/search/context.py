@@ -15,7 +15,7 @@ from sparsepop_py.presolve.stages import by_stages
 from sparsepop_py.relaxation.options import RelaxationOptions
 from sparsepop_py.search import formulations
 from sparsepop_py.search.hierarchy import Hierarchy
-from sparsepop_py.search.options import SolveOptions
+from sparsepop_py.search.options import MOST_TERMS, SolveOptions
 from sparsepop_py.search.presolved import Presolved
 from sparsepop_py.search.state import TIE, SearchState
 from sparsepop_py.search.tree.sharing import Sharing
@@ -31,8 +31,6 @@ LARGEST_CUTOFF = 1e15
 """A larger best value is taken for a sign of unboundedness, and does not cut the box."""
 CONFINED = 0.9
 """A box from the typed squares is worth its proof if it takes this share off some range."""
-MOST_TERMS = 60_000
-"""A larger problem has no tree, since its root could not be solved in a minute."""
 BEST_CHANCE, WIDE_GAP = 0.5, 0.1
 """A relaxation has this chance to close a narrow gap, and half of it where the last one left this gap."""
 MOST_LAG, GUESSED_GAP = 6.0, 0.1
@@ -66,8 +64,7 @@ class Context:
         """whether the user has chosen the relaxation"""
         self.shape_may_serve = may_use_shape(choices, options)
         self.shape_comes_first = self.shape_may_serve and len(model.names) > FEW_VARIABLES
-        wanted = (not self.is_fixed or options.all_minimizers) if options.branch is None else options.branch
-        self.may_branch = wanted and 0 < model.system.term_count <= MOST_TERMS
+        self.may_branch = options.wants_tree(choices) and 0 < model.system.term_count <= MOST_TERMS
         self.state = SearchState(model, options.gap, self.may_branch)
         self.verifier, self.is_presolved = Verifier(self.state, options.prove), False
         self._is_confined = False

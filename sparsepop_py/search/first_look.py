@@ -14,9 +14,10 @@ from sparsepop_py.proof.shape import BY_RANGES, by_ranges
 from sparsepop_py.recovery.framed_graph import term_widths
 from sparsepop_py.recovery.unconstrained import zero_of
 from sparsepop_py.search.context import FEW_VARIABLES
+from sparsepop_py.search.ending import closed_by_shape
 from sparsepop_py.search.formulations import expanded_order
 from sparsepop_py.search.options import SolveOptions
-from sparsepop_py.search.outcome import Outcome, closed_by_shape
+from sparsepop_py.search.outcome import Outcome
 from sparsepop_py.search.state import figures, goal_for
 from sparsepop_py.support import run
 from sparsepop_py.support.errors import CertificateError

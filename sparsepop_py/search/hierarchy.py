@@ -75,11 +75,6 @@ class Candidate:
         """Whether it uses term sparsity or leaves constraints out of the graph to afford its order."""
         return self.level.term_sparsity is not None or self.graph_width < WIDTHS[0]
 
-    @property
-    def advice(self) -> str:
-        """For the user, if it does not fit in memory."""
-        return f"lower the order from {self.level.order}, or " * (self.level.order > 1) + "try term sparsity"
-
     def __str__(self) -> str:
         level = self.level
         words = " on some cliques" * (level.raised is not None) + " in one clique" * self.dense
@@ -102,6 +97,8 @@ class Hierarchy:
         """`builtin` says that our own solver will be used, and so its first-order method may be."""
         self.presolved, self.choices, self._builtin = presolved, presolved.choices, builtin
         self._models: dict[tuple[bool, int | None, bool, Joined], CostModel] = {}
+        self.postponed = np.inf
+        """the predicted seconds of the cheapest relaxation that `next` last passed over for lack of time"""
 
     def built(self, candidate: Candidate, x: Floats | None, framed: Framed | None = None) -> MomentRelaxation:
         """x is the best point known. It is built in the usual frame, unless another is given."""
@@ -153,7 +150,7 @@ class Hierarchy:
         `fruitless` lists the tried ones that did not raise the bound: their kind of weakening is not tried
         again at a higher order. `unsettled` lists the variables whose moments still have a variance.
         """
-        candidates: list[Candidate] = []
+        candidates, self.postponed = list[Candidate](), np.inf
         if len({old.level.order for old in fruitless if not old.is_weakened}) > FRUITLESS_ORDERS:
             return None
         for order in self.orders:
@@ -164,6 +161,8 @@ class Hierarchy:
                 fresh = [r for r in fresh if r.graph_width <= tried[-1].graph_width or r.cost.seconds < 1]
             fresh = [r for r in fresh if not any(_same_weakening(r, old) for old in fruitless)]
             candidates += [r for r in fresh if r.cost.seconds <= budget and fits(r.cost.memory)]
+            slow = [r.cost.seconds for r in fresh if r.cost.seconds > budget and fits(r.cost.memory)]
+            self.postponed = min([self.postponed, *slow])
             if not tried:
                 return self._choose(candidates or [_cheapest(fresh)], QUICK)
             to_beat = min([budget, *(r.cost.seconds for r in candidates if not r.is_weakened)])

@@ -12,12 +12,14 @@ from sparsepop_py.formulation import Formulation
 from sparsepop_py.problem import Problem
 from sparsepop_py.relaxation.options import RelaxationOptions
 from sparsepop_py.search import formulations, relaxing
+from sparsepop_py.search.advice import Adviser, advised, more_time
 from sparsepop_py.search.changes import in_orthogonal_forms
 from sparsepop_py.search.context import FEW_VARIABLES, Context, may_use_shape
+from sparsepop_py.search.ending import conclude, of_the_start
 from sparsepop_py.search.first_look import first_look
 from sparsepop_py.search.minimizers import NO_BOX, list_every_minimizer
 from sparsepop_py.search.options import SolveOptions
-from sparsepop_py.search.outcome import Outcome, conclude, of_the_start
+from sparsepop_py.search.outcome import Outcome
 from sparsepop_py.search.scheduler import Scheduler, Strategy
 from sparsepop_py.search.state import figures
 from sparsepop_py.search.strategies.better_points import BasinHopping, TabuSearch
@@ -100,6 +102,12 @@ class Search:
     def leader(self) -> Context:
         """The formulation that has come furthest."""
         return max(self.contexts, key=lambda c: (c.state.closed(), c.state.bound, c.state.point is not None))
+
+    def adviser(self) -> Adviser:
+        """For the run as it stands."""
+        own = self.leader
+        box, seconds = own.presolved.box, own.hierarchy.postponed
+        return Adviser(own.model, self._choices, self._options, box, own.state.last, next_seconds=seconds)
 
     def _begin(self, model: Formulation, *more: Callable[[Context], Strategy]) -> None:
         """Give a formulation its strategies. It starts from the best point so far, or from the user's
@@ -195,7 +203,8 @@ def solve(problem: Problem, choices: RelaxationOptions, options: SolveOptions) -
         with run.phase("expansion"):
             model = _formulation(problem, choices)
     except run.Stopped as stop:
-        outcome = Outcome(problem, "unknown", f"{stop.why.value}; the problem was still being multiplied out")
+        finding = f"{stop.why.value}; the problem was still being expanded"
+        outcome = Outcome(problem, "unknown", advised(finding, more_time(stop.why)))
         return replace(outcome, _stop=stop.why, incomplete_reason="the status is unknown")
     outcome = _search(model, choices, options)
     # The best value confines every residual, and so may give the box that a list of minimizers needs.
@@ -209,8 +218,8 @@ def solve(problem: Problem, choices: RelaxationOptions, options: SolveOptions) -
 def _search(model: Formulation, choices: RelaxationOptions, options: SolveOptions) -> Outcome:
     with run.phase("expansion"):
         search = Search(model, choices, options)
-    with closing(search.sharing):
-        outcome = conclude(lambda: search.leader.verifier, search.run, options.all_minimizers)
+    with closing(search.sharing), search.adviser().on_memory():
+        outcome = conclude(lambda: search.leader.verifier, search.run, search.adviser)
     outcome.nodes = max(1, sum(context.state.nodes for context in search.contexts))
     outcome.notes = (*of_the_start(search.contexts[0].state.local.from_start, outcome), *outcome.notes)
     outcome.notes += tuple(f"{cause}, so that work was done here" for cause in search.sharing.pool.failures)

@@ -26,7 +26,8 @@ from sparsepop_py.presolve.horizon import within_horizon
 from sparsepop_py.presolve.magnified import Magnified, magnified
 from sparsepop_py.recovery.incumbents import Incumbent
 from sparsepop_py.search.clusters import Clusters
-from sparsepop_py.search.context import MOST_TERMS, Context
+from sparsepop_py.search.context import Context
+from sparsepop_py.search.options import MOST_TERMS
 from sparsepop_py.search.plateau import has_plateau
 from sparsepop_py.search.roots.sieve import Sieve
 from sparsepop_py.search.scheduler import SHORTEST_SLICE

@@ -7,8 +7,12 @@ from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
+from sparsepop_py.relaxation.options import RelaxationOptions
 from sparsepop_py.support.arrays import Floats
 from sparsepop_py.support.errors import InputError
+
+MOST_TERMS = 60_000
+"""A larger problem has no tree, since its root could not be solved in a minute."""
 
 
 @dataclass(frozen=True)
@@ -25,12 +29,21 @@ class SolveOptions:
     start: Floats | None = None
     """A guess, with NaN where it says nothing."""
 
+    def wants_tree(self, choices: RelaxationOptions) -> bool:
+        """By default, a user who has chosen the relaxation gets no branching."""
+        if self.branch is not None:
+            return self.branch
+        return self.all_minimizers or (choices.order is None and not choices.fixes_cliques)
+
     def __post_init__(self) -> None:
         for name, wish in (("prove", self.prove), ("branch", self.branch)):
             if wish not in (None, True, False):
                 raise InputError(f"{name} must be True, False or None, not {wish!r}")
         if self.all_minimizers and self.branch is False:
-            raise InputError("all_minimizers needs the search tree, which branch=False forbids")
+            raise InputError(
+                "all_minimizers=True (--all-minimizers) needs branching, so it cannot go with "
+                "branch=False (--no-branch)"
+            )
         if self.executor is not None and not hasattr(self.executor, "submit"):
             kinds = "a concurrent.futures executor or a Dask client"
             raise InputError(f"the executor must be {kinds}, not {self.executor!r}")

@@ -70,7 +70,7 @@ def solve_accurately(context: Context, candidate: Candidate) -> Steps[None]:
 def solve(context: Context, candidate: Candidate, framed: Framed | None = None) -> Steps[None]:
     """Build and solve one relaxation, in the usual frame unless another is given."""
     state, level, box = context.state, candidate.level, context.presolved.box
-    require_memory(candidate.cost.memory / 2, candidate.advice)
+    require_memory(candidate.cost.memory / 2, f"the relaxation of order {level.order} is too large")
     run.stage(f"order {level.order}: building")
     relaxation = context.hierarchy.built(candidate, state.point, framed)
     run.stage(f"order {level.order}")

@@ -35,6 +35,7 @@ TIE = 1e-6
 PROOF_LOSS, OPEN_PROOF_LOSS, INSIDE = 2e-6, 0.01, 1 - 1e-9
 """While the gap is open, a proof may lose the first share of the value's size, or the second of the gap. Once
 it is closed, a proof may use the last share of the gap, so that no rounding opens it again."""
+NEAR_POLE = "a denominator may come near zero, so the relaxation's bound cannot be trusted"
 
 
 @dataclass(frozen=True)
@@ -216,7 +217,7 @@ class SearchState:
         # Near a zero of a denominator, only a rigorous bound is accepted.
         widths = new.box.system.upper - new.box.system.lower
         if new.value is not None and not new.bound.rigorous and has_open_pole(self.model.system, widths):
-            new = new.without_bound("a denominator may come near zero: bound it away from zero")
+            new = new.without_bound(NEAR_POLE)
         # Large relaxations are not kept once they are outdone.
         self._bounding, self.last, self.candidate = [*filter(None, [self.best]), new], new, candidate
         self.count_work(new.work)

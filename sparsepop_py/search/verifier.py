@@ -22,6 +22,7 @@ from sparsepop_py.proof.certificate import Certificate
 from sparsepop_py.proof.curves import find_curve
 from sparsepop_py.proof.shape import BY_RANGES, by_ranges
 from sparsepop_py.relaxation.ranges import Relaxed
+from sparsepop_py.search.advice import ASK_FOR_PROOF
 from sparsepop_py.search.proving import GRACE, Proofs, Suspicion
 from sparsepop_py.search.solved import SolvedRelaxation
 from sparsepop_py.search.state import SearchState, goal_for
@@ -45,8 +46,9 @@ CURVE_STARTS = 3
 """A curve is sought through the best point and the ends of the latest local searches, so many in all."""
 GLANCE, LONG_LOOK = 10_000, 300_000
 """The terms that a search for a curve may evaluate: before any relaxation, and when there is no bound."""
-TOO_COSTLY = "a proof would take longer than the solve: ask for one with prove=True or --prove"
-SUSPECTED = "the problem may be infeasible: {}, but that could not be proved"
+TOO_COSTLY = f"a proof was predicted to take longer than the solve. {ASK_FOR_PROOF}"
+NOT_SOUGHT, NO_RECORD = "no proof was sought", "the tree kept no record from which to make a proof"
+SUSPECTED = "the problem may be infeasible, but that could not be proved (in floating point, {})"
 LAST_LOOK = 0.2
 """A bound that is not rigorous is challenged until so many seconds after the time limit."""
 
@@ -102,18 +104,18 @@ class Verifier:
         if self.state.point is not None:
             return
         order = None if isinstance(suspicion, Infeasible) else suspicion.relaxation.level.order
-        found = str(suspicion) if order is None else f"the relaxation of order {order} has no solution"
+        found = str(suspicion) if order is None else f"the relaxation of order {order} is infeasible"
         with suppress(CertificateError):
             raise Decided(found, self.proofs.infeasibility(suspicion, self._doubt_budget))
-        self.state.note(suspicion=SUSPECTED.format(f"{found} in floating point"))
+        self.state.note(suspicion=SUSPECTED.format(found))
 
     @run.phase("proof of the bound")
     def try_empty_tree(self, cases: Cases | None) -> None:
         """Raises Decided if the tree's proof that no point is feasible holds."""
         with suppress(CertificateError):
             if cases is not None and (certificate := self.proofs.by_cases(cases)).infeasible:
-                raise Decided("every branch of the search tree is empty", certificate)
-        self.state.note(suspicion=SUSPECTED.format("every branch seems empty"))
+                raise Decided("every leaf of the branch-and-bound tree is infeasible", certificate)
+        self.state.note(suspicion=SUSPECTED.format("every leaf of the tree is infeasible"))
 
     def try_unboundedness(self, reduction: Reduction, thorough: bool) -> Steps[None]:
         """Raises Decided if a curve is found. The same search is not made twice."""
@@ -169,7 +171,7 @@ class Verifier:
             self.try_ranges()
         if math.isfinite(before) and not state.proved:
             if self._wanted is False:
-                state.note(unproved="no proof was sought")
+                state.note(unproved=NOT_SOUGHT)
             elif state.rests_on_tree:
                 self._prove_tree(state.cases())
             elif not self._wanted and self.proofs.work(state.best) > max(DEFAULT_PROOF, SOLVES * state.work):
@@ -190,7 +192,7 @@ class Verifier:
 
     def _prove_tree(self, cases: Cases | None) -> None:
         if cases is None or not (self._wanted or cases.work <= max(DEFAULT_PROOF, run.current().work)):
-            self.state.note(unproved=TOO_COSTLY)
+            self.state.note(unproved=NO_RECORD if self._wanted else TOO_COSTLY)
             return
         try:
             self.state.adopt(self.proofs.by_cases(cases), None)
@@ -207,7 +209,7 @@ class Verifier:
             return
         self._challenged, framed = solved, solved.relaxation.framed
         with suppress(run.Stopped), run.overtime(LAST_LOOK), run.phase("local search"):
-            run.stage("looking further out")
+            run.stage("seeking better points far away")
             stood = state.bound if closed else None
             state.local.explore(framed, solved.box, lambda: state.closed() and state.bound != stood)
             if not state.local.is_large and state.certificate is None:

@@ -14,10 +14,12 @@ from sparsepop_py.presolve.box import Box
 from sparsepop_py.presolve.domains import Infeasible
 from sparsepop_py.problem import Problem
 from sparsepop_py.relaxation.options import RelaxationOptions
+from sparsepop_py.search.advice import Adviser
+from sparsepop_py.search.ending import conclude
 from sparsepop_py.search.formulations import chosen
 from sparsepop_py.search.hierarchy import Hierarchy
 from sparsepop_py.search.options import SolveOptions
-from sparsepop_py.search.outcome import Outcome, conclude
+from sparsepop_py.search.outcome import Outcome
 from sparsepop_py.search.presolved import Presolved
 from sparsepop_py.search.relaxing import SHARP, SHARP_SHARE
 from sparsepop_py.search.solved import SolvedRelaxation, solve_relaxation
@@ -56,8 +58,9 @@ class SingleRelaxation:
         self._presolved = Presolved(self._model, self._choices, self._box)
         hierarchy = Hierarchy(self._presolved)
         first = hierarchy.first(SECONDS)
-        require_memory(first.cost.building, first.advice)
-        self._built = hierarchy.built(first, None)
+        with Adviser(self._model, self._choices, SolveOptions(), searched=False).on_memory():
+            require_memory(first.cost.building, f"the relaxation of order {first.level.order} is too large")
+            self._built = hierarchy.built(first, None)
 
     def _names_of(self, variables: Ints) -> list[str]:
         return self._model.labels(self._built.framed.reduction.kept[variables])
@@ -104,4 +107,8 @@ def concluded(model: Formulation, exported: Exported, options: SolveOptions, sol
         run.checkpoint()
         return Stop.ONE_RELAXATION
 
-    return conclude(lambda: verifier, work)
+    def adviser() -> Adviser:
+        return Adviser(model, exported.choices, options, exported.box, verifier.state.last, searched=False)
+
+    with adviser().on_memory():
+        return conclude(lambda: verifier, work, adviser)

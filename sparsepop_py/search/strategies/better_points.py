@@ -14,8 +14,9 @@ import numpy as np
 
 from sparsepop_py.recovery.linear_steps import STEPS
 from sparsepop_py.recovery.tabu import Tabu
-from sparsepop_py.search.context import MOST_TERMS, Context
+from sparsepop_py.search.context import Context
 from sparsepop_py.search.hopping import Hopping
+from sparsepop_py.search.options import MOST_TERMS
 from sparsepop_py.search.presolved import Presolved
 from sparsepop_py.search.scheduler import Offer, Strategy
 from sparsepop_py.support import costs, run

@@ -1,0 +1,82 @@
+"""The `reason` of a run that has left its gap open: why it stopped, what is missing, and what to try."""
+
+from __future__ import annotations
+
+from sparsepop_py.search.advice import OUT_OF_TIME, Adviser, advised, more_time, without_advice
+from sparsepop_py.search.state import NEAR_POLE, SearchState, relative_gap
+from sparsepop_py.support.run import Stop
+
+STOPS = {
+    Stop.ORDER_FIXED: "the search stopped at the order that you gave",
+    Stop.OUT_OF_REACH: "no stronger relaxation is useful and affordable",
+    Stop.BUDGET: "the default budget of about a minute's work is spent",
+    Stop.UNSPLITTABLE: "further branching cannot improve the bound",
+    Stop.ONE_RELAXATION: "only one relaxation was solved",
+    Stop.SOLVE_TOO_LONG: "a relaxation is predicted to take longer than the time that is left",
+}
+"""Where the words for the end of a search differ from those that `Stop` has."""
+NO_BOUND = {
+    "unbounded": "is unbounded, and the problem may be unbounded too",
+    "infeasible": "seems to be infeasible, but that could not be proved",
+    "solution": "was not solved accurately enough to give a bound",
+}
+"""What became of a relaxation that gave no bound, by the claim of its solver."""
+
+
+def why_stopped(stop: Stop) -> str:
+    return STOPS.get(stop, stop.value)
+
+
+def reason(state: SearchState, stop: Stop, adviser: Adviser) -> str:
+    """A run that was cut short is advised more time, and nothing that would make it slower."""
+    finding, remedies = _diagnosis(state, stop, adviser)
+    said = state.last.report if state.last else ""
+    text = "; ".join(filter(None, [why_stopped(stop), said, finding]))
+    if stop is Stop.INTERRUPTED:
+        return text
+    return advised(text, more_time(stop), *remedies)
+
+
+def _diagnosis(state: SearchState, stop: Stop, adviser: Adviser) -> tuple[str, tuple[str, ...]]:
+    """What is missing, and the remedies for it in the order of their promise."""
+    last, has_bound = state.last, bool(state.best or state.certified or state.rests_on_tree)
+    stronger = () if stop in OUT_OF_TIME else _stronger(adviser)
+    if state.suspicion and state.point is None:
+        return state.suspicion, (adviser.bounds(), *stronger)
+    if state.obstacle and not has_bound:
+        return without_advice(state.obstacle), (*adviser.smaller_relaxation(), adviser.bounds())
+    if last is not None and last.withheld and not has_bound:
+        apart = "a constraint that keeps each denominator away from zero"
+        return last.withheld, (apart, adviser.branching()) if last.withheld == NEAR_POLE else ()
+    if has_bound or (last is None and state.reported[0] is not None and stop not in OUT_OF_TIME):
+        return _open_gap(state, adviser, stronger)
+    if last is None or (last.answer.claim == "solution" and last.answer.y is None):
+        cause = f" ({last.answer.message})" if last and last.answer.message and not last.report else ""
+        others = () if stop in OUT_OF_TIME else (adviser.own_solver(), adviser.bounds(), adviser.branching())
+        return f"no relaxation was solved{cause}", (*others, *adviser.smaller_relaxation())
+    finding = f"the relaxation of order {last.relaxation.level.order} {NO_BOUND[last.answer.claim]}"
+    return finding, (adviser.bounds(), adviser.own_solver(), *stronger)
+
+
+def _open_gap(state: SearchState, adviser: Adviser, stronger: tuple[str, ...]) -> tuple[str, tuple[str, ...]]:
+    """For a run that has a bound."""
+    if state.point is None:
+        return "no feasible point was found", (adviser.start(), *stronger, adviser.bounds())
+    best, accept = state.best or state.certified, adviser.larger_gap(relative_gap(*state.reported))
+    if best and state.value - best.bound.estimate <= state.gap * state.size + best.bound.doubt:
+        finding = "the relaxation seems to be exact, but it was not solved accurately enough to close the gap"
+        return finding, (accept, adviser.own_solver(), adviser.presolve(), adviser.bounds())
+    # Presolve derives bounds, so a run without it is first advised to use it.
+    bounds = adviser.bounds() * (not adviser.choices.plain)
+    return "the gap is still open", (bounds, *stronger, accept)
+
+
+def _stronger(adviser: Adviser) -> tuple[str, ...]:
+    """The ways to a higher bound."""
+    return (
+        adviser.higher_order(),
+        adviser.branching(),
+        adviser.larger_blocks(),
+        adviser.presolve(),
+        adviser.time_for_next(),
+    )
