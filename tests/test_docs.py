@@ -50,8 +50,15 @@ def test_shown_output_is_compared(shown, printed, agrees):
 def test_links_and_named_modules_exist(page):
     text = page.read_text(encoding="utf-8")
     assert all((page.parent / target).exists() for target in re.findall(r"\]\(([^)#:\s]+)[^)\s]*\)", text))
-    modules = re.findall(r"`((?!tests/|benchmarks/)\w+/[\w/]+\.py)`", text)
+    modules = re.findall(r"`((?!tests/|benchmarks/|docs/)\w+/[\w/]+\.py)`", text)
     assert all((ROOT / "sparsepop_py" / module).exists() for module in modules)
+
+
+def test_every_page_is_in_the_site_and_in_the_readme():
+    site, readme = (path.read_text(encoding="utf-8") for path in (ROOT / "docs/site/zensical.toml", PAGES[0]))
+    names = {path.name for path in (ROOT / "docs").glob("*.md")}
+    assert set(re.findall(r'"([\w-]+\.md)"', site)) == names | {"index.md", "contributing.md"}
+    assert set(re.findall(r"\(docs/([\w-]+\.md)", readme)) == names
 
 
 def test_every_public_name_is_documented_and_every_part_is_on_the_map():
