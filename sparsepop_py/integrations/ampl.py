@@ -28,9 +28,12 @@ def _switch(text: str) -> bool:
 OPTIONS: dict[str, Callable[[str], Any]] = {
     **dict.fromkeys(("gap", "time_limit"), float),
     **dict.fromkeys(("order", "term_steps", "wantsol"), int),
-    **dict.fromkeys(("solver", "term_sparsity", "chordal"), str),
+    **dict.fromkeys(("solver", "subsolver", "term_sparsity", "chordal"), str),
     **dict.fromkeys(("prove", "branch", "dense", "plain", "all_minimizers", "progress", "log"), _switch),
 }
+SYNONYMS = {"subsolver": "solver"}
+"""Pyomo keeps the key `solver` for the name of the program, and does not pass it on."""
+_VALUES: dict[object, str] = {float: "a number", int: "an integer", _switch: "0 or 1"}
 
 
 def banner() -> str:
@@ -58,7 +61,7 @@ def run_stub(stub: str, words: list[str]) -> str:
 
 
 def _options(words: list[str]) -> dict[str, Any]:
-    """As name=value, or name value."""
+    """Each is written as name=value or as name value. The last of the same name counts."""
     try:
         listed = [*shlex.split(os.environ.get(ENVIRONMENT, "")), *words]
     except ValueError as error:
@@ -69,9 +72,9 @@ def _options(words: list[str]) -> dict[str, Any]:
             raise InputError(f"there is no option {name!r}; the options are {', '.join(OPTIONS)}")
         text = next(parts, "")
         try:
-            options[name] = OPTIONS[name](text)
+            options[SYNONYMS.get(name, name)] = OPTIONS[name](text)
         except (ValueError, KeyError):
-            raise InputError(f"{text!r} is not a valid {name}") from None
+            raise InputError(f"{text!r} is not a valid {name}; it must be {_VALUES[OPTIONS[name]]}") from None
     options.pop("wantsol", None)  # the file is always written
     return options
 
@@ -83,7 +86,7 @@ def _code(result: Result) -> int:
 
 
 def _duals(file: NlFile, result: Result) -> list[float]:
-    """For each row, the rate at which the objective changes with its limit."""
+    """For each constraint, the rate at which the objective changes with its right side."""
     if (multipliers := result.multipliers) is None:
         return []
     duals = [0.0] * file.header.rows

@@ -9,6 +9,9 @@ import pytest
 from pyomo.common.errors import ApplicationError
 from scipy.optimize import linprog
 
+from sparsepop_py import InputError
+from sparsepop_py.integrations.ampl import run_stub
+
 
 @pytest.fixture
 def solver(monkeypatch):
@@ -60,3 +63,29 @@ def test_a_time_limit_gives_a_point_but_no_optimum(solver):
     assert results.solver.termination_condition == "maxIterations" and m.cut() > 1000
     with pytest.raises(ApplicationError):
         solver.solve(m, options={"timelimit": 2})
+
+
+def camel():
+    """The six-hump camel function, whose minimum is -1.0316285."""
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(bounds=(-3, 3)), pyo.Var(bounds=(-2, 2))
+    m.cost = pyo.Objective(expr=4 * m.x**2 - 2.1 * m.x**4 + m.x**6 / 3 + m.x * m.y - 4 * m.y**2 + 4 * m.y**4)
+    return m
+
+
+def test_subsolver_chooses_the_conic_solver(solver, caplog):
+    m = camel()
+    assert pyo.check_optimal_termination(solver.solve(m, options={"subsolver": "clarabel"}))
+    assert m.cost() == pytest.approx(-1.0316285)
+    with pytest.raises(ApplicationError):
+        solver.solve(m, options={"subsolver": "nosuch"})
+    assert "'nosuch'" in caplog.text and "builtin" in caplog.text
+
+
+@pytest.mark.parametrize("name", ["solver", "subsolver"])
+def test_ampl_may_use_either_name_for_the_conic_solver(name, tmp_path, monkeypatch):
+    camel().write(str(tmp_path / "camel.nl"))
+    monkeypatch.setenv("sparsepop_options", f"{name}=nosuch")
+    with pytest.raises(InputError, match="'nosuch'"):
+        run_stub(str(tmp_path / "camel"), [])
+    assert ": optimal; objective -1.03162" in run_stub(str(tmp_path / "camel"), ["solver=builtin"])
