@@ -120,7 +120,10 @@ def _with_point(problem: ConicProblem, ray: ConicSolution, point: ConicSolution)
         proved = ray.proved and found.proved
         reason = f"there is a feasible point, and a ray improves the objective without limit{grounds(proved)}"
         return replace(ray, reason=reason, proved=proved)
-    reason = "a ray improves the objective, but no feasible point was found: it is unbounded or infeasible"
+    reason = (
+        "the problem is unbounded or infeasible: a ray improves the objective without limit, "
+        f"but the search for a feasible point failed ({point.reason})"
+    )
     return ConicSolution("unknown", reason, iterations=ray.iterations, history=ray.history)
 
 

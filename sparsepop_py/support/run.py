@@ -29,6 +29,7 @@ class Stop(Enum):
     ONE_RELAXATION = "only this relaxation was solved"
     INTERRUPTED = "the run was interrupted"
     TIME_LIMIT = "the time limit was reached"
+    ITERATION_LIMIT = "the iteration limit was reached"
     STEP_TOO_LONG = "the next step is predicted to outlast the time limit"
     TOO_MUCH_WORK = "it took far more work than was predicted"
     SOLVE_TOO_LONG = "the relaxation is predicted to take too long"

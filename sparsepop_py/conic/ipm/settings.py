@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from numbers import Integral
 from typing import Any
 
 from sparsepop_py.conic.ipm.cones.scaling import Direction
@@ -12,6 +13,14 @@ from sparsepop_py.conic.ipm.schur.analysis import Analyses
 from sparsepop_py.conic.solution import Answer, Iteration
 from sparsepop_py.support.arrays import Floats, Ints
 from sparsepop_py.support.errors import InputError
+
+_OPTIONS: dict[str, tuple[Callable[[Any], bool], str]] = {
+    "direction": (lambda value: value in ("hkm", "nt"), "'hkm' or 'nt'"),
+    "tolerance": (lambda value: isinstance(value, float) and 0 < value < 1, "a number between 0 and 1"),
+    "max_iterations": (lambda value: isinstance(value, Integral) and int(value) > 0, "a positive integer"),
+    "as_stated": (lambda value: isinstance(value, bool), "True or False"),
+}
+"""The fields that a user may set, each with its test and what the test asks for."""
 
 
 @dataclass(frozen=True)
@@ -41,16 +50,13 @@ class Settings:
     """The answer to a like problem, in this one's layout, near which the interior-point method begins."""
 
     def updated(self, options: Mapping[str, Any]) -> Settings:
-        """With the user's options, which may set only the fields that are checked here."""
-        valid = {
-            "direction": lambda value: value in ("hkm", "nt"),
-            "tolerance": lambda value: isinstance(value, float) and 0 < value < 1,
-            "max_iterations": lambda value: isinstance(value, int) and value > 0,
-            "as_stated": lambda value: isinstance(value, bool),
-        }
+        """With the user's options."""
         for name, value in options.items():
-            if name not in valid:
-                raise InputError(f"the built-in solver has no option {name!r}; it has {', '.join(valid)}")
-            if not valid[name](value):
-                raise InputError(f"{value!r} is not a valid {name} for the built-in solver")
+            if name not in _OPTIONS:
+                raise InputError(f"the built-in solver has no option {name!r}; it has {', '.join(_OPTIONS)}")
+            is_valid, wanted = _OPTIONS[name]
+            if not is_valid(value):
+                raise InputError(
+                    f"{value!r} is not a valid {name} for the built-in solver; it must be {wanted}"
+                )
         return replace(self, **options)

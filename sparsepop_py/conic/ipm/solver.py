@@ -121,7 +121,7 @@ class InteriorPoint:
                 point = self._step(point, residuals)
             except (np.linalg.LinAlgError, ArithmeticError) as failure:
                 return self._best_answer(f"rounding errors ended the run: {failure}")
-        return self._best_answer("the iteration limit was reached")
+        return self._best_answer(run.Stop.ITERATION_LIMIT.value)
 
     def _step(self, point: Point, residuals: Residuals) -> Point:
         mu = (residuals.complementarity + point.tau * point.kappa) / (self.cones.degree + 1)
@@ -220,7 +220,7 @@ class InteriorPoint:
         patience = 2 if nearly else INEXACT_PATIENCE if near and self.newton.inexact else PATIENCE
         if number - self._last_gain >= patience:
             return "the iterates stopped improving"
-        return "the iteration limit was reached" if number == self.settings.max_iterations else None
+        return run.Stop.ITERATION_LIMIT.value if number == self.settings.max_iterations else None
 
     def _ray(self, point: Point, residuals: Residuals) -> Answer | None:
         if residuals.dual_cost - residuals.cost < 0.5 * point.kappa or point.tau > 1e-4:
