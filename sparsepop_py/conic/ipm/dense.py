@@ -7,12 +7,9 @@ copy, and releases the interpreter lock.
 
 from __future__ import annotations
 
-import ctypes
-from functools import cache
-from typing import Any
-
 import numpy as np
 
+from sparsepop_py.conic.ipm.routines import call
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats
 from sparsepop_py.support.parallel import each, shares
@@ -25,38 +22,6 @@ SHARED_ENTRIES = 100_000
 WHOLE_PANEL = 5e8
 """Below this product of a panel's width, its height squared and the bytes of an entry, one call of LAPACK on
 one core is faster than blocks on two."""
-
-
-@cache
-def _routine(name: str) -> Any:
-    from scipy.linalg import cython_blas, cython_lapack
-
-    capsule = (cython_lapack if name[1:] in ("potrf", "trtri", "lauum") else cython_blas).__pyx_capi__[name]
-    get_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
-    pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
-    return ctypes.CFUNCTYPE(None)(
-        pointer(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, get_name(capsule))
-    )
-
-
-def _call(name: str, *arguments: Any) -> None:
-    """In the precision of the matrices. Fortran takes everything by address, and a matrix together with its
-    leading dimension."""
-    size = next(argument.itemsize for argument in arguments if type(argument) is np.ndarray)
-    passed: list[Any] = []
-    for argument in arguments:
-        if (kind := type(argument)) is np.ndarray:
-            if not argument.size:
-                return
-            leading = ctypes.c_int(max(argument.strides[1] // size, len(argument)))
-            passed += [ctypes.c_void_p(argument.ctypes.data), ctypes.byref(leading)]
-        elif kind is int:
-            passed.append(ctypes.byref(ctypes.c_int(argument)))
-        elif kind is float:
-            passed.append(ctypes.byref((ctypes.c_double if size == 8 else ctypes.c_float)(argument)))
-        else:
-            passed.append(argument)
-    _routine(("d" if size == 8 else "s") + name)(*passed)
 
 
 def factor_panel(panel: Floats) -> bool:
@@ -89,7 +54,7 @@ def copy_lower(source: Floats, target: Floats) -> None:
 
 def _divide(below: Floats, top: Floats) -> None:
     def divide(part: Floats) -> None:
-        _call("trsm", b"R", b"L", b"T", b"N", *part.shape, 1.0, top, part)
+        call("trsm", b"R", b"L", b"T", b"N", *part.shape, 1.0, top, part)
 
     parts = np.array_split(below, shares(below.size * len(top), SHARED_FLOPS))
     each(lambda k: divide(parts[k]), len(parts))
@@ -101,9 +66,9 @@ def add_products(target: Floats, factor: float, rows: Floats) -> None:
 
     def add(begin: int, end: int) -> None:
         own = rows[begin:end]
-        _call("syrk", b"L", b"N", end - begin, depth, factor, own, 1.0, target[begin:end, begin:end])
+        call("syrk", b"L", b"N", end - begin, depth, factor, own, 1.0, target[begin:end, begin:end])
         below = target[end:, begin:end]
-        _call("gemm", b"N", b"T", *below.shape, depth, factor, rows[end:], own, 1.0, below)
+        call("gemm", b"N", b"T", *below.shape, depth, factor, rows[end:], own, 1.0, below)
 
     count = shares(target.size * depth, SHARED_FLOPS)
     areas = (height**2 - k / count * (height**2 - (height - width) ** 2) for k in range(count))
@@ -124,12 +89,10 @@ def multiply(a: Floats, b: Floats, out: Floats | None = None) -> Floats:
 
 def factor_in_place(matrix: Floats) -> bool:
     """The Cholesky factor over the lower triangle, on this thread alone; False if there is none."""
-    failed = ctypes.c_int(0)
-    _call("potrf", b"L", len(matrix), matrix, ctypes.byref(failed))
-    return not failed.value
+    return call("potrf", b"L", len(matrix), matrix)
 
 
 def invert_factor(factor: Floats) -> None:
     """From L to the lower triangle of (L L')^-1."""
-    _call("trtri", b"L", b"N", len(factor), factor, ctypes.byref(ctypes.c_int(0)))
-    _call("lauum", b"L", len(factor), factor, ctypes.byref(ctypes.c_int(0)))
+    call("trtri", b"L", b"N", len(factor), factor)
+    call("lauum", b"L", len(factor), factor)
