@@ -34,7 +34,8 @@ def begin(job: Callable[[str], None], argument: str) -> None:
 def _start(job: Callable[[str], None], argument: str) -> None:
     processes = Processes()
     atexit.register(processes.close)
-    os.register_at_fork(after_in_child=lambda: atexit.unregister(processes.close))
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(after_in_child=lambda: atexit.unregister(processes.close))
     with suppress(OSError):  # no process can be started
         processes.submit(_while_wanted, job, argument).add_done_callback(lambda _: processes.close())
 

@@ -90,7 +90,9 @@ def release(name: str) -> None:
 
 def _lock(name: str, wanted: bool) -> bool:
     """Each name stands for one byte of the file."""
-    if sys.platform == "win32" or (own := _own_file()) is None:
+    if sys.platform == "win32":
+        return True
+    if (own := _own_file()) is None:
         return True
     import fcntl
 

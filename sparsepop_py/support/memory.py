@@ -23,7 +23,7 @@ def available_memory() -> float:
     if hasattr(psutil, "RLIMIT_AS") and (limit := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
         available = min(available, limit - process.memory_info().vms)
     try:
-        return min(available, float(_CONTAINER_LIMIT.read_text()))
+        return min(available, float(_CONTAINER_LIMIT.read_bytes()))
     except (OSError, ValueError):  # not in a container, or one with no limit
         return available
 

@@ -13,6 +13,11 @@ from contextlib import suppress
 from typing import IO, Any, cast
 
 START = "import sys, pickle; sys.path[:] = pickle.load(sys.stdin.buffer); import {0} as m; m.serve()"
+ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+"""The workers fill the cores themselves. The last variable is for Apple's Accelerate, which threadpoolctl
+cannot limit once it is loaded."""
 
 
 class Processes:
@@ -46,8 +51,10 @@ class Processes:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            env=os.environ | {"OMP_NUM_THREADS": "1"},
-            start_new_session=True,  # Ctrl-C is for the caller alone
+            env=os.environ | ONE_THREAD,
+            # Ctrl-C is for the caller alone. Windows has no sessions, and only Windows has this flag.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         self._all.append(process)
         _send(process.stdin, sys.path)

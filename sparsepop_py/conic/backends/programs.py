@@ -108,6 +108,6 @@ def _wait(process: subprocess.Popen[bytes]) -> int:
         except subprocess.TimeoutExpired:
             run.checkpoint()
             continue
-        if code < 0:  # Ctrl-C reaches the program too
+        if code < 0 or run.current().interrupted:  # Ctrl-C ends the program too, on Windows with a code > 0
             run.checkpoint()
         return code
