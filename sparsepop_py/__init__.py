@@ -1,6 +1,27 @@
 """Global polynomial optimization by sparse semidefinite relaxations.
 
-The names below are the public interface; the modules behind them are not. Each is imported at its first use.
+State a problem and solve it. The result has a bound on the global optimum, and the best feasible point that
+was found. Its status is "optimal" if the bound and the point's value agree.
+
+Examples:
+    >>> import sparsepop_py as spop
+    >>> x, y = spop.variables("x y")
+    >>> result = spop.solve(spop.Problem(minimize=x * y, subject_to=[x**2 + y**2 <= 1]))
+    >>> result.status, round(result.value, 6)
+    ('optimal', -0.5)
+
+Where to look next, with `help(spop.NAME)`:
+
+- To state a problem: `variables`, `Problem`, `psd`, `soc`, `read` for files, `families` for test problems.
+- To solve it: `solve` and its `Result`, or `solve_many` for a list of problems.
+- To inspect, draw or export one relaxation: `relax` and its `Relaxation`, and `plots`.
+- To check a proof in exact arithmetic: `verify` and `Certificate`.
+- For sums of squares: `sum_of_squares` and `SosProgram`.
+- For an LP, SOCP or SDP: `ConicModel`, `read_conic`, `solve_conic`, and `cvxpy_solver` for CVXPY.
+- For errors that you can act on: `SparsePopError` and its subclasses.
+
+The names in `__all__` are the public interface, and the modules behind them are internal. Each name is
+imported at its first use.
 """
 
 from importlib import import_module

@@ -24,10 +24,10 @@ from sparsepop_py.syntax.names import Names
 
 @dataclass(frozen=True, eq=False)
 class Formulation:
-    """The problem with the brackets that `keep` names as hidden variables, and the others multiplied out.
+    """The problem with some parenthesized sums kept as auxiliary variables, and the others expanded.
 
-    If they are `recovered`, they were found in the expansion and not typed. One that is `earlier` was made
-    as an earlier release made it, for a side file.
+    `keep` says which sums are kept. `recovered` says that they were found in the expansion, and not written
+    by the user. `earlier` says that the formulation is that of an earlier release, which a side file needs.
     """
 
     problem: Problem

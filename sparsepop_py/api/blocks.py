@@ -30,11 +30,27 @@ SHOWN_SIDE = 8
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Block:
-    """One block of the relaxation: constraint * u u', with u = `basis` in centred and scaled variables.
+    """One moment matrix or localizing matrix of a solved relaxation, with its dual matrix.
 
-    `moments` is the block's value. `gram` is the matrix of its multiplier, the sum of squares u' gram u.
-    A moment matrix has the constraint 1. For a matrix inequality, `constraint` is the lower triangle
-    of the matrix, and each element of the basis belongs to the row given in `components`.
+    You get blocks from `result.blocks` and `result.moment_matrices`. A block stands for the matrix of
+    polynomials `constraint * u * u.T`, where the vector u is `basis`.
+
+    Attributes:
+        clique: The number of the clique that the block belongs to, or None if it belongs to no clique.
+        constraint: The polynomial g of the constraint `g >= 0`. It is 1 for a moment matrix. For a matrix
+            inequality, it is the array of the entries in the lower triangle.
+        basis: The vector u. Its entries are monomials of the centred and scaled variables, written as
+            polynomials in your variables.
+        components: For a matrix inequality, the row of the matrix that each entry of `basis` belongs to.
+            Otherwise all are 0.
+        moments: The block's value in the solution, which has the moment of each of its polynomials.
+        gram: The dual matrix, which is the Gram matrix of `multiplier`.
+
+    Examples:
+        >>> result = spop.solve(spop.Problem("x^4 - 2*x^2 + x"), order=2)
+        >>> block = result.moment_matrices[0]
+        >>> block.moments.shape, block.rank, block.flat
+        ((3, 3), 1, True)
     """
 
     clique: int | None
@@ -48,27 +64,34 @@ class Block:
 
     @property
     def multiplier(self) -> Polynomial:
+        """The sum of squares `u.T * gram * u` that multiplies `constraint` in the bound's proof."""
         return (self.basis * (self.gram @ self.basis)).sum()
 
     @cached_property
     def rank(self) -> int:
-        """How many eigenvalues of `moments` exceed 1e-5 of the largest, or of 1 if that is more, once any
-        magnification of the variables is undone."""
+        """The numerical rank of `moments`.
+
+        It counts the eigenvalues above `1e-5 * max(1, largest eigenvalue)`. If the solve magnified a small
+        region around a point, that scaling is undone first.
+        """
         return _rank(self._source._unmagnified(self._number))
 
     @cached_property
     def flat(self) -> bool | None:
-        """Whether the clique's moment matrix has the same rank without its monomials of the highest degree.
+        """Whether the clique's moment matrix has the same rank without its monomials of highest degree.
 
-        Its rank is then the number of points that the moments stand for. None for a localizing matrix, and
-        False under term sparsity, which leaves most of the matrix unknown.
+        The rank of a flat matrix is the number of points that the moments stand for. If sign symmetry has
+        split the matrix into several blocks, add their ranks. The value is None for a localizing matrix. It
+        is False under term sparsity, which leaves most of the matrix unknown.
         """
         return self._source._is_flat(self._number)
 
     def in_variables(self) -> tuple[Monomials, Floats]:
-        """The same basis as plain monomials, with centring and scaling undone, and their block.
+        """Return the block in your own variables, with the centring and scaling undone.
 
-        An entry is NaN if it would need a moment that pruning has removed.
+        Returns:
+            The monomials of the basis, and the matrix of their moments. An entry is NaN if it needs a moment
+                that pruning has removed.
         """
         return self._source._in_variables(self._number, len(self.moments))
 
@@ -93,7 +116,14 @@ def _rank(matrix: Floats) -> int:
 
 
 class Blocks(Sequence[Block]):
-    """Made on demand, since there may be a million."""
+    """The blocks of a solved relaxation, as a read-only list of `Block` in the order of their cliques.
+
+    There may be a million blocks, so each is made only when you ask for it.
+
+    If the bound needed no relaxation, the first use of `result.blocks` or `result.moment_matrices` solves
+    one. On a large problem that can take up to 30 seconds, and the list is empty if the time does not
+    suffice.
+    """
 
     def __init__(
         self, model: Formulation, solved: SolvedRelaxation, only_moment_matrices: bool = False

@@ -22,7 +22,34 @@ def solve_conic(
     solver_options: Mapping[str, Any] | None = None,
     progress: bool | None = None,
 ) -> ConicSolution:
-    """Solve an LP, SOCP or SDP. Whatever the solver, its answer is checked before it gets a status."""
+    """Solve a linear, second-order cone or semidefinite program.
+
+    Whichever solver you choose, its answer is checked against the problem before it gets a status.
+
+    Args:
+        problem: A `ConicProblem`, such as one from `read_conic` or the `sdp` of a `Relaxation`.
+        solver: The conic solver: "builtin", or one of "mosek", "clarabel", "scs", "sdpa" and "csdp",
+            which must be installed separately.
+        direction: The search direction of the built-in solver: "hkm", which is the default, or "nt" for
+            Nesterov and Todd's.
+        time_limit: The limit in seconds. By default there is none.
+        solver_options: A dict of options for that solver, under the solver's own names. The built-in
+            solver has `tolerance`, `max_iterations`, `direction` and `as_stated`.
+        progress: Whether to show a progress line. By default it shows only in a terminal or a notebook.
+
+    Returns:
+        The solution, with its `status`, the primal and dual vectors, and their objective values.
+
+    Raises:
+        InputError: If an argument is not valid.
+        SolverUnavailableError: If the chosen solver or its licence is missing.
+
+    Examples:
+        >>> sdp = spop.relax(spop.Problem("x^4 - 2*x^2")).sdp
+        >>> solution = spop.solve_conic(sdp)
+        >>> solution.status, round(solution.objective, 4)
+        ('optimal', -1.0)
+    """
     if not isinstance(problem, ConicProblem):
         raise InputError(f"solve_conic needs a ConicProblem, not {type(problem).__name__}")
     if direction is not None and solver != "builtin":

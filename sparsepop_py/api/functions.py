@@ -43,19 +43,57 @@ def solve(
     log: bool = False,
     **shape: Any,
 ) -> Result:
-    """Bound the problem's optimum and find its minimizers.
+    """Find the global optimum of a polynomial problem, with a bound that shows how good the answer is.
 
-    Without an order, relaxations get stronger and a search tree grows until the relative gap is within
-    `gap`, or about a minute's work is done. The keywords of `relax` are accepted too. A time limit or Ctrl-C
-    ends the run with the best found so far. With `solution`, nothing is solved: the answer is read
-    from SDPA's or CSDP's solution of an exported file, whose side file is sought beside it.
+    The search combines local optimization, semidefinite relaxations of rising order, and branch and bound. It
+    stops when the gap between the bound and the best feasible value closes, or at the time limit. Ctrl-C also
+    stops it. In each case you get a result with the best bound and point found, so check its `status`.
 
-    The bound and the point are proved where that is cheap; `prove` is True for always, and False for never.
+    Args:
+        problem: The problem, from `Problem`, `read` or `families`.
+        order: Use only relaxations of this order, which have moments up to degree `2 * order`. By default
+            the search starts at the least order and raises it as needed.
+        gap: The relative gap `abs(value - bound) / max(1, abs(value))` up to which the status is "optimal".
+        time_limit: The limit in seconds. With the default, None, the search ends after about a minute's work.
+        solver: The conic solver: "builtin", or one of "mosek", "clarabel", "scs", "sdpa" and "csdp",
+            which must be installed separately.
+        solver_options: A dict of options for that solver, under the solver's own names. The built-in
+            solver has `tolerance`, `max_iterations`, `direction` and `as_stated`.
+        progress: Whether to show a progress line. By default it shows only in a terminal or a notebook.
+        solution: A file that SDPA or CSDP wrote for an export of this problem (see `Relaxation.write_sdpa`).
+            The bound and the points are then taken from that file, and there is no search.
+        side_file: With `solution`, the side file of that export. By default it is looked for in the folder of
+            the solution.
+        prove: Whether to prove the bound and the point in exact arithmetic: True to try at any cost, and
+            False never to try. By default they are proved where that is cheap.
+        branch: Whether to use branch and bound. By default it is used, unless you give `order`, `plain`,
+            `dense` or `cliques`.
+        start: A guess of a good point: a dict from variables, arrays or names to values, or an earlier
+            `Result`. The guess may be partial or infeasible.
+        all_minimizers: If True, go on until the search shows that no global minimizer is missing.
+            `result.complete` says whether it got that far.
+        executor: A `concurrent.futures` executor or a Dask client, whose workers then share the nodes of the
+            branch-and-bound tree.
+        log: If True, write a line for each step of the search to standard error, and then the timings.
+        **shape: The keywords of `relax`, which choose the kind of relaxation: `dense=False`, `plain=False`,
+            `term_sparsity=None`, `term_steps=1`, `chordal="auto"` and `cliques=None`.
 
-    `branch` turns the tree on or off; by default it is off with `order`, `plain`, `dense` or `cliques`.
-    `executor` shares its nodes among the workers of a concurrent.futures executor or Dask client. `start` is
-    a guess, which may be partial or infeasible. `all_minimizers` goes on until every minimizer is accounted
-    for. `log` writes a line for each step to standard error, with why it was chosen, and then the timings.
+    Returns:
+        The result. Its `status` is "optimal", "bounded" (there is a bound, but the gap is still open),
+            "infeasible", "unbounded" or "unknown", and its `reason` says why the search stopped. `bound`
+            bounds the optimum, `x` is the best point, and `value` is the objective there.
+
+    Raises:
+        InputError: If an argument is not valid, or the `solution` file does not belong to this problem.
+        SolverUnavailableError: If the chosen solver or its licence is missing.
+        TooLargeError: If the problem, or the relaxation that you ask for, would not fit in memory.
+
+    Examples:
+        >>> x, y = spop.variables("x y")
+        >>> problem = spop.Problem(minimize=x**4 - 2 * x**2 + (y - x) ** 2, subject_to=[x + y >= 0])
+        >>> result = spop.solve(problem, time_limit=60)
+        >>> result.status, round(result.value, 6), round(result[x], 3)
+        ('optimal', -1.0, 1.0)
     """
     chosen = _shape(problem, order, **shape)
     if solution is not None:
@@ -105,13 +143,40 @@ def relax(
     chordal: Heuristic | Iterable[Any] = "auto",
     cliques: Iterable[Any] | None = None,
 ) -> Relaxation:
-    """Build one relaxation, of the least order unless one is given.
+    """Build one sparse semidefinite relaxation of a problem, without solving it.
 
-    `dense` uses a single clique. `plain` gives the paper's relaxation, with no presolve, scaling,
-    pruning or added constraints. `term_sparsity` splits the blocks further, and `term_steps` is the
-    step of that hierarchy. `chordal` extends the sparsity graph: it is the name of a heuristic, an
-    elimination order as a list of variables or names, or a chordal `networkx.Graph` that holds the
-    sparsity graph. Or `cliques` lists your own, each as variables or names.
+    Use this to inspect the cliques and the blocks, to export the SDP to another solver, or to solve exactly
+    this relaxation. To find the optimum, `solve` is usually better, since it also tries stronger relaxations.
+
+    Args:
+        problem: The problem, from `Problem`, `read` or `families`.
+        order: The order of the relaxation, which has moments up to degree `2 * order`. The default is the
+            least order that the degrees of the problem allow.
+        dense: If True, use one clique of all the variables, which gives Lasserre's dense relaxation.
+        plain: If True, build the textbook sparse relaxation, with no presolve, scaling, pruning or added
+            constraints.
+        term_sparsity: "block" or "chordal" splits the blocks further by term sparsity (CS-TSSOS), which makes
+            the relaxation smaller and perhaps weaker. The default, None, does not ask for that.
+        term_steps: The step of the term sparsity hierarchy. A later step has larger blocks.
+        chordal: How to extend the sparsity graph to a chordal graph. Give a heuristic ("min-degree",
+            "min-fill", or "auto" to have one chosen), an elimination order as a list of variables, or a
+            chordal `networkx.Graph` that contains the sparsity graph.
+        cliques: Your own cliques, each a list of variables or names. By default the cliques are those of the
+            chordal extension.
+
+    Returns:
+        The relaxation. Print it to see its sizes.
+
+    Raises:
+        InputError: If the order is too low for the problem, or another argument is not valid.
+        TooLargeError: If the relaxation would not fit in memory.
+
+    Examples:
+        >>> relaxation = spop.relax(spop.families.generalized_rosenbrock(4), plain=True)
+        >>> relaxation.order, relaxation.blocks
+        (2, [6, 6, 6])
+        >>> sorted(relaxation.cliques)
+        [['x1', 'x2'], ['x2', 'x3'], ['x3', 'x4']]
     """
     choices = {"dense": dense, "plain": plain, "term_sparsity": term_sparsity, "term_steps": term_steps}
     shape = _shape(problem, order, cliques, chordal=chordal, **choices)

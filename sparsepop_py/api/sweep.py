@@ -24,12 +24,32 @@ POLL = 0.2
 def solve_many(
     problems: Iterable[Problem], executor: Any = None, *, progress: bool | None = None, **options: Any
 ) -> list[Result]:
-    """Solve each problem with the keywords of `solve`, and return the results in order.
+    """Solve several problems, one after another or in parallel.
 
-    `executor` is a concurrent.futures executor or a Dask client; with none, the problems are solved
-    here one by one. Each worker uses one thread. A problem that fails, is cancelled, or is left undone
-    by Ctrl-C or the loss of the Dask client, gets the status `unknown` with the cause as its reason.
-    If a Dask client has no workers, the call says so and waits for one.
+    One failure does not lose the other results. A problem that fails, is cancelled, or is left unsolved by
+    Ctrl-C or by the loss of a Dask client gets the status "unknown", with the cause as its `reason`.
+
+    Args:
+        problems: A list or other iterable of problems.
+        executor: A `concurrent.futures` executor or a Dask client. Each of its workers solves one problem at
+            a time, on one thread. If a Dask client has no workers, the call says so and waits for one. By
+            default the problems are solved in this process, one after another.
+        progress: Whether to show how many are done. By default that shows only in a terminal or a notebook.
+        **options: Keywords of `solve`, which apply to each problem separately: `order`, `gap`, `time_limit`,
+            `solver`, `solver_options`, `prove`, `branch`, `start`, `all_minimizers`, `log`, `dense`, `plain`,
+            `term_sparsity`, `term_steps`, `chordal` and `cliques`.
+
+    Returns:
+        A result for each problem, in the order of the problems.
+
+    Raises:
+        InputError: If an item is not a `Problem`, or an option is not valid.
+
+    Examples:
+        >>> x, y = spop.variables("x y")
+        >>> problems = [spop.Problem(x * y, subject_to=[x**2 + y**2 <= size]) for size in (1, 2, 4)]
+        >>> [round(result.value, 6) for result in spop.solve_many(problems, time_limit=60)]
+        [-0.5, -1.0, -2.0]
     """
     problems, done = list(problems), dict[int, Result]()
     for position, problem in enumerate(problems):

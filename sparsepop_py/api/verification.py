@@ -15,9 +15,27 @@ from sparsepop_py.support.spool import pieces_of
 
 
 def verify(problem: Problem, certificate: Certificate | PathLike) -> Certificate:
-    """Check a certificate or its file in exact arithmetic, and return what it proves for this problem.
+    """Check in exact arithmetic that a certificate proves its claim for a problem.
 
-    Raises CertificateError, with the cause, if it does not prove its claim.
+    The check solves nothing, and does not trust the solver that made the certificate.
+
+    Args:
+        problem: The problem that the certificate is about.
+        certificate: A `Certificate`, such as `result.certificate`, or the path of a file that its `write`
+            method or `sparsepop solve --certify` wrote.
+
+    Returns:
+        The checked certificate. Its `certified_bound`, `certified_value` and `infeasible` say what is proved.
+
+    Raises:
+        CertificateError: If the certificate does not prove its claim for this problem. The message says why.
+        InputError: If the file cannot be read.
+
+    Examples:
+        >>> problem = spop.Problem("x^4 - 2*x^2")
+        >>> spop.solve(problem).certify().write("model.cert")
+        >>> round(spop.verify(problem, "model.cert").certified_bound, 4)
+        -1.0
     """
     require_problem(problem)
     text = (

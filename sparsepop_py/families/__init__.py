@@ -1,4 +1,12 @@
-"""The standard test problems of sparse polynomial optimization, each a function of its size n."""
+"""Standard test problems of sparse polynomial optimization.
+
+Each family is a function that takes a size n and returns a `Problem`. Its docstring gives its formula.
+`catalogue()` describes all the families, and `FAMILIES` maps each name to its function.
+
+Examples:
+    >>> spop.families.chained_wood(100)
+    <Problem: minimize a polynomial of degree 4; variables: 100, constraints: 0>
+"""
 
 # ruff: noqa: F403  (the decorator lists the families, so their names are not repeated here)
 from __future__ import annotations
@@ -20,7 +28,7 @@ FAMILIES: dict[str, Callable[..., Problem]] = {name: entry.build for name, entry
 
 
 def catalogue() -> list[Family]:
-    """Every family with its formula, source, allowed sizes and known minimum, in the order of their names."""
+    """Return a `Family` record for each test family, in alphabetical order."""
     return [ENTRIES[name] for name in sorted(ENTRIES)]
 
 

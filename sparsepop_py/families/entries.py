@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import inspect
+import textwrap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar, cast
@@ -19,7 +20,14 @@ Builder = TypeVar("Builder", bound=Callable[..., Problem])
 
 @dataclass(frozen=True)
 class Range:
-    """The values that a size or a keyword may take."""
+    """The values that the size of a family, or one of its keywords, may take.
+
+    Attributes:
+        least: The smallest value.
+        most: The largest value.
+        multiple: A whole value must be a multiple of this number.
+        whole: Whether the value must be a whole number.
+    """
 
     least: int
     most: int = 10_000_000
@@ -27,7 +35,10 @@ class Range:
     whole: bool = True
 
     def checked(self, what: str, value: Any) -> Any:
-        """The value as a number of Python's, since NumPy's small integers overflow."""
+        """Return `value` as a Python number, or raise an InputError that calls it `what`.
+
+        NumPy's small integers are converted because they would overflow.
+        """
         if not isinstance(value, int | np.integer) and (
             self.whole or not isinstance(value, float | np.floating)
         ):
@@ -46,7 +57,14 @@ class Range:
 
 @dataclass(frozen=True)
 class Minimum:
-    """An `exact` one follows from the formula at every n. Any other is the best value known at a few n."""
+    """What is known about the optimal value of a family, with its default keywords.
+
+    Attributes:
+        text: The optimal value in words, as the catalogue prints it.
+        exact: True if the value follows from the formula at every size. Otherwise it is the best value known,
+            at a few sizes.
+        at: A function of the size n. It returns the value, or None if no value is known at that size.
+    """
 
     text: str
     exact: bool = False
@@ -74,10 +92,16 @@ def best_known(values: Mapping[int, float]) -> Minimum:
 
 @dataclass(frozen=True, eq=False)
 class Family:
-    """One entry of the catalogue: its `name`, `formula`, `source`, `sizes`, `minimum` and `note`.
+    """The description of one test family, as `catalogue` returns it.
 
-    `build(n, **keywords)` makes the problem. `minimum.at(n)` is a number, or None where none is known. It
-    holds for the default keywords, and is the best value known unless `minimum.exact`.
+    Attributes:
+        name: The name of the family's function in `families`.
+        formula: The objective and the constraints, as text in which indices count from one.
+        source: The paper or collection that the family comes from.
+        sizes: The sizes n that are allowed.
+        minimum: The optimal value, where it is known. `minimum.at(n)` is a number or None.
+        note: Any remark, such as a difference from the source. It may be empty.
+        build: The family's function. `build(n, **keywords)` makes the problem.
     """
 
     name: str
@@ -92,18 +116,25 @@ class Family:
 
     @property
     def keywords(self) -> dict[str, Any]:
-        """Each keyword with its default."""
+        """A dict from each keyword of `build` to its default value."""
         parameters = inspect.signature(self.build).parameters
         return {name: parameters[name].default for name in self._ranges}
 
     def size_for(self, variables: int) -> int | None:
-        """The n that gives most nearly so many variables, or None if the family does not allow it."""
+        """Return the size n that gives about so many variables, or None if that size is not allowed.
+
+        For most families n is the number of variables. For a control problem it is the number of points in
+        time.
+
+        Args:
+            variables: The number of variables wanted, with the default keywords.
+        """
         wanted = variables / self._per_step + 1 if self._per_step else variables
         n = round(wanted / self.sizes.multiple) * self.sizes.multiple
         return n if self.sizes.least <= n <= self.sizes.most else None
 
     def to_dict(self) -> dict[str, Any]:
-        """The entry as `sparsepop families --json` prints it."""
+        """Return the description as a dict, with the fields of `sparsepop families --json`."""
         return {
             "name": self.name,
             "formula": self.formula,
@@ -117,6 +148,19 @@ class Family:
 
 
 ENTRIES: dict[str, Family] = {}
+KEYWORDS = {
+    "controls": "The number of controls at each time",
+    "coupling": "The weight of the bilinear term in the dynamics",
+    "degree": "The degree of the objective",
+    "density": "The probability that a pair of variables is drawn",
+    "largest": "The largest number that may be drawn",
+    "max_clique": "The size of the largest clique that may be drawn",
+    "min_clique": "The size of the smallest clique that may be drawn",
+    "seed": "The seed of the random numbers",
+    "side": "The number of rows of the matrix",
+    "states": "The number of states at each time",
+}
+"""What each keyword of a family means, for its docstring."""
 
 
 def family(
@@ -134,9 +178,27 @@ def family(
 
         name, formula = function.__name__, " ".join((function.__doc__ or "").split())
         ENTRIES[name] = Family(name, formula, source, sizes, minimum, note, build, ranges, per_step)
+        build.__doc__ = _docstring(ENTRIES[name])
         return cast(Builder, build)
 
     return enter
+
+
+def _docstring(entry: Family) -> str:
+    """What `help` shows of a family's function."""
+    size = "The number of points in time" if entry._per_step else "The number of variables"
+    arguments = [f"n: {size}, from {entry.sizes}."] + [
+        f"{name}: {KEYWORDS[name]}, from {entry._ranges[name]}. The default is {default}."
+        for name, default in entry.keywords.items()
+    ]
+    facts = {"Formula": entry.formula, "Source": entry.source, "Optimum": entry.minimum, "Note": entry.note}
+    paragraphs = [
+        f"Return the test problem {entry.name} of size n, as a `Problem`.",
+        *(textwrap.fill(f"{label}: {text}", 100) for label, text in facts.items() if text),
+        "\n    ".join(["Args:", *arguments]),
+        "Raises:\n    InputError: If an argument is out of its range.",
+    ]
+    return "\n\n".join(paragraphs)
 
 
 def checked_keywords(keywords: Mapping[str, Any], ranges: Mapping[str, Range]) -> dict[str, Any]:

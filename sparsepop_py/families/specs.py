@@ -16,7 +16,21 @@ _MOST_SUGGESTIONS = 5
 
 
 def from_spec(spec: str) -> Problem:
-    """The problem that a family, a size and any keywords name: "chained_wood:1000", "max_cut:30,seed=3"."""
+    """Make a test problem from a string, as the command line does.
+
+    Args:
+        spec: `NAME:SIZE`, followed by `,KEYWORD=VALUE` for each keyword. The string is never run as code.
+
+    Returns:
+        The problem.
+
+    Raises:
+        InputError: If there is no such family or keyword, or a value is out of range.
+
+    Examples:
+        >>> spop.families.from_spec("max_cut:30,seed=3")
+        <Problem: maximize a polynomial of degree 2; variables: 30, constraints: 30>
+    """
     name, _, arguments = spec.partition(":")
     entry = look_up(name)
     size, *settings = arguments.split(",")

@@ -34,12 +34,30 @@ def _by_numpy(function: Any) -> Callable[..., Any]:
     def method(self: PolynomialArray, *args: Any, **kwargs: Any) -> Any:
         return function(self, *args, **kwargs)
 
-    method.__doc__ = f"As `numpy.{function.__name__}`."
+    method.__doc__ = f"The same as `numpy.{function.__name__}(array, *args, **kwargs)`."
     return method
 
 
 class PolynomialArray(Comparable):
-    """An array of polynomials that indexes, broadcasts and multiplies like a NumPy array of floats."""
+    """An array of polynomials that indexes, broadcasts and multiplies like a NumPy array.
+
+    Do not call this class. Start from `variables("x", n)`, or combine polynomials with `np.hstack` or
+    `np.stack`. Array operations are the fast way to state a large problem. `PolynomialVector` is another
+    name for this class.
+
+    Arithmetic and comparisons work entry by entry, and `@` is the matrix product, also with SciPy's sparse
+    matrices. NumPy's reductions, products and rearrangements accept these arrays, for example `np.sum`,
+    `np.linalg.norm`, `np.einsum` and `np.concatenate`. The methods `sum`, `mean`, `cumsum`, `prod`, `max`,
+    `min`, `dot`, `trace`, `diagonal`, `ravel`, `flatten` and `copy` work as in NumPy. Unlike in NumPy, a
+    slice is a copy.
+
+    Examples:
+        >>> v = spop.variables("v", 3)
+        >>> v[1:] - v[:-1]
+        [-v1 + v2, -v2 + v3]
+        >>> (v**2).sum()
+        v1^2 + v2^2 + v3^2
+    """
 
     _step: Step | None = None
 
@@ -61,14 +79,17 @@ class PolynomialArray(Comparable):
 
     @property
     def shape(self) -> Shape:
+        """The length of each axis."""
         return self._shape
 
     @property
     def ndim(self) -> int:
+        """The number of axes."""
         return len(self.shape)
 
     @property
     def size(self) -> int:
+        """The number of entries."""
         return self._keyed.table.size
 
     def __len__(self) -> int:
@@ -98,17 +119,30 @@ class PolynomialArray(Comparable):
         return (Polynomial(terms, Step("item", (step, k), step.assumes)) for k, terms in enumerate(rows))
 
     def reshape(self, *shape: Any) -> Any:
+        """Return the same entries, in row-major order, with another shape.
+
+        Args:
+            *shape: The new length of each axis, as numbers or as one tuple. One length may be -1, as in
+                NumPy.
+        """
         return arranged(self, self._positions.reshape(*shape))
 
     def transpose(self, *axes: Any) -> Any:
+        """Return the array with its axes permuted.
+
+        Args:
+            *axes: The new order of the axes. By default their order is reversed.
+        """
         return arranged(self, self._positions.transpose(*axes))
 
     @property
     def T(self) -> Any:
+        """The transpose."""
         return self.transpose()
 
     @property
     def flat(self) -> Any:
+        """The entries as a vector, in row-major order."""
         return self.reshape(-1)
 
     ravel = flatten = _by_numpy(np.ravel)
@@ -116,14 +150,34 @@ class PolynomialArray(Comparable):
     dot, trace, diagonal, copy = map(_by_numpy, (np.dot, np.trace, np.diagonal, np.copy))
 
     def tolist(self) -> list[Any]:
+        """Return the entries as nested lists of `Polynomial`."""
         return self.__array__().tolist()
 
     def diff(self, variable: Any, *more: Any) -> Any:
-        """The derivative of each entry. By an array of variables, it is the Jacobian."""
+        """Differentiate each entry exactly. For differences of neighbouring entries, use `np.diff`.
+
+        Args:
+            variable: A variable or its name, or an array or list of variables.
+            *more: Further variables, to differentiate by in turn.
+
+        Returns:
+            The array of derivatives. An array of variables adds its axes at the end, so a vector
+            differentiated by a vector gives the Jacobian.
+        """
         return OPERATIONS["diff"](self, variable, *more)
 
     def subs(self, values: Mapping[Any, Any]) -> PolynomialArray:
-        """With variables, or arrays of them, replaced by numbers or expressions, all at once."""
+        """Substitute numbers or expressions for variables, in every entry.
+
+        All substitutions are made at once, so `{x: y, y: x}` swaps two variables.
+
+        Args:
+            values: A dict from a variable or its name to a number or an expression. A key may also be an
+                array of variables, with an array of the same shape or with one value for all its entries.
+
+        Returns:
+            A new array of the same shape.
+        """
         return OPERATIONS["subs"](self, values)
 
     def __add__(self, other: Any) -> Any:

@@ -29,10 +29,15 @@ OPERATIONS = _Operations()
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Constraint:
-    """`body` is zero, nonnegative, in the second-order cone, or the lower triangle of a PSD matrix."""
+    """A constraint, or an array of constraints, for the `subject_to` of a `Problem`.
+
+    Make one by comparing polynomials or arrays with `<=`, `>=` or `==`, or by calling `soc` or `psd`. A
+    constraint has no truth value, so `0 <= x <= 1` is an error: write `0 <= x` and `x <= 1` separately.
+    """
 
     kind: Kind
     body: Comparable
+    """By `kind`, it is zero, nonnegative, in the second-order cone, or the lower triangle of a PSD matrix."""
     same_variable: bool = False
     """Set by `==` between a variable and itself, which a dict asks when it looks the variable up."""
     symbols: tuple[Any, ...] = ()

@@ -35,11 +35,35 @@ SHAPES: dict[str, Shape] = {}
 
 
 def variables(names: str, count: int | Shape | None = None, *, symmetric: bool = False) -> Any:
-    """Variables, which are the same wherever their names are.
+    """Make one variable, several named variables, or an array of variables.
 
-    `variables("x", 3)` is the vector x1, x2, x3, and `variables("X", (2, 3))` the matrix X1_1 ... X2_3. If it
-    is `symmetric`, X1_2 stands below the diagonal too. `variables("x y z")` is a vector of three named
-    variables, ready to unpack, and `variables("t")` is one variable.
+    A variable is identified by its name alone. So two calls with the same name give the same variable, and so
+    does that name in a string or as a SymPy symbol. Bounds and integrality are stated in `Problem`.
+
+    Args:
+        names: One name, or several separated by spaces or commas. A name is a Python identifier.
+        count: The length of a vector, or the shape of an array, which then has a single name. The entries are
+            named from one, although Python indexes from zero: `x[0]` is x1, and `X[0, 1]` is X1_2. The
+            default, None, makes one variable for each name.
+        symmetric: If True, make a symmetric matrix, in which `X[i, j]` and `X[j, i]` are the same variable.
+            The shape must be square.
+
+    Returns:
+        A `Polynomial` for a single name without a count, and otherwise a `PolynomialArray`.
+
+    Raises:
+        InputError: If a name or the shape is not valid. An array's name may not end in a digit.
+        TooLargeError: If the array would have more than 100,000,000 entries.
+
+    Examples:
+        >>> x, y = spop.variables("x y")
+        >>> (x - 1) ** 2 + y
+        (x - 1)^2 + y
+        >>> spop.variables("v", 3)
+        [v1, v2, v3]
+        >>> spop.variables("X", (2, 2), symmetric=True)
+        [[X1_1, X1_2],
+         [X1_2, X2_2]]
     """
     listed = names.replace(",", " ").split() if isinstance(names, str) else []
     if not listed or not all(name.isidentifier() for name in listed):
@@ -106,14 +130,52 @@ def as_rows(value: Any, reader: SympyReader) -> PolynomialArray:
 
 
 def soc(head: Any, tail: Any) -> Constraint:
-    """The constraint that the Euclidean norm of the array `tail` is at most `head`."""
+    """Make the second-order cone constraint `norm(tail) <= head`, with the Euclidean norm.
+
+    Args:
+        head: One polynomial or number, which bounds the norm.
+        tail: A list or an array of polynomials or numbers.
+
+    Returns:
+        A constraint for the `subject_to` of a `Problem`.
+
+    Raises:
+        InputError: If `head` is not a single polynomial, or an entry of `tail` is not a polynomial.
+
+    Examples:
+        >>> x, y = spop.variables("x y")
+        >>> disc = spop.soc(5, [x, y])
+        >>> round(spop.solve(spop.Problem(maximize=3 * x + 4 * y, subject_to=[disc])).value, 4)
+        25.0
+    """
     reader = SympyReader()
     rows = joined(as_polynomial(head, reader), as_rows(tail, reader))
     return Constraint(Kind.CONE, rows, symbols=tuple(reader.symbols.values()))
 
 
 def psd(matrix: Any) -> Constraint:
-    """The constraint that a symmetric matrix of polynomials, or list of rows, is positive semidefinite."""
+    """Make the constraint that a symmetric matrix of polynomials is positive semidefinite.
+
+    This differs from `matrix >= 0`, which constrains each entry. For `A - B` to be positive semidefinite,
+    write `psd(A - B)`.
+
+    Args:
+        matrix: A square `PolynomialArray`, NumPy array or SymPy matrix, or a list of rows. The entries are
+            polynomials or numbers. Entries on opposite sides of the diagonal must agree to 12 digits, and
+            the lower triangle is used.
+
+    Returns:
+        A constraint for the `subject_to` of a `Problem`.
+
+    Raises:
+        InputError: If the matrix is not square or not symmetric.
+
+    Examples:
+        >>> x = spop.variables("x")
+        >>> problem = spop.Problem(minimize=x, subject_to=[spop.psd([[1, x], [x, 4]])])
+        >>> round(spop.solve(problem).value, 4)
+        -2.0
+    """
     reader = SympyReader()
     entries = _square(matrix, reader)
     i, j = np.tril_indices(side := math.isqrt(entries.size))

@@ -36,7 +36,23 @@ TYPING = Arithmetic(most_bits=10_000_000)
 
 
 class Polynomial(Comparable):
-    """An immutable polynomial. Make one from `variables` with arithmetic; compare it for a constraint."""
+    """An immutable polynomial in named variables, which may also hold quotients, roots, `abs` and `max`.
+
+    Do not call this class. Start from `variables`, and use `+`, `-`, `*`, `/`, `**` and `abs`, or NumPy's
+    `sqrt`, `maximum` and `minimum`. An exponent is a whole number or a simple fraction. Comparing with `<=`,
+    `>=` or `==` gives a constraint. `float(p)` is the value of an expression that has no variables.
+
+    The arithmetic is exact, and products of sums are kept as you wrote them. Only `degree`, `support`,
+    `coefficients` and `to_sympy` expand them.
+
+    Examples:
+        >>> x, y = spop.variables("x y")
+        >>> p = (x + y) ** 2
+        >>> p, p.degree, p.to_sympy()
+        ((x + y)^2, 2, x**2 + 2*x*y + y**2)
+        >>> float(p.diff(x).subs({x: 1, y: 2}))
+        6.0
+    """
 
     # `_summands` is a list and how many of its parts this is the sum of, added up when first needed. A longer
     # sum appends to the same list, which keeps sum(...) and += linear. `_length` counts the terms.
@@ -101,21 +117,29 @@ class Polynomial(Comparable):
 
     @property
     def degree(self) -> int:
-        """Of the expansion. A quotient, root, `abs`, `max` or norm of variables counts as one variable."""
+        """The total degree after expansion.
+
+        A quotient, root, `abs`, `max` or norm of variables counts as one new variable. If the expansion
+        would take over a million products of terms, the degree is found as if no terms cancelled.
+        """
         return int(at_a_glance(gathered([self._keyed])[0]).degrees()[0][0])
 
     @property
     def support(self) -> Sequence[Any]:
-        """The monomials of the expansion, in SymPy and in graded order. It has `exponents` as a matrix."""
+        """The monomials after expansion, in graded order, as a `Monomials` sequence."""
         return OPERATIONS["support"](self._keyed)[0]
 
     @property
     def coefficients(self) -> np.ndarray:
-        """Those of the monomials in `support`, as doubles."""
+        """The coefficient of each monomial of `support`, as a NumPy array of floats."""
         return OPERATIONS["support"](self._keyed)[1]
 
     def to_sympy(self) -> Any:
-        """The expansion. Past a million products of terms, the brackets stay."""
+        """Convert to an expanded SymPy expression.
+
+        The expansion is exact, and can be slow for a long expression. If it would take over a million
+        products of terms, parenthesized sums are left unexpanded.
+        """
         graph, variables = gathered([self._keyed])
         # SymPy would round as it multiplies Floats, so they serve only where it has nothing to work out.
         value = self._value()
@@ -123,11 +147,30 @@ class Polynomial(Comparable):
         return graph_to_sympy(at_a_glance(graph), symbols_for(Names.of(variables)), rational)[-1]
 
     def diff(self, variable: Any, *more: Any) -> Any:
-        """The derivative by each of the variables in turn. By an array of variables, it is the gradient."""
+        """Differentiate exactly.
+
+        Args:
+            variable: A variable or its name, or an array or list of variables.
+            *more: Further variables, to differentiate by in turn.
+
+        Returns:
+            The derivative as a `Polynomial`. For an array of variables, the gradient as a `PolynomialArray`.
+            So `p.diff(v, v)` is the Hessian for a vector `v`.
+        """
         return OPERATIONS["diff"](self, variable, *more)
 
     def subs(self, values: Mapping[Any, Any]) -> Polynomial:
-        """With variables, or arrays of them, replaced by numbers or expressions, all at once."""
+        """Substitute numbers or expressions for variables.
+
+        All substitutions are made at once, so `{x: y, y: x}` swaps two variables.
+
+        Args:
+            values: A dict from a variable or its name to a number or an expression. A key may also be an
+                array of variables, with an array of the same shape or with one value for all its entries.
+
+        Returns:
+            A new `Polynomial`. If no variable is left, `float` turns it into a number.
+        """
         return OPERATIONS["subs"](self, values)
 
     def __float__(self) -> float:

@@ -46,7 +46,7 @@ class Statement:
 
     @property
     def sign(self) -> int:
-        """The user's objective is `sign` times that of the graph."""
+        """-1 for a maximization, and 1 for a minimization. The objective in `graph` is multiplied by it."""
         return -1 if self.maximize else 1
 
 

@@ -77,9 +77,21 @@ class Variables:
 
 
 class Monomials(Sequence[Any]):
-    """A sequence of SymPy monomials. `in` and `index` also take a `Polynomial` or text.
+    """A read-only list of monomials, such as the support of a polynomial or the basis of a block.
 
-    In a relaxation that is not plain, each variable x stands for (x - centre) / scale.
+    The items are SymPy expressions, which are made only when you ask for them. `in` and `index` also accept a
+    `Polynomial` or a string. For a long list, `exponents` is much faster than the items.
+
+    In a relaxation that is not plain, each variable x stands for `(x - centre) / scale`, with the numbers in
+    `centres` and `scales`.
+
+    Examples:
+        >>> x, y = spop.variables("x y")
+        >>> support = (x**2 * y + 3 * x).support
+        >>> support, "x^2*y" in support
+        ([x, x^2*y], True)
+        >>> support.exponents.toarray().tolist()
+        [[1, 0], [2, 1]]
     """
 
     def __init__(self, rows: Ints, variables: Variables, frame: Floats | None = None) -> None:
@@ -114,6 +126,16 @@ class Monomials(Sequence[Any]):
         return list(map(product, mono.as_tuples(rows)))
 
     def index(self, value: Any, start: int = 0, stop: int | None = None) -> int:
+        """Return the position of a monomial in the list.
+
+        Args:
+            value: The monomial, as a SymPy expression, a `Polynomial` or a string.
+            start: The first position to search.
+            stop: The position before which the search ends. By default it goes to the end of the list.
+
+        Raises:
+            ValueError: If the monomial is not there.
+        """
         places = range(len(self))[start:stop]
         if (place := next((k for k in self._places(value) if k in places), None)) is None:
             raise ValueError(f"{shorten(str(value))} is not among the monomials")
@@ -150,24 +172,28 @@ class Monomials(Sequence[Any]):
 
     @property
     def exponents(self) -> sparse.csr_array:
-        """The vector alpha of each monomial, as a row. Its columns are the `variables`."""
+        """The exponents as a sparse matrix: a row for each monomial, a column for each of `variables`."""
         rows, columns = np.nonzero(self._rows != mono.ONE)
         entries = np.ones(len(rows), dtype=np.int64), (rows, self._rows[rows, columns])
         return sparse.csr_array(entries, shape=(len(self), self._variables.size))
 
     @property
     def variables(self) -> list[Any]:
-        """In SymPy. After the named ones come any that stand for formulas, such as `abs` or a long sum."""
+        """The variables, as SymPy expressions.
+
+        The named variables come first. After them come any auxiliary variables, each shown as the
+        subexpression that it stands for, such as `abs(x)` or a long sum.
+        """
         return self._variables.symbols(np.arange(self._variables.size))
 
     @property
     def centres(self) -> Floats:
-        """One for each of the `variables`."""
+        """The centre of each of `variables`. It is 0 for a variable that was not shifted."""
         return np.zeros(self._variables.size) if self._frame is None else self._frame[0]
 
     @property
     def scales(self) -> Floats:
-        """One for each of the `variables`."""
+        """The scale of each of `variables`. It is 1 for a variable that was not scaled."""
         return np.ones(self._variables.size) if self._frame is None else self._frame[1]
 
     def _shown(self, spell: Callable[[Keyed, int], str], dots: str) -> list[str]:

@@ -1,4 +1,8 @@
-"""Pictures of every stage. Each function draws on `ax`, or on a new figure, and returns the axes."""
+"""Plots of relaxations and results. They need Matplotlib, which the extra `plot` installs.
+
+Each function draws on the axes `ax`, or on a new figure, and returns the axes. To save a plot, call
+`.figure.savefig(path)` on them.
+"""
 
 from sparsepop_py.display.plots.graphs import graph
 from sparsepop_py.display.plots.matrices import block_sizes, patterns

@@ -19,9 +19,18 @@ IN_A_ROW, THIN, ARC = 12, 5.0, 1.8 * np.pi
 
 
 def graph(relaxation: SingleRelaxation, ax: Axes = None, expanded: bool = False) -> Axes:
-    """The sparsity graph, with the fill edges of its chordal extension dashed and its cliques shaded.
+    """Draw the sparsity graph, with its cliques shaded and the fill edges of its chordal extension dashed.
 
-    `expanded` draws instead the graph that the terms would have with every linear form multiplied out.
+    Of a large relaxation, the first cliques are drawn, up to 120 variables.
+
+    Args:
+        relaxation: A relaxation from `relax`.
+        ax: The Matplotlib axes to draw on. By default a new figure is made.
+        expanded: If True, draw instead the graph that the problem would have if every long sum were expanded.
+            That shows what is gained by keeping those sums as variables.
+
+    Returns:
+        The axes.
     """
     if expanded:
         return _expanded_graph(relaxation._model, axes(ax))

@@ -17,10 +17,18 @@ MOST_BARS = 12
 
 
 def patterns(subject: SingleRelaxation | ConicProblem, ax: Axes = None) -> Axes:
-    """On three axes: the csp matrix, the sparse part of the Schur complement, and its Cholesky factor.
+    """Draw three sparsity patterns: the csp matrix, the Schur complement, and its Cholesky factor.
 
-    Each says what order its rows are in. A conic problem's Schur complement has the order of its variables,
-    and a relaxation's has the moments by their variables. A large matrix has several rows to a pixel.
+    The correlative sparsity pattern (csp) matrix shows which variables occur together. The Schur complement
+    is the matrix that the interior-point solver factors in each iteration, and only its sparse part is drawn.
+    The label under each pattern says in what order its rows are. A large matrix has several rows to a pixel.
+
+    Args:
+        subject: A relaxation from `relax`, or a `ConicProblem`.
+        ax: A sequence of three Matplotlib axes. By default a new figure is made.
+
+    Returns:
+        The three axes.
     """
     ax = axes(ax, 3, (10.0, 4.0))
     if isinstance(subject, ConicProblem):
@@ -67,7 +75,15 @@ def _pattern(ax: Axes, matrix: sparse.csr_array, title: str) -> None:
 
 
 def block_sizes(relaxation: SingleRelaxation, ax: Axes = None) -> Axes:
-    """How many moment and localizing matrices there are of each side."""
+    """Draw a bar chart of how many moment and localizing matrices there are of each size.
+
+    Args:
+        relaxation: A relaxation from `relax`.
+        ax: The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
+    """
     ax = axes(ax)
     sides, counts = np.unique(relaxation._built.linearization.bases.sides, return_counts=True)
     if len(sides) <= MOST_BARS:

@@ -23,7 +23,21 @@ Window = tuple[tuple[float, float], tuple[float, float]]
 
 
 def convergence(result: Outcome | ConicSolution, ax: Axes = None) -> Axes:
-    """The residuals and the gap at each iteration of the built-in solver."""
+    """Draw the primal and dual residuals and the duality gap at each iteration of the built-in conic solver.
+
+    If the bound of a result needed no relaxation, one is solved for this plot. On a large problem that can
+    take up to 30 seconds.
+
+    Args:
+        result: A result from `solve`, or a solution from `solve_conic`.
+        ax: The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If the built-in solver made no iterations, as when another solver was used.
+    """
     if isinstance(result, ConicSolution):
         history = result.history
     else:
@@ -41,7 +55,18 @@ def convergence(result: Outcome | ConicSolution, ax: Axes = None) -> Axes:
 
 
 def bounds(results: Outcome | list[Outcome], ax: Axes = None) -> Axes:
-    """The best bound at each order, from one run or several, and the best feasible value."""
+    """Draw the best bound at each order of relaxation, with the best feasible value as a dashed line.
+
+    Args:
+        results: A result from `solve`, or a list of results for the same problem, such as one for each order.
+        ax: The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If no relaxation gave a bound.
+    """
     results = results if isinstance(results, list | tuple) else [results]
     sign, best = results[0].problem.sign, dict[int, float]()
     for step in (step for result in results for step in result.steps):
@@ -64,7 +89,18 @@ def bounds(results: Outcome | list[Outcome], ax: Axes = None) -> Axes:
 
 
 def gap(result: Outcome, ax: Axes = None) -> Axes:
-    """The relative gap against time, while the search tree grew."""
+    """Draw the relative gap against time, while the branch-and-bound tree grew.
+
+    Args:
+        result: A result from `solve`.
+        ax: The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If the search did not branch, or never had both a bound and a feasible point.
+    """
     if not (lines := [line for line in result._log if line.gap is not None]):
         raise InputError("there is no gap to draw: the run had no search tree, or no point and bound")
     ax = axes(ax)
@@ -78,7 +114,22 @@ def gap(result: Outcome, ax: Axes = None) -> Axes:
 
 
 def contours(result: Outcome, ax: Axes = None, window: Window | None = None) -> Axes:
-    """For two variables: the objective, the infeasible region in grey, and the minimizers."""
+    """Draw the contours of the objective for a problem in two variables.
+
+    The infeasible region is grey, equality constraints are green curves, and the best points are stars.
+
+    Args:
+        result: A result from `solve`.
+        ax: The Matplotlib axes to draw on. By default a new figure is made.
+        window: The region to show, as `((left, right), (bottom, top))`. By default it surrounds the best
+            points, and reaches the bounds on the variables if those are near.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If the problem does not have exactly two variables.
+    """
     problem, system = result.problem, result.problem._stated
     if len(problem.names) != 2:
         raise InputError(f"contours need a problem in two variables, and this one has {len(problem.names)}")

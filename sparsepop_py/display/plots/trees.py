@@ -20,10 +20,17 @@ further."""
 
 
 def clique_tree(relaxation: SingleRelaxation, ax: Axes = None) -> Axes:
-    """Each clique under its number p, joined to its parent. The root, which is the last, is shaded.
+    """Draw the clique tree, with each clique under its number and the root shaded.
 
-    A small tree names the variables of each clique, and on each edge those of the separator. A large one has
-    the size of the separator there.
+    A tree of up to 20 cliques shows the variables of each clique, and on each edge the variables of the
+    separator. A larger tree shows the size of each separator, for up to 120 cliques nearest the root.
+
+    Args:
+        relaxation: A relaxation from `relax`.
+        ax: The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
     """
     ax, found = axes(ax, size=(8.0, 4.8)), relaxation._built.cliques
     first = max(0, len(found.sets) - MOST_CLIQUES)
