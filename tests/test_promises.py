@@ -168,7 +168,7 @@ def test_a_stored_certificate_of_a_model_typed_in_floats_gives_its_bound_and_war
 def test_a_stored_export_of_another_problem_than_the_typed_one_gives_no_bound():
     with pytest.warns(spop.InputWarning, match="rounded doubles"):
         result = spop.solve(TYPED["year"](), solution=RELEASES / "e4561e5-typed" / "year.sol")
-    assert result.bound is None and "export it anew" in result.reason
+    assert result.bound is None and "Export it again" in result.reason
     assert result.value == pytest.approx((result["x"] - 2024.5) ** 6 + (result["y"] - 1) ** 2)
 
 

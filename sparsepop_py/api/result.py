@@ -25,7 +25,7 @@ from sparsepop_py.search.outcome import Outcome
 from sparsepop_py.search.proving import Proofs
 from sparsepop_py.search.relaxing import relaxed_around
 from sparsepop_py.search.solved import SolvedRelaxation
-from sparsepop_py.search.verifier import proof_budget
+from sparsepop_py.search.verifier import NO_RECORD, proof_budget
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats, triangle
 from sparsepop_py.support.errors import CertificateError, InputError, TooLargeError
@@ -104,7 +104,8 @@ class Result(Outcome):
         if self._cases is not None:
             return Proofs(self._model).by_cases(self._cases)
         if self._from_tree and self._solved is None:
-            raise CertificateError("the search tree was too large to keep: solve with prove=True")
+            ask = ". Solve again with prove=True (--prove)" * (self._unproved != NO_RECORD)
+            raise CertificateError(f"{NO_RECORD}{ask}")
         own, point = self._solved, self._points[0] if self._points else None
         budget = proof_budget(True, own.work if own else 0)
         with without_collection():
@@ -196,8 +197,10 @@ class Result(Outcome):
         if self._relaxed is None or self._relaxed.moments is None:
             cause = f"the status is {self.status}" if self.bound is None else "the bound needed none"
             if self._by_shape is not None:
-                cause = f"the bound needed none, and one would take over {MOMENTS_LIMIT:.0f} s; give an order"
-            cause = "a tree gave the bound; solve with branch=False" if self._from_tree else cause
+                slow = f"solving one would take over {MOMENTS_LIMIT:.0f} s"
+                cause = f"the bound needed none, and {slow}. Solve again with order= to get one"
+            if self._from_tree:
+                cause = "a branch-and-bound tree gave the bound. Solve again with branch=False to get one"
             raise InputError(f"no relaxation gave moments: {cause}")
         return self._relaxed
 

@@ -89,4 +89,7 @@ def rounding_doubt(framed: Framed, state: SearchState) -> str:
     if not len(spoiled := np.flatnonzero(errors > MATTERS * sizes + EPS)):
         return ""
     what = f"the objective by as much as {errors[0]:.1e}" if spoiled[0] == 0 else "a constraint"
-    return f"rounding the expansion to doubles may move {what}: state the problem about a nearer origin"
+    return (
+        f"rounding the expanded problem to double precision may change {what}. "
+        "Shift the variables so that the solution lies nearer the origin"
+    )

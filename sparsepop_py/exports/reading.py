@@ -28,7 +28,7 @@ FAILED = 1e-2
 NOISES = 1e-7, 1e-5, 1e-4
 """The shares of a block's largest eigenvalue below which the others may be noise. The last is for four
 digits."""
-FURTHER_SOLVE = "came from a further solve of ours, and not from the outside solver's numbers"
+FURTHER_SOLVE = "came from a further solve by the built-in solver, and not from the outside solver's numbers"
 
 
 def judge_solution(model: Formulation, exported: Exported, path: PathLike, options: SolveOptions) -> Outcome:
@@ -45,11 +45,11 @@ def judge_solution(model: Formulation, exported: Exported, path: PathLike, optio
             solved, rounded = less_deviations(model, solved, exported.deviations)
             flaw = flaw or rounded
         if not flaw and box.derivations and verifier.proofs.prover.confirmed(box) is not box:
-            flaw = "a bound that it derived for a variable does not hold in exact arithmetic"
+            flaw = "a bound that was derived for a variable does not hold in exact arithmetic"
         verifier.ceiling = solved.value  # the answer is the file's, though a proof might find a better one
         run.current().may_solve = not failed and (bool(options.prove) or solved.value is None)
         if flaw:
-            return solved.without_bound(f"the export is unsound, since {flaw}: export it anew")
+            return solved.without_bound(f"the export is unsound, since {flaw}. Export it again")
         return solved
 
     # A proof in an earlier release's hidden variables would be about that release's doubles.
@@ -97,9 +97,14 @@ def _credited(outcome: Outcome, answer: Answer, failed: bool) -> Outcome:
     report = f"{answer.message}, with the objective values {primal:.9g} and {dual:.9g}"
     solved, outcome.notes = outcome._solved, (report, *outcome.notes)
     if failed and outcome.status in ("bounded", "unknown") and not (solved and solved.withheld):
-        outcome.reason = f"the outside solver failed: {report}. Try other parameters, or another solver"
+        outcome.reason = (
+            f"the outside solver failed: {report}. Try other parameters for it, or another solver"
+        )
+    if failed:  # asking for a proof would not make us solve again
+        outcome._unproved = outcome._unproved.replace(run.Stop.NO_SOLVES.value, "the outside solver failed")
     if run.current().solves and outcome.certificate is not None:
         gave_bound = solved is not None and solved.value is None
         outcome.notes += (f"{'the bound, with its proof,' if gave_bound else 'the proof'} {FURTHER_SOLVE}",)
-        outcome.reason += f"; the bound {FURTHER_SOLVE}" * gave_bound
+        finding, *advice = outcome.reason.partition(". Try ")
+        outcome.reason = "".join([finding, f"; the bound {FURTHER_SOLVE}" * gave_bound, *advice])
     return outcome

@@ -31,7 +31,7 @@ def stored_export(
     if (path := named or side_file.find_side_file(solution, owner, choices)) is None:
         return None
     if (model := owner(side := side_file.fields(path))) is None:
-        raise InputError(f"{path}: it was written for another problem")
+        raise InputError(f"{path}: this side file was written for another problem")
     exported = side_file.read_side_file(model.system, side, path)
     return earlier.as_typed(model, exported, path) if model.earlier else (model, exported)
 

@@ -20,16 +20,17 @@ from sparsepop_py.presolve.box import Box
 from sparsepop_py.relaxation.options import RelaxationOptions
 from sparsepop_py.search.hierarchy import DENSE_VARIABLES
 from sparsepop_py.search.options import MOST_TERMS, SolveOptions
+from sparsepop_py.search.overflow import Overflow
 from sparsepop_py.search.solved import SolvedRelaxation
 from sparsepop_py.support import run
-from sparsepop_py.support.arrays import Ints
+from sparsepop_py.support.arrays import Floats, Ints
 from sparsepop_py.support.errors import LimitError, TooLargeError
 from sparsepop_py.support.run import Stop
 
 MOST_REMEDIES, MOST_NAMES = 3, 3
 """A sentence of advice offers so many remedies, and a remedy names so many variables."""
 WIDE_RANGE = 1e6
-"""Bounds that lie further apart than this may cost the solver its accuracy."""
+"""Bounds that lie further than this from their midpoint may cost the solver its accuracy."""
 ACCEPTABLE_GAP = 0.01
 """A gap that is no larger may be good enough for the user."""
 LONGER, LONGEST = 600, 86_400
@@ -87,11 +88,10 @@ class Adviser:
     next_seconds: float = math.inf
 
     @property
-    def _widths(self) -> np.ndarray:
-        """The range of each of the user's variables, with derived bounds counted."""
+    def _radii(self) -> Floats:
+        """Half the range of each of the user's variables, with derived bounds counted."""
         system = self.model.system if self.box is None else self.box.system
-        with np.errstate(over="ignore"):
-            return (system.upper - system.lower)[: len(self.model.names)]
+        return (system.upper / 2 - system.lower / 2)[: len(self.model.names)]
 
     def _named(self, variables: Ints) -> str:
         """A variable that presolve has eliminated follows from the others, so those are named."""
@@ -105,14 +105,17 @@ class Adviser:
     @property
     def without_bounds(self) -> str:
         """The names of the variables that lack a lower or an upper bound."""
-        system, count = self.model.system if self.box is None else self.box.system, len(self.model.names)
-        return self._named(np.flatnonzero(np.isinf([system.lower[:count], system.upper[:count]]).any(axis=0)))
+        return self._named(np.flatnonzero(np.isinf(self._radii)))
 
     def bounds(self) -> str:
         if names := self.without_bounds:
             return f"lower and upper bounds on {names}"
-        names = self._named(np.flatnonzero(self._widths > WIDE_RANGE))
+        names = self._named(np.flatnonzero(self._radii > WIDE_RANGE))
         return names and f"a much narrower range for {names}"
+
+    def rescaling(self) -> str:
+        """For numbers that are too large, where no bound is to blame."""
+        return "units in which the problem's numbers are nearer to 1" * (not self.bounds())
 
     def time_for_next(self) -> str:
         if self.next_seconds > LONGEST:
@@ -184,12 +187,14 @@ class Adviser:
         )
 
     @contextmanager
-    def on_memory(self) -> Iterator[None]:
-        """Give the error of a relaxation that does not fit the advice that suits the options."""
+    def on_size(self) -> Iterator[None]:
+        """Give the error of a relaxation that is too large, or overflows, the advice that suits the run."""
         try:
             yield
+        except Overflow as error:
+            raise Overflow(advised(str(error), self.bounds(), self.presolve(), self.rescaling())) from None
+        except LimitError:
+            raise
         except TooLargeError as error:
-            if isinstance(error, LimitError):
-                raise
             remedies = *self.smaller_relaxation(), self.branching() * self.searched
             raise TooLargeError(advised(without_advice(str(error)), *remedies)) from None

@@ -1,10 +1,29 @@
-"""Small boxes, joined with their neighbours."""
+"""Small boxes that may hold minimizers, joined with their neighbours."""
 
 from __future__ import annotations
 
-import numpy as np
+from dataclasses import dataclass
 
+import numpy as np
+from flint import fmpq
+
+from sparsepop_py.recovery.incumbents import Incumbent
 from sparsepop_py.support.arrays import Bools, Floats
+
+
+@dataclass(eq=False)
+class Cluster:
+    """A box that may hold minimizers, with the best point found in it.
+
+    `level` is the one under which it was last searched. A `settled` one shrinks no further under that.
+    One that `is_root` is shown to hold exactly one feasible point.
+    """
+
+    box: Floats
+    point: Incumbent | None = None
+    level: fmpq | None = None
+    settled: bool = False
+    is_root: bool = False
 
 
 class Clusters:
@@ -25,3 +44,13 @@ class Clusters:
             box, count = np.minimum(box, self.boxes[near].min(axis=0)), count + self.counts[near].sum()
             self.boxes, self.counts = self.boxes[~near], self.counts[~near]
         self.boxes, self.counts = np.append(self.boxes, [box], axis=0), np.append(self.counts, count)
+
+
+def simplest_point(box: Floats) -> Floats:
+    """The point of the box with the fewest digits, which is exact where the minimizer is a short decimal."""
+    point = np.clip(0.0, box[0], -box[1])
+    for v, (low, high) in enumerate(zip(box[0].tolist(), (-box[1]).tolist(), strict=True)):
+        if point[v] and np.isfinite(high - low):
+            roundings = (float(f"{(low + high) / 2:.{digits}e}") for digits in range(17))
+            point[v] = next((x for x in roundings if low <= x <= high), low)
+    return point + 0.0

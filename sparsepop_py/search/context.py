@@ -14,6 +14,7 @@ from sparsepop_py.presolve.lattice import require_whole_solution
 from sparsepop_py.presolve.stages import by_stages
 from sparsepop_py.relaxation.options import RelaxationOptions
 from sparsepop_py.search import formulations
+from sparsepop_py.search.advice import Adviser
 from sparsepop_py.search.hierarchy import Hierarchy
 from sparsepop_py.search.options import MOST_TERMS, SolveOptions
 from sparsepop_py.search.presolved import Presolved
@@ -81,6 +82,11 @@ class Context:
         if math.isfinite(run.remaining()):
             return run.remaining()
         return BUDGET + BUDGET_PER_VARIABLE * self.model.system.size - run.current().work
+
+    def adviser(self) -> Adviser:
+        """For the run as it stands."""
+        box, seconds = self.presolved.box, self.hierarchy.postponed
+        return Adviser(self.model, self.choices, self.options, box, self.state.last, next_seconds=seconds)
 
     def lag(self, bound: float) -> float:
         """How far this bound is behind the best one: the square root of the ratio of their gaps."""

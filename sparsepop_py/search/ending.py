@@ -9,18 +9,24 @@ from sparsepop_py.problem import Problem
 from sparsepop_py.proof.certificate import Certificate
 from sparsepop_py.recovery.incumbents import MOST_MINIMIZERS
 from sparsepop_py.relaxation.build import weakenings
-from sparsepop_py.search.advice import ASK_FOR_ALL, Adviser
+from sparsepop_py.search.advice import ASK_FOR_ALL, Adviser, advised, more_time
 from sparsepop_py.search.formulations import expanded_order
 from sparsepop_py.search.options import SolveOptions
 from sparsepop_py.search.outcome import INCOMPLETE, Outcome, Status
 from sparsepop_py.search.reasons import reason, why_stopped
+from sparsepop_py.search.solved import SolvedRelaxation
 from sparsepop_py.search.state import SearchState
-from sparsepop_py.search.verifier import NOT_SOUGHT, Decided, Verifier
+from sparsepop_py.search.verifier import NOT_FOUND, NOT_SOUGHT, Decided, Verifier
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats
 from sparsepop_py.support.run import Stop
 
 UNSOUGHT = "other minimizers were not ruled out"
+UNPROVED = "the bound is not proved, and a proof is easier where every variable has bounds"
+IRRATIONAL = (
+    "the bound is not proved. The problem has an irrational constant, and the error of rounding it "
+    "grows without limit in a variable that lacks bounds"
+)
 
 
 def conclude(
@@ -93,7 +99,8 @@ def _why_incomplete(result: Outcome, state: SearchState, adviser: Adviser) -> st
     if state.incomplete is not None:
         return state.incomplete or None
     if adviser.options.all_minimizers:
-        return why_stopped(result._stop or Stop.INTERRUPTED)
+        stop = result._stop or Stop.INTERRUPTED
+        return advised(why_stopped(stop), more_time(stop))
     is_full = len(result._points) >= MOST_MINIMIZERS
     cut = f"the list was cut at {MOST_MINIMIZERS} points" if is_full else UNSOUGHT
     return f"{cut}. {ASK_FOR_ALL}" if adviser.searched else cut
@@ -113,7 +120,7 @@ def _outcome(state: SearchState, stop: Stop, adviser: Adviser) -> Outcome:
         bound,
         value,
         order=None if shown is None else shown.relaxation.level.order,
-        notes=() if shown is None else weakenings(shown.relaxation),
+        notes=() if shown is None else _weakenings(shown, status == "optimal", adviser),
         _points=[point.x for point in points[: None if status == "optimal" else 1]],
         _solved=shown,
         _stop=stop,
@@ -127,4 +134,18 @@ def _outcome(state: SearchState, stop: Stop, adviser: Adviser) -> Outcome:
         result._rest_on(*state.by_shape, state.model.system.least_order)
     if state.certificate is not None:
         result._adopt(state.certificate)
+    if not result.proved and state.unproved.startswith(NOT_FOUND) and adviser.without_bounds:
+        has_constants = state.model.problem.graph.has_constants
+        result.notes += (advised(IRRATIONAL if has_constants else UNPROVED, adviser.bounds()),)
     return result
+
+
+def _weakenings(shown: SolvedRelaxation, is_closed: bool, adviser: Adviser) -> tuple[str, ...]:
+    """A closed gap needs no warning of a weak bound, and no advice. Nor does a user who gave the cliques
+    need to hear of that option."""
+    notes = weakenings(shown.relaxation)
+    if is_closed:
+        return tuple(note.partition(", so the bound may be")[0] for note in notes)
+    if adviser.choices.cliques is not None:
+        return tuple(note.partition(". ")[0] for note in notes)
+    return notes

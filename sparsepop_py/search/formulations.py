@@ -188,15 +188,15 @@ def with_residuals(model: Formulation) -> Formulation | None:
 def described(model: Formulation, reduction: Reduction | None) -> list[str]:
     """What was done with the long sums, for the user."""
     if not (count := model.forms):
-        return ["the long linear forms were multiplied out"] if _has_forms(model.problem.graph) else []
-    noun = "linear form that was recovered" if model.recovered else model.keep.noun
-    notes = [f"a variable of its own stood for each {noun}, {count:,} in all"]
+        return ["the long linear forms were expanded"] if _has_forms(model.problem.graph) else []
+    noun = "linear form that was recovered from the expansion" if model.recovered else model.keep.noun
+    notes = [f"an auxiliary variable was added for each {noun} ({count:,} in all)"]
     stated, own = model.problem.graph.tables[1].size, len(model.names)
     steps = [] if reduction is None else reduction.steps
     if changed := sum(
         s.variable < own and s.reason in ("equality", "free") and s.row >= stated for s in steps
     ):
-        notes.append(f"the variables were changed: forms took the place of {changed:,} of them")
+        notes.append(f"the variables were changed: linear forms replaced {changed:,} of your variables")
     return notes
 
 

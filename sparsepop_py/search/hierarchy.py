@@ -16,6 +16,7 @@ import numpy as np
 from sparsepop_py.relaxation.build import Framed, MomentRelaxation, build
 from sparsepop_py.relaxation.cost import Cost, CostModel
 from sparsepop_py.relaxation.level import Level, Strength
+from sparsepop_py.search.overflow import overflow_explained
 from sparsepop_py.search.presolved import Joined, Presolved
 from sparsepop_py.support.arrays import Floats, Ints, reduce_runs
 from sparsepop_py.support.errors import InputError
@@ -80,7 +81,10 @@ class Candidate:
         words = " on some cliques" * (level.raised is not None) + " in one clique" * self.dense
         words += " with some cliques joined," * bool(self.joined)
         words += " on the problem's own monomials" * level.own_monomials
-        words += " with products" * (level.strength > Strength.BASIC) + " by ADMM" * level.first_order
+        words += (
+            " with products of constraints" * (level.strength > Strength.BASIC)
+            + " by ADMM" * level.first_order
+        )
         return f"order {level.order}{words.rstrip(',')}{', weakened' * self.is_weakened}"
 
     def dominates(self, other: Candidate) -> bool:
@@ -100,6 +104,7 @@ class Hierarchy:
         self.postponed = np.inf
         """the predicted seconds of the cheapest relaxation that `next` last passed over for lack of time"""
 
+    @overflow_explained()
     def built(self, candidate: Candidate, x: Floats | None, framed: Framed | None = None) -> MomentRelaxation:
         """x is the best point known. It is built in the usual frame, unless another is given."""
         sparse_terms = candidate.level.term_sparsity is not None

@@ -12,12 +12,12 @@ from sparsepop_py.formulation import Formulation
 from sparsepop_py.problem import Problem
 from sparsepop_py.relaxation.options import RelaxationOptions
 from sparsepop_py.search import formulations, relaxing
-from sparsepop_py.search.advice import Adviser, advised, more_time
+from sparsepop_py.search.advice import advised, more_time
 from sparsepop_py.search.changes import in_orthogonal_forms
 from sparsepop_py.search.context import FEW_VARIABLES, Context, may_use_shape
 from sparsepop_py.search.ending import conclude, of_the_start
 from sparsepop_py.search.first_look import first_look
-from sparsepop_py.search.minimizers import NO_BOX, list_every_minimizer
+from sparsepop_py.search.minimizers import UNBOUNDED_REGION, list_every_minimizer
 from sparsepop_py.search.options import SolveOptions
 from sparsepop_py.search.outcome import Outcome
 from sparsepop_py.search.scheduler import Scheduler, Strategy
@@ -103,12 +103,6 @@ class Search:
         """The formulation that has come furthest."""
         return max(self.contexts, key=lambda c: (c.state.closed(), c.state.bound, c.state.point is not None))
 
-    def adviser(self) -> Adviser:
-        """For the run as it stands."""
-        own = self.leader
-        box, seconds = own.presolved.box, own.hierarchy.postponed
-        return Adviser(own.model, self._choices, self._options, box, own.state.last, next_seconds=seconds)
-
     def _begin(self, model: Formulation, *more: Callable[[Context], Strategy]) -> None:
         """Give a formulation its strategies. It starts from the best point so far, or from the user's
         guess."""
@@ -141,7 +135,7 @@ class Search:
         if closed and context.state.trees:
             context.state.take_copies()
         self._fall_back()
-        why = "the gap is closed" if closed else "no offer is left"
+        why = "the gap is closed" if closed else "no strategy has a step left"
         with self._logged("proof of the bound", "prove it, or look for a point that refutes it", why):
             return context.verifier.settle()
 
@@ -166,7 +160,7 @@ class Search:
         """List every minimizer if that was asked for, and say why the search has ended."""
         if self.leader.state.closed():
             if self._options.all_minimizers:
-                with self._logged("listing minimizers", "a tree of small boxes", "it was asked for"):
+                with self._logged("listing minimizers", "branch down to small boxes", "you asked for all"):
                     list_every_minimizer(self.leader)
             return Stop.GAP_CLOSED
         run.checkpoint()
@@ -188,7 +182,9 @@ class Search:
 
 
 def _search_of_part(problem: Problem, options: SolveOptions) -> Search:
-    return Search(_formulation(problem, RelaxationOptions()), RelaxationOptions(), options, "in a part, ")
+    return Search(
+        _formulation(problem, RelaxationOptions()), RelaxationOptions(), options, "in an independent part, "
+    )
 
 
 def _formulation(problem: Problem, choices: RelaxationOptions) -> Formulation:
@@ -208,7 +204,9 @@ def solve(problem: Problem, choices: RelaxationOptions, options: SolveOptions) -
         return replace(outcome, _stop=stop.why, incomplete_reason="the status is unknown")
     outcome = _search(model, choices, options)
     # The best value confines every residual, and so may give the box that a list of minimizers needs.
-    unboxed = outcome.incomplete_reason == NO_BOX and choices == RelaxationOptions()
+    unboxed = (outcome.incomplete_reason or "").startswith(
+        UNBOUNDED_REGION
+    ) and choices == RelaxationOptions()
     if unboxed and formulations.has_residuals(model) and (squares := formulations.with_residuals(model)):
         second = _search(squares, choices, replace(options, start=outcome._points[0]))
         return second if second.complete else outcome
@@ -218,9 +216,11 @@ def solve(problem: Problem, choices: RelaxationOptions, options: SolveOptions) -
 def _search(model: Formulation, choices: RelaxationOptions, options: SolveOptions) -> Outcome:
     with run.phase("expansion"):
         search = Search(model, choices, options)
-    with closing(search.sharing), search.adviser().on_memory():
-        outcome = conclude(lambda: search.leader.verifier, search.run, search.adviser)
+    with closing(search.sharing), search.leader.adviser().on_size():
+        outcome = conclude(lambda: search.leader.verifier, search.run, lambda: search.leader.adviser())
     outcome.nodes = max(1, sum(context.state.nodes for context in search.contexts))
     outcome.notes = (*of_the_start(search.contexts[0].state.local.from_start, outcome), *outcome.notes)
-    outcome.notes += tuple(f"{cause}, so that work was done here" for cause in search.sharing.pool.failures)
+    outcome.notes += tuple(
+        f"{cause}, so the main process did that work" for cause in search.sharing.pool.failures
+    )
     return outcome

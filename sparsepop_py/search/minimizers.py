@@ -11,11 +11,10 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
-from flint import fmpq
 
 from sparsepop_py.polynomial import exact
 from sparsepop_py.polynomial.system import System
@@ -25,10 +24,12 @@ from sparsepop_py.presolve.domains import without_semicontinuity
 from sparsepop_py.presolve.horizon import within_horizon
 from sparsepop_py.presolve.magnified import Magnified, magnified
 from sparsepop_py.recovery.incumbents import Incumbent
-from sparsepop_py.search.clusters import Clusters
+from sparsepop_py.search.advice import advised, more_time
+from sparsepop_py.search.clusters import Cluster, Clusters, simplest_point
 from sparsepop_py.search.context import Context
 from sparsepop_py.search.options import MOST_TERMS
 from sparsepop_py.search.plateau import has_plateau
+from sparsepop_py.search.reasons import why_stopped
 from sparsepop_py.search.roots.sieve import Sieve
 from sparsepop_py.search.scheduler import SHORTEST_SLICE
 from sparsepop_py.search.tree.enumeration import Ceiling, Enumeration, Mesh
@@ -54,26 +55,11 @@ ROUNDING = 1e-13
 SIEVE_SHARE = 3.0
 """The sieve gets so many times the work of the tree, since it is usually the first to end."""
 
-NO_BOX = "some variables have no box, and minimizers far away could not be ruled out: give them bounds"
+UNBOUNDED_REGION = "the search could not rule out minimizers in an unbounded region"
 FLAT = "the minimizers seem to form a continuum, or the minimum is too flat to tell them apart"
-TOO_MANY = f"the search stops at {MOST_LISTED:,} places that may hold a minimizer"
-NO_POINT = "a small box could not be ruled out, though no minimizer was found in it"
+TOO_MANY = f"the search stops at {MOST_LISTED:,} separate regions that may hold a minimizer"
+NO_POINT = "a small region could not be ruled out, though no minimizer was found in it"
 ROUNDED_AWAY = "the best point is feasible only to rounding, so its value may have cut off true minimizers"
-
-
-@dataclass(eq=False)
-class Cluster:
-    """A box that may hold minimizers, with the best point found in it.
-
-    `level` is the one under which it was last searched. A `settled` one shrinks no further under that.
-    One that `is_root` is shown to hold exactly one feasible point.
-    """
-
-    box: Floats
-    point: Incumbent | None = None
-    level: fmpq | None = None
-    settled: bool = False
-    is_root: bool = False
 
 
 def list_every_minimizer(context: Context) -> None:
@@ -82,7 +68,7 @@ def list_every_minimizer(context: Context) -> None:
         run.stage("seeking every minimizer")
         Minimizers(context).run()
     else:
-        cause = f"the search for every minimizer needs from 1 to {MOST_TERMS:,} terms"
+        cause = f"the search for every minimizer takes only problems of 1 to {MOST_TERMS:,} terms"
         context.state.list_minimizers(context.state.incumbents.points, cause)
 
 
@@ -105,7 +91,7 @@ class Minimizers:
             self._refine()
             self._cause = self._cause or self._doubt()
         except run.Stopped as early:
-            self._cause = self._cause or early.why.value
+            self._cause = self._cause or advised(why_stopped(early.why), more_time(early.why))
         self._state.list_minimizers(self._listed(), self._cause)
 
     def _consider(self, point: Incumbent) -> None:
@@ -135,7 +121,7 @@ class Minimizers:
         known = len(sieve.roots)
         sieve.sift(SIEVE_SHARE * SHORTEST_SLICE)
         for box in () if sieve.is_finished else sieve.roots[known:]:
-            self._incumbents.offer(_simplest(box))
+            self._incumbents.offer(simplest_point(box))
         return sieve.is_finished
 
     def _cover(self) -> None:
@@ -180,7 +166,7 @@ class Minimizers:
         if tree.is_crowded or len(tree.clusters) > MOST_LISTED:
             self._cause = FLAT if tree.is_crowded else TOO_MANY
         elif tree.far or tree.is_open:
-            self._cause = NO_BOX
+            self._cause = advised(UNBOUNDED_REGION, self._context.adviser().bounds())
         for box in () if tree.is_crowded else tree.clusters[:MOST_LISTED]:
             self._clusters.append(self._cluster(box, self._incumbents.points))
 
@@ -203,7 +189,7 @@ class Minimizers:
         box, point, level = cluster.box, cluster.point, self.level
         if point is not None and not box.sum(axis=0)[self._measured].any():
             return [Cluster(box, point, level, True)] * (self._incumbents.exact_value(point) <= level)
-        lens = magnified(self._stated, box, _simplest(box), level)
+        lens = magnified(self._stated, box, simplest_point(box), level)
         boxes = self._within(lens, box, COARSE)
         if boxes is None and self._size(box) > self._blur:
             boxes = self._within(lens, box, FINE)
@@ -242,7 +228,7 @@ class Minimizers:
 
     def _cluster(self, box: Floats, known: list[Incumbent]) -> Cluster:
         """With the first of its points that is as good as the best: a known one, or one polished from it."""
-        value, simplest = self._incumbents.exact_value, _simplest(box)
+        value, simplest = self._incumbents.exact_value, simplest_point(box)
         middle = np.where(np.isfinite(box).all(axis=0), (box[0] - box[1]) / 2, simplest)
         points = [point for point in known if self._holds(box, point.x)]
         for x in (simplest, middle):
@@ -293,13 +279,3 @@ def _loosened(system: System) -> System:
     for ends, rounded, outward in ((lower, system.exact_lower, -np.inf), (upper, system.exact_upper, np.inf)):
         ends[list(rounded)] = np.nextafter(ends[list(rounded)], outward)
     return without_semicontinuity(replace(system, lower=lower, upper=upper))
-
-
-def _simplest(box: Floats) -> Floats:
-    """The point of the box with the fewest digits, which is exact where the minimizer is a short decimal."""
-    point = np.clip(0.0, box[0], -box[1])
-    for v, (low, high) in enumerate(zip(box[0].tolist(), (-box[1]).tolist(), strict=True)):
-        if point[v] and np.isfinite(high - low):
-            roundings = (float(f"{(low + high) / 2:.{digits}e}") for digits in range(17))
-            point[v] = next((x for x in roundings if low <= x <= high), low)
-    return point + 0.0

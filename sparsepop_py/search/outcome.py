@@ -17,7 +17,7 @@ from sparsepop_py.search.advice import ASK_FOR_PROOF
 from sparsepop_py.search.formulations import chosen, described
 from sparsepop_py.search.solved import SolvedRelaxation
 from sparsepop_py.search.state import Snapshot, Step, goal_for, relative_gap
-from sparsepop_py.search.verifier import NOT_SOUGHT
+from sparsepop_py.search.verifier import NOT_FOUND, NOT_SOUGHT
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats
 from sparsepop_py.support.errors import CertificateError
@@ -117,7 +117,7 @@ class Outcome:
                 tries = math.inf if wanted else 2 + POINT_WORK / work
                 self._true_point = proved_point(self.problem, x, tries)
         except (CertificateError, run.Stopped) as cause:
-            self._point_unproved = f"no proof was found: {cause}"
+            self._point_unproved = f"{NOT_FOUND}: {cause}"
         self._keep(self.certificate)
 
     def _keep(self, certificate: Certificate | None) -> None:

@@ -29,6 +29,7 @@ from sparsepop_py.relaxation.functional import moments_of
 from sparsepop_py.relaxation.generators import Atom
 from sparsepop_py.relaxation.level import Graph, Level, Patches
 from sparsepop_py.relaxation.patches import degree_weights
+from sparsepop_py.search.overflow import overflow_explained
 from sparsepop_py.search.solved import SolvedRelaxation
 from sparsepop_py.support import costs
 from sparsepop_py.support.arrays import Bools, Floats, sum_by
@@ -86,7 +87,8 @@ class Patched:
         sets = sets.without_nested()
         is_whole = sum_by(sets.owners, self._weights[sets.members] == 1, len(sets)) <= WHOLE
         level = Level(2 if len(sets) else 1, patches=Patches(sets, is_whole, choice.pressed, self._weights))
-        return build(self.framed, self._cliques.holding(sets), level, self.framed.from_original(x))
+        with overflow_explained():
+            return build(self.framed, self._cliques.holding(sets), level, self.framed.from_original(x))
 
     def judged(
         self, choice: Choice, solved: SolvedRelaxation, x: Floats

@@ -29,8 +29,10 @@ from sparsepop_py.recovery.moments import Moments
 from sparsepop_py.relaxation.build import Framed, MomentRelaxation, build
 from sparsepop_py.relaxation.level import Strength
 from sparsepop_py.relaxation.options import RelaxationOptions
+from sparsepop_py.search.advice import without_advice
 from sparsepop_py.search.hierarchy import Candidate, Hierarchy
 from sparsepop_py.search.options import SolveOptions
+from sparsepop_py.search.overflow import overflow_explained
 from sparsepop_py.search.presolved import Presolved
 from sparsepop_py.search.solved import SolvedRelaxation, solve_relaxation
 from sparsepop_py.support import run
@@ -52,10 +54,7 @@ FAR = 300.0
 """A bound is far if it lies so many times a variable's size away from it."""
 Suspicion = Infeasible | SolvedRelaxation
 """A sign of infeasibility: what presolve met, or a relaxation that ended with a ray."""
-_NO_ROOM = (
-    "the rounding errors could be absorbed neither over a box nor in the Gram matrices; "
-    "try bounds on all the variables, or another order"
-)
+_NO_ROOM = "neither the bounds on the variables nor the Gram matrices could absorb the rounding errors"
 
 
 class Proofs:
@@ -113,7 +112,7 @@ class Proofs:
                     break
                 yield
         except (run.Stopped, CertificateError, Infeasible, TooLargeError) as stop:
-            cause = str(stop)
+            cause = without_advice(str(stop))
         if best is None:
             raise CertificateError(cause)
         return best
@@ -231,6 +230,7 @@ def _without_far_bounds(box: Box, x: Floats | None) -> Box | None:
     return Box(loose := replace(stated, lower=lower, upper=upper, exact_lower={}, exact_upper={}), loose)
 
 
+@overflow_explained()
 def _widened(relaxation: MomentRelaxation) -> MomentRelaxation:
     """The relaxation in the frame of the whole problem. A close-up omits far bounds."""
     wide = relaxation.framed.wide

@@ -12,7 +12,6 @@ import numpy as np
 
 from sparsepop_py.conic.ipm.schur.analysis import Analyses
 from sparsepop_py.conic.ipm.settings import Settings
-from sparsepop_py.conic.ipm.threads import numerics
 from sparsepop_py.conic.solution import Answer
 from sparsepop_py.polynomial.table import Table
 from sparsepop_py.presolve.box import Box
@@ -20,11 +19,11 @@ from sparsepop_py.presolve.extremes import push_ends
 from sparsepop_py.relaxation.build import MomentRelaxation
 from sparsepop_py.relaxation.ranges import Relaxed, below_cutoff, with_objective
 from sparsepop_py.search.options import SolveOptions
+from sparsepop_py.search.overflow import overflow_explained
 from sparsepop_py.search.solved import SolvedRelaxation, solve_relaxation
-from sparsepop_py.search.tree.sharing import Sharing
+from sparsepop_py.search.tree.sharing import Sharing, as_worker
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats, Ints
-from sparsepop_py.support.parallel import on_one_thread
 from sparsepop_py.support.steps import Steps, finish
 
 TOLERANCE, MARGIN, LEAST_GAIN, NEAR_END = 1e-4, 1e-6, 1e-3, 0.02
@@ -112,7 +111,7 @@ def pushed(task: bytes, seconds: float) -> tuple[list[Push], float]:
     """What a worker finds, and its work. A task comes as bytes, so that a thread changes only its own
     copy."""
     ranging, variables = pickle.loads(task)
-    with on_one_thread(), run.running(seconds, run.Progress()), numerics():
+    with as_worker(seconds):
         with suppress(run.Stopped):
             finish(ranging.pushes(variables, found := list[Push]()))
         return found, run.current().work
@@ -157,7 +156,8 @@ def tightened(
     built, framed, cutoff = last.relaxation, last.relaxation.framed, box.cutoff
     assert cutoff is not None
     near, ends = framed.from_original(point), np.array([box.system.lower, -box.system.upper])
-    relaxation = below_cutoff(framed, built.cliques, built.level, cutoff, near, for_variables=enclosing)
+    with overflow_explained():
+        relaxation = below_cutoff(framed, built.cliques, built.level, cutoff, near, for_variables=enclosing)
     ranging, found = _Ranging(relaxation, box, ends, options, point, replayable, enclosing), list[Push]()
     variables, reasons = framed.reduction.kept[chosen], list[Relaxed]()
     if sharing is None or options.solver != "builtin":

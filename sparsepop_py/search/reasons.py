@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from sparsepop_py.search.advice import OUT_OF_TIME, Adviser, advised, more_time, without_advice
+from sparsepop_py.search.overflow import OVERFLOW
 from sparsepop_py.search.state import NEAR_POLE, SearchState, relative_gap
 from sparsepop_py.support.run import Stop
 
@@ -34,7 +35,7 @@ def reason(state: SearchState, stop: Stop, adviser: Adviser) -> str:
     text = "; ".join(filter(None, [why_stopped(stop), said, finding]))
     if stop is Stop.INTERRUPTED:
         return text
-    return advised(text, more_time(stop), *remedies)
+    return advised(text, more_time(stop) * (finding != OVERFLOW), *remedies)
 
 
 def _diagnosis(state: SearchState, stop: Stop, adviser: Adviser) -> tuple[str, tuple[str, ...]]:
@@ -43,6 +44,8 @@ def _diagnosis(state: SearchState, stop: Stop, adviser: Adviser) -> tuple[str, t
     stronger = () if stop in OUT_OF_TIME else _stronger(adviser)
     if state.suspicion and state.point is None:
         return state.suspicion, (adviser.bounds(), *stronger)
+    if state.obstacle == OVERFLOW and not state.best:
+        return OVERFLOW, (adviser.bounds(), adviser.presolve(), adviser.rescaling())
     if state.obstacle and not has_bound:
         return without_advice(state.obstacle), (*adviser.smaller_relaxation(), adviser.bounds())
     if last is not None and last.withheld and not has_bound:

@@ -132,11 +132,12 @@ def _first_frame(context: Context, candidate: Candidate) -> Framed | None:
 
 def _may_centre_terms(context: Context, candidate: Candidate) -> bool:
     """A shift fills in terms, and so makes term sparsity dearer, but also stronger and far more accurate. It
-    is kept for a gap that is nearly closed, and is not made where the user chose the blocks."""
+    is kept for a gap that is nearly closed, or that only a lack of accuracy may hold open. It is not made
+    where the user chose the blocks."""
     state, last = context.state, context.state.last
     if not candidate.level.term_sparsity or context.choices.term_sparsity or last is None or state.closed():
         return False
-    is_near = state.value - last.bound.estimate <= NEARLY_CLOSED * state.size
+    is_near = state.value - last.bound.estimate <= NEARLY_CLOSED * state.size or _lacks_accuracy(context)
     return is_near and state.point is not None and CENTRED_COST * last.work < context.budget
 
 

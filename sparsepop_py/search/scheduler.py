@@ -19,7 +19,7 @@ from sparsepop_py.support import run
 
 LEAST_SHARE = 0.05
 """However poor its forecast, a strategy gets this much work for each unit of the leader's."""
-SET_ASIDE, SLIGHT = 0.1, "its price is slight beside the work so far"
+SET_ASIDE, SLIGHT = 0.1, "it is cheap beside the work so far"
 """This share of all work may go to steps out of turn, and the log gives this reason for them."""
 SHORTEST_SLICE, SLICE_GROWTH = 0.1, 0.25
 """A turn is at least so much work, and this share of the strategy's work so far. So slices double every
@@ -78,7 +78,7 @@ class Scheduler:
             with run.phase(strategy.name), meter.running():
                 offer = strategy.offer()
             if offer is not None and offer.forecast == 0:
-                return Turn(strategy, offer, "it comes before all else")
+                return Turn(strategy, offer, "it has priority")
             offers |= {} if offer is None else {strategy: offer}
         return (self._slight(offers) or self._by_shares(offers)) if offers else None
 
@@ -94,8 +94,11 @@ class Scheduler:
         ratios = {strategy: best / o.forecast if o.forecast > best else 1 for strategy, o in offers.items()}
         shares = {strategy: max(LEAST_SHARE, ratio**2) for strategy, ratio in ratios.items()}
         chosen = min(offers, key=lambda s: (self.meters[s].work + offers[s].price) / shares[s])
-        why = "it has the best forecast" if shares[chosen] == 1 else f"its share is {shares[chosen]:.0%}"
-        return Turn(chosen, offers[chosen], why if len(offers) > 1 else "nothing else is on offer")
+        behind = f"it is due {shares[chosen]:.0%} as much work as the most promising strategy"
+        why = "it is predicted to close the gap soonest" if shares[chosen] == 1 else behind
+        return Turn(
+            chosen, offers[chosen], why if len(offers) > 1 else "no other strategy has a step to take"
+        )
 
     def advance(self, turn: Turn) -> None:
         before = (meter := self.meters[turn.strategy]).work

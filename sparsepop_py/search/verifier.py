@@ -47,7 +47,8 @@ CURVE_STARTS = 3
 GLANCE, LONG_LOOK = 10_000, 300_000
 """The terms that a search for a curve may evaluate: before any relaxation, and when there is no bound."""
 TOO_COSTLY = f"a proof was predicted to take longer than the solve. {ASK_FOR_PROOF}"
-NOT_SOUGHT, NO_RECORD = "no proof was sought", "the tree kept no record from which to make a proof"
+NOT_SOUGHT, NOT_FOUND = "no proof was sought", "no proof was found"
+NO_RECORD = "the tree kept no record from which to make a proof"
 SUSPECTED = "the problem may be infeasible, but that could not be proved (in floating point, {})"
 LAST_LOOK = 0.2
 """A bound that is not rigorous is challenged until so many seconds after the time limit."""
@@ -197,7 +198,7 @@ class Verifier:
         try:
             self.state.adopt(self.proofs.by_cases(cases), None)
         except CertificateError as cause:
-            self.state.note(unproved=f"no proof was found: {cause}")
+            self.state.note(unproved=f"{NOT_FOUND}: {cause}")
 
     def challenge(self) -> None:
         """Look at other scales for points that refute a bound that is not rigorous, or close the gap."""
@@ -221,4 +222,4 @@ class Verifier:
             tries = self.proofs.bound(own, goal, self.state.point, budget, others)
             self.state.adopt((yield from inside(without_collection, tries)), own)
         except CertificateError as cause:
-            self.state.note(unproved=f"no proof was found: {cause}")
+            self.state.note(unproved=f"{NOT_FOUND}: {cause}")

@@ -58,7 +58,7 @@ class SingleRelaxation:
         self._presolved = Presolved(self._model, self._choices, self._box)
         hierarchy = Hierarchy(self._presolved)
         first = hierarchy.first(SECONDS)
-        with Adviser(self._model, self._choices, SolveOptions(), searched=False).on_memory():
+        with Adviser(self._model, self._choices, SolveOptions(), self._box, searched=False).on_size():
             require_memory(first.cost.building, f"the relaxation of order {first.level.order} is too large")
             self._built = hierarchy.built(first, None)
 
@@ -110,5 +110,5 @@ def concluded(model: Formulation, exported: Exported, options: SolveOptions, sol
     def adviser() -> Adviser:
         return Adviser(model, exported.choices, options, exported.box, verifier.state.last, searched=False)
 
-    with adviser().on_memory():
+    with adviser().on_size():
         return conclude(lambda: verifier, work, adviser)

@@ -160,7 +160,7 @@ def test_a_further_solve_of_ours_is_owned_up_to(tmp_path):
     result = spop.solve(problem, solution=printed("csdp", written), gap=1e-4, prove=False)
     assert result.status == "optimal" and -1e-4 < result.bound <= 0 and len(result.notes) == 1
     result = spop.solve(problem, solution=written.solution_file, gap=1e-4, prove=True)
-    assert result.proved and "further solve of ours" in result.notes[-1]
+    assert result.proved and "further solve by the built-in solver" in result.notes[-1]
 
 
 def test_four_digits_still_give_a_close_bound(tmp_path):

@@ -27,11 +27,11 @@ def least_penalty(n):
 @pytest.mark.parametrize(
     ("make", "minimum", "note"),
     [
-        (lambda: penalty(200), -0.4704903, "long linear form, 1 in all"),
+        (lambda: penalty(200), -0.4704903, "long linear form (1 in all)"),
         (lambda: rosenbrock(200), 96.26004, "residual"),
         (lambda: chain(np.cumsum(x)), -21.026502, "variables were changed"),
-        (lambda: chain(x - 2 * x.sum() / 24), -21.026502, "the place of 24"),
-        (lambda: two_forms(300), 140.571064, "a variable of its own"),
+        (lambda: chain(x - 2 * x.sum() / 24), -21.026502, "replaced 24"),
+        (lambda: two_forms(300), 140.571064, "an auxiliary variable"),
     ],
 )
 def test_hidden_sparsity_is_used_and_proved(make, minimum, note):

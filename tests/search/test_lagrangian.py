@@ -149,7 +149,7 @@ def test_active_bounds_and_a_variable_that_names_the_objective():
     [
         ((-1, 0), "the start is a global optimum, to within the gap"),
         ((-0.9, 0.2), "the start leads to the global optimum by local search"),
-        ((1, 0), "the start is not global: it leads to the value -1"),
+        ((1, 0), "the start is not global: a local search from it ends at the value -1"),
     ],
 )
 def test_the_notes_say_whether_the_start_is_global(start, note):

@@ -88,7 +88,7 @@ def test_a_list_that_a_cap_has_cut(monkeypatch):
     problem = spop.Problem("a^2 + b^2 + c^2", subject_to=["a^2 == 1", "b^2 == 1", "c^2 == 1"])
     monkeypatch.setattr("sparsepop_py.search.minimizers.MOST_LISTED", 5)
     says_everywhere(spop.solve(problem, all_minimizers=True), "the search stops at")
-    for module in ("recovery.incumbents", "search.outcome"):
+    for module in ("recovery.incumbents", "search.ending"):
         monkeypatch.setattr(f"sparsepop_py.{module}.MOST_MINIMIZERS", 2)
     says_everywhere(spop.solve(problem), "cut at 2 points")
 

@@ -74,7 +74,7 @@ def test_no_wrong_forecast_costs_more_than_a_constant_factor(seed):
 
 def test_a_right_forecast_costs_little():
     work, reasons = race(Runner(1e6, 1e6), Runner(100, 100), Runner(1e6, math.inf))
-    assert 100 < work < 130 and "it has the best forecast" in reasons
+    assert 100 < work < 130 and "it is predicted to close the gap soonest" in reasons
 
 
 def test_a_boaster_does_not_starve_the_others():
@@ -121,7 +121,7 @@ def test_endless_cheap_steps_take_only_what_is_set_aside():
 
 def test_a_step_that_must_come_first_does():
     urgent, other = Runner(50, 0), Runner(1, 1e-9)
-    assert set(race(other, urgent)[1]) == {"it comes before all else"} and other.work == 0
+    assert set(race(other, urgent)[1]) == {"it has priority"} and other.work == 0
 
 
 def test_nothing_is_chosen_when_nothing_is_offered():
@@ -190,7 +190,7 @@ def test_the_log_ends_with_the_status_and_timings_that_add_up(name, capsys):
     problem, options = RUNS[name]()
     result, (out, err) = spop.solve(problem, log=True, **options), capsys.readouterr()
     assert not out and f"{result.status}: " in err and err.splitlines()[-1].startswith("in all")
-    assert (name == "no time") != (", since it comes before all else; took" in err)
+    assert (name == "no time") != (", since it has priority; took" in err)
     assert sum(result.timings.values()) == pytest.approx(result.seconds) and min(result.timings.values()) > 0
     assert result.to_dict()["timings"] == result.timings and ("LP tree" in err) >= (name == "a tree")
     spop.solve(problem, **options)

@@ -52,7 +52,7 @@ class BetterPoints(Strategy):
             return None
         rations.earn(self.name, self._new_work())
         is_due = self._counted > 0 and rations.is_due(self.name) and self.suits(context.presolved)
-        return Offer("the tries that it has earned", 0.0, 0.0) if is_due else None
+        return Offer("further tries for a better point", 0.0, 0.0) if is_due else None
 
     def _new_work(self) -> float:
         """That on bounds since the last call."""

@@ -44,14 +44,18 @@ class Boxing(Jobs):
         price = (is_open.sum() + 1) * (last.work + 2 * identity_work(last.relaxation))
         if not is_open.any() or price > BUDGET_SHARE * self.context.budget:
             return None
-        offer = Offer(f"a box over {candidate}", price, (self.spent + price) * 2**self._failures / CHANCE)
+        offer = Offer(
+            f"derive the missing bounds, at {candidate}",
+            price,
+            (self.spent + price) * 2**self._failures / CHANCE,
+        )
         return offer, self._enclose(candidate, last, np.flatnonzero(is_open.any(axis=0)))
 
     def _enclose(self, candidate: Candidate, last: SolvedRelaxation, variables: Ints) -> Steps[None]:
         context, state, old = self.context, self.state, self.context.presolved.box
         assert state.point is not None
         self._order, self._failures = last.relaxation.level.order, self._failures + 1
-        run.stage("seeking a box")
+        run.stage("deriving bounds on the variables")
         box = yield from tightened(old, last, variables, context.options, state.point, True, enclosing=True)
         with suppress(Infeasible):
             box = context.verifier.proofs.prover.confirmed(box).tightened(box.cutoff)

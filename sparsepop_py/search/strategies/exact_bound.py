@@ -25,12 +25,12 @@ class ExactBound(Jobs):
             return None
         seems_exact = state.value - last.bound.estimate <= allowed + DOUBTS * last.bound.doubt
         if seems_exact and verifier.may_try_ranges:
-            return Offer("the last relaxation, by the squares as typed", 0.0, 0.0), self._by_ranges()
+            return Offer("from the squares as you wrote them", 0.0, 0.0), self._by_ranges()
         if not verifier.may_rescue(last):
             return None
         price, short = verifier.proofs.work(last), state.value - last.bound.estimate - last.bound.doubt
         forecast = price / (CHANCE_IF_EXACT if short <= allowed else CHANCE)
-        return Offer("the last relaxation, exactly", price, forecast), verifier.rescue(last)
+        return Offer("from the last relaxation, in exact arithmetic", price, forecast), verifier.rescue(last)
 
     def _by_ranges(self) -> Steps[None]:
         """The relaxation seems to reach the floor of the typed terms, which are then its exact dual point."""

@@ -24,7 +24,8 @@ from sparsepop_py.support.errors import CertificateError
 from sparsepop_py.support.memory import without_collection
 from sparsepop_py.support.steps import Steps
 
-CONVEX, LOW_RANK = "the Lagrangian at the best point, which is convex", "a convex Lagrangian in low rank"
+CONVEX = "the Lagrangian at the best point, which is convex"
+LOW_RANK = "a convex Lagrangian, with multipliers from a low-rank solution"
 CURVED = "the Lagrangian at the best point, made convex by its multipliers"
 WIDENING, WIDEST_GAP = 10.0, 10.0
 """The gap that pays for the missing curvature grows by this factor, up to the second number."""
@@ -43,6 +44,8 @@ class ConvexLagrangian(Jobs):
 
     name, _tried, _tries, _may_climb = "convex Lagrangian", math.inf, 0, True
     _failed: tuple[Lagrangian, Floats] | None = None
+    _has_stated_bounds = True
+    """whether the latest Lagrangian uses no derived bound"""
 
     def propose(self) -> tuple[Offer, Steps[None]] | None:
         context, state, system = self.context, self.state, self.state.model.system
@@ -60,7 +63,7 @@ class ConvexLagrangian(Jobs):
         if self._may_climb and is_round and not weights[lagrangian.split :].any():
             price *= LOW_RANK_PRICE
             return Offer("a higher rank", price, price / LOW_RANK_CHANCE), self._in_low_rank(*self._failed)
-        offer = Offer("with the curvature that it lacks", 2 * price, math.inf)
+        offer = Offer("make it convex, at the cost of a gap", 2 * price, math.inf)
         return (
             None if state.by_shape or state.bound > -math.inf else (offer, self._made_convex(*self._failed))
         )
@@ -71,7 +74,9 @@ class ConvexLagrangian(Jobs):
         self._tried, self._tries, self._failed = state.value, self._tries + 1, None
         run.stage("factoring the Lagrangian")
         costs.LAGRANGIAN.spend(terms=system.term_count / 2)
-        lagrangian = Lagrangian(system, state.point, *self._bounds())
+        bounds = self._bounds()
+        self._has_stated_bounds = np.array_equal(bounds, [system.lower, system.upper])
+        lagrangian = Lagrangian(system, state.point, *bounds)
         found = lagrangian.multipliers(weights := lagrangian.fitted(), state.gap * state.size)
         # The moments of a small problem would show its other minimizers.
         if found is not None and (context.shape_comes_first or state.steps or lagrangian.is_strict(found)):
@@ -121,9 +126,8 @@ class ConvexLagrangian(Jobs):
             return
         run.stage("certifying")
         steps = lagrangian_steps(model.system, lagrangian, found, value := exact(bound))
-        is_stated = np.array_equal(self._bounds(), [model.system.lower, model.system.upper])
         with suppress(CertificateError), without_collection(), run.phase("proof of the bound"):
-            if is_stated:
+            if self._has_stated_bounds:
                 text = "".join(document(model.problem, heading(model), steps, value))
             else:
                 verifier.proofs.prover.confirmed(self.context.presolved.box)

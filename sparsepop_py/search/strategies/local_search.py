@@ -38,8 +38,8 @@ class LocalSearch(Jobs):
 
     def propose(self) -> tuple[Offer, Steps[None]] | None:
         if self._is_first:
-            return Offer("presolve and the first starts", 0.0, 0.0), self._begin()
-        offer = Offer("a random start", self.state.local.rations.start_work or FIRST_PRICE, math.inf)
+            return Offer("presolve and the first starting points", 0.0, 0.0), self._begin()
+        offer = Offer("a random starting point", self.state.local.rations.start_work or FIRST_PRICE, math.inf)
         return (offer, self._guess()) if self.state.local.has_guesses else None
 
     def _begin(self) -> Steps[None]:
@@ -77,7 +77,9 @@ class FirstCut(Jobs):
     def propose(self) -> tuple[Offer, Steps[None]] | None:
         waits = self.context.tree_comes_first and not self.state.local.has_guessed
         return (
-            None if self._is_done or waits else (Offer("the box below the best value", 0.0, 0.0), self._cut())
+            None
+            if self._is_done or waits
+            else (Offer("tighten the bounds by the best value", 0.0, 0.0), self._cut())
         )
 
     def _cut(self) -> Steps[None]:

@@ -103,7 +103,7 @@ class IndependentParts(Jobs):
             return
         with suppress(CertificateError), without_collection():
             found = parts.certificate([proof for _, proof in sorted(proofs)])
-            self.context.verifier.take(found, "its independent parts, each solved apart")
+            self.context.verifier.take(found, "the problem's independent parts, each solved separately")
 
     def _follow(self, parts: Parts, kind: int, search: PartSearch, turns: int | None = None) -> Steps[None]:
         """Raises Decided if the part is infeasible. One that is unbounded says nothing until the others have
@@ -117,7 +117,7 @@ class IndependentParts(Jobs):
             with suppress(CertificateError):
                 if verdict.certificate is not None:
                     found = parts.infeasibility(kind, verdict.certificate)
-                    raise Decided(f"in one of its independent parts, {verdict}", found) from None
+                    raise Decided(f"in one of the problem's independent parts, {verdict}", found) from None
 
     def _start(self, variables: np.ndarray) -> Floats | None:
         known = self.context.options.start if self.state.point is None else self.state.point

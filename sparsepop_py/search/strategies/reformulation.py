@@ -36,7 +36,7 @@ class Reformulation(Strategy):
         if self._is_done or self._context.budget <= 0:
             return None
         if self._wait:
-            return Offer("the squares multiplied out", self._wait, 2 * self._wait)
+            return Offer("expand the squares", self._wait, 2 * self._wait)
         state, system = self._context.state, self._expansion.system
         price = PRICE + PRICE_PER_TERM * system.term_count
         # Multiplied out, squares of quotients have no bound near a pole, and a zero sum may be hard to prove.
@@ -45,7 +45,7 @@ class Reformulation(Strategy):
         problem = self._expansion.problem
         adds_squares = not problem.maximize and (problem.graph.tables[0].coefficients >= 0).all()
         likely = has_failed or self._is_costly or (adds_squares and abs(state.value) <= state.gap)
-        offer = Offer("the residuals as variables", price, 0 if needed else price if likely else math.inf)
+        offer = Offer("make each residual a variable", price, 0 if needed else price if likely else math.inf)
         return offer if needed or likely or price < self._context.budget / 2 else None
 
     @cached_property

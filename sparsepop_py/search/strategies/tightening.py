@@ -49,7 +49,7 @@ class Tightening(Jobs):
         chosen = np.argsort(-spread, kind="stable")[: int(np.clip(BUDGET_SHARE * budget / each, 0, count))]
         if len(chosen) <= LEAST_PART * count:
             return None
-        price, step = (len(chosen) + 1) * each, f"{len(chosen):,} variables over {root[0]}"
+        price, step = (len(chosen) + 1) * each, f"{len(chosen):,} variables, at {root[0]}"
         forecast = (self.spent + price) / (CHANCE * self.context.chance())
         return Offer(step, price, forecast), self._round(*root, chosen)
 

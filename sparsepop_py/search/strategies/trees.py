@@ -76,7 +76,7 @@ class TreeGrowth(Strategy):
         tree = planted.tree
         if not tree.is_open or tree.is_blind:
             return None
-        return Offer(f"{len(tree.left):,} of its nodes open", 0.0, self._forecast(planted))
+        return Offer(f"go on with {len(tree.left):,} open nodes", 0.0, self._forecast(planted))
 
     def _forecast(self, planted: Planted) -> float:
         """From the pace at which it has lately ruled out parts of the box, or else narrowed the gap."""
@@ -147,9 +147,9 @@ class LinearTree(TreeGrowth):
         price = FIRST_LOOK + costs.LIFTING.seconds(terms=system.term_count)
         small = system.term_count <= FEW_TERMS
         if small and (has_open_pole(system, self.state.incumbents.widths) or kinks(system)):
-            return Offer("the root, to split on signs", price, 0.0)
+            return Offer("the root node, to branch on signs", price, 0.0)
         lag = self.context.lag(-math.inf) ** 2 if self.context.presolved.box.system.is_free else 1
-        return Offer("the root", price, LP_FORECAST * lag * price / FIRST_LOOK / self.context.handicap)
+        return Offer("the root node", price, LP_FORECAST * lag * price / FIRST_LOOK / self.context.handicap)
 
     def relaxer(self, box: Box) -> tuple[Relaxer, Box]:
         graph = self.state.model.lifted.graph
@@ -166,7 +166,7 @@ class SemidefiniteTree(TreeGrowth):
             return None
         lag = self.context.lag(self.state.relaxed_bound) if self.state.steps else UNKNOWN_LAG
         handicap = self.context.handicap
-        return Offer("the root", FIRST_LOOK * math.sqrt(handicap), SDP_FORECAST * lag * handicap)
+        return Offer("the root node", FIRST_LOOK * math.sqrt(handicap), SDP_FORECAST * lag * handicap)
 
     def relaxer(self, box: Box) -> tuple[Relaxer, Box]:
         return SemidefiniteRelaxer(Lifting(box.system, all_pairs=True, further=self._ordered())), box
@@ -185,7 +185,7 @@ class MomentTree(TreeGrowth):
             return None
         is_stronger, each = planted is None or (root[1].value or 0.0) > planted.bound, root[1].work
         forecast = MOMENT_NODES * each / self.context.chance()
-        return Offer(f"the root, at {root[0]}", 2 * each, forecast) if is_stronger else None
+        return Offer(f"the root node, at {root[0]}", 2 * each, forecast) if is_stronger else None
 
     def relaxer(self, box: Box) -> tuple[Relaxer, Box]:
         context, root = self.context, self.state.root

@@ -79,7 +79,7 @@ class MomentRelaxer(Relaxer):
         hierarchy = Hierarchy(presolved)
         candidate = hierarchy.again(self._candidate)
         if candidate.cost.seconds > GROWTH * self._candidate.cost.seconds:
-            raise TooLargeError("a node's relaxation is far larger than the root's")
+            raise TooLargeError("the relaxation of a node is far larger than that of the root")
         settings = Settings(tolerance=ACCURACY * self._options.gap)
         return solve_relaxation(hierarchy.built(candidate, None), box, self._options, settings)
 

@@ -9,8 +9,8 @@ from __future__ import annotations
 import heapq
 import math
 import pickle
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from itertools import filterfalse
@@ -53,9 +53,16 @@ class Report(NamedTuple):
     costs: PseudoCosts
 
 
+@contextmanager
+def as_worker(seconds: float) -> Iterator[None]:
+    """Set up a worker for one task: a run of its own, on one thread."""
+    with on_one_thread(), run.running(seconds, run.Progress()), numerics():
+        yield
+
+
 def explore(task: bytes, seconds: float) -> Report:
     """A task comes as bytes, so that a worker that is a thread changes only its own copy."""
-    with on_one_thread(), run.running(seconds, run.Progress()), numerics():
+    with as_worker(seconds):
         return _grown(*pickle.loads(task))
 
 
