@@ -89,7 +89,7 @@ def test_forms_are_recovered_from_an_expansion_and_the_checker_replays_that(tmp_
     document = json.loads(result.certificate.text)
     document["rewriting"]["forms"][0][0][1] = "2"
     (tmp_path / "false.cert").write_text(json.dumps(document))
-    with pytest.raises(spop.CertificateError, match="rewritten row differs"):
+    with pytest.raises(spop.CertificateError, match="does not expand to the stated one"):
         spop.verify(problem, tmp_path / "false.cert")
 
 

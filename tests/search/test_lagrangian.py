@@ -222,7 +222,7 @@ def test_a_rotation_matrix_is_proved_although_its_rows_are_stated_twice():
     (k, _), *others = document["point"]["repeats"]
     for wrong in ([k, 0], [k, k]):
         document["point"]["repeats"] = [wrong, *others]
-        with pytest.raises(spop.CertificateError, match="does not repeat"):
+        with pytest.raises(spop.CertificateError, match="is not a copy of an active one"):
             spop.Certificate(problem, json.dumps(document))
 
 
