@@ -1,8 +1,8 @@
 """Permutations of the variables that leave a problem unchanged, and the order that they allow.
 
-Variables get colours that no symmetry can change, and these are refined by the rows that hold them. Then one
-variable after another is singled out, in the natural order, which gives a chain of stabilizers. Colours are
-hashes and only suggest a permutation. The checker's own rule decides, so it accepts each fact that is found.
+One variable after another is singled out, in the natural order, and the colours of `colouring.py` are refined
+after each. This gives a chain of stabilizers. Colours are hashes and only suggest a permutation. The
+checker's own rule decides, so the checker accepts each fact that is found.
 """
 
 from __future__ import annotations
@@ -15,21 +15,17 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sparsepop_py.checker.algebra import Algebra
 from sparsepop_py.checker.expansion import Rows
 from sparsepop_py.checker.facts import Stated
 from sparsepop_py.checker.symmetry import Symmetries
-from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.system import System
-from sparsepop_py.polynomial.table import Table
+from sparsepop_py.presolve.colouring import Colouring, Colours, mixed
 from sparsepop_py.support import costs, run
-from sparsepop_py.support.arrays import Bools, Floats, Ints, owners
+from sparsepop_py.support.arrays import Bools, Ints
 from sparsepop_py.support.errors import CertificateError
-
-Colours = NDArray[np.uint64]
 
 FIRST_WORK, WORK_PER_LEADER, MOST_WORK = 0.2, 0.04, 2.0
 """The search may take the first of these in seconds of work, and earns the second for each variable that it
@@ -42,8 +38,6 @@ MOST_ORDERINGS = 128
 """A tree could not finish on more symmetric parts than this, in order or not."""
 MOST_MISSES = 8
 """The search for one permutation is given up after so many dead ends."""
-SIGNED = ("value", "reciprocal")
-"""The hidden variables that a symmetry may take to the negative of another, as it does x - y."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,94 +103,10 @@ class _Meter(Algebra):
         self.work += costs.EXACT_ARITHMETIC.seconds(units=units)
 
 
-def _mixed(values: Any) -> Colours:
-    """The finalizer of SplitMix64. Sums of such values hash multisets."""
-    z = np.asarray(values).astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
-    z = (z ^ z >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ z >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-    return z ^ z >> np.uint64(31)
-
-
-def _bits(values: Floats) -> Colours:
-    return _mixed((values + 0.0).view(np.uint64))
-
-
-def _sums(places: Ints, values: Colours, size: int) -> Colours:
-    total = np.zeros(size, dtype=np.uint64)
-    np.add.at(total, places, values)
-    return total
-
-
-def _stated_tables(system: System) -> list[Table]:
-    if system.definitions is None or system.typed is None:
-        return list(system.tables)
-    pairs = zip(system.tables, system.typed.tables, strict=True)
-    return [own.take(np.arange(typed.size)) for own, typed in pairs]
-
-
-class _Colouring:
-    """The nodes are the variables, then the cones and matrices, and last the whole problem. Each row belongs
-    to a node: an argument to its hidden variable, and a scalar constraint to the last one."""
-
-    def __init__(self, system: System, meter: _Meter) -> None:
-        self._meter, graph = meter, system.definitions or Graph(system.size)
-        table = Table.stack([*(tables := _stated_tables(system)), *(own.arguments for own in graph.layers)])
-        meter.count(costs.COLOURING, terms=len(table.rows))
-        self.size = system.size + len(system.cone_sizes) + len(system.matrix_sides) + 1
-        self._owners, kinds, has_sign = self._describe_rows(system, tables, graph)
-        self._kinds, self._rows = _mixed(kinds), table.rows
-        self._terms, places = np.nonzero(table.monomials != mono.ONE)
-        self._factors = table.monomials[self._terms, places]
-        # In single precision, so that the roundings of a row and of its multiple seldom differ.
-        shares = np.abs(table.coefficients) / table.largest(table.coefficients)[table.rows]
-        self._sizes = _bits(shares.astype(np.float32).astype(float))
-        signs = np.sign(table.coefficients).astype(np.int64)
-        for layer in (own for own in graph.layers if own.function.name in SIGNED):
-            signs[self._terms[np.isin(self._factors, layer.nodes)]] = 0
-        self._signs, self._offsets = signs.astype(np.uint64), self._kinds * has_sign
-        self.first = self._first_colours(system, graph.variables)
-
-    def _describe_rows(self, system: System, tables: list[Table], graph: Graph) -> tuple[Ints, Ints, Bools]:
-        """For each row: its node, its kind, and whether its negative is another constraint."""
-        counts, cones = np.array([table.size for table in tables[:3]]), system.size + len(system.cone_sizes)
-        kinds, cone = owners(counts), owners(system.cone_sizes)[: tables[3].size]
-        is_head = np.diff(cone, prepend=-1) > 0
-        matrix = owners(system.matrix_sides * (system.matrix_sides + 1) // 2)
-        parts: list[tuple[Any, Any, Any]] = [(self.size - 1, kinds, kinds != 1)]
-        parts += [(system.size + cone, 3 + is_head, is_head), (cones + matrix, 5, True)]
-        for number, layer in enumerate(graph.layers, 6):
-            has_sign = layer.function.name not in (*SIGNED, "abs", "norm")
-            parts.append((np.repeat(layer.nodes, layer.counts), number, has_sign))
-        nodes, kinds, signed = map(
-            np.concatenate, zip(*(np.broadcast_arrays(*p) for p in parts), strict=True)
-        )
-        return nodes, kinds, signed
-
-    def _first_colours(self, system: System, count: int) -> Colours:
-        domains = _mixed(_bits(system.lower) + 2 * system.integer.astype(np.uint64) + system.semicontinuous)
-        colours = np.zeros(self.size, dtype=np.uint64)
-        colours[:count] = _mixed(domains + _bits(system.upper))[:count]
-        # There is nothing to gain from ordering variables that occur nowhere.
-        unused = np.flatnonzero(np.bincount(self._factors, minlength=count)[:count] == 0)
-        colours[unused] = _mixed(unused)
-        return colours
-
-    def round(self, colours: Colours) -> Colours:
-        """`odd` changes its sign with the row, unless an offset prevents it. Products of signs do not."""
-        self._meter.count(costs.COLOUR_ROUND, terms=len(self._rows))
-        rows, count = self._rows, len(self._kinds)
-        terms = _mixed(self._sizes + _sums(self._terms, colours[self._factors], len(rows)))
-        odd = _sums(rows, self._signs * terms, count) + self._offsets
-        even = _mixed(self._kinds + colours[self._owners] + _sums(rows, terms, count) + np.minimum(odd, -odd))
-        messages = _mixed(_mixed(terms + even[rows]) + self._signs * odd[rows])
-        heard = _sums(self._factors, messages[self._terms], self.size) + _sums(self._owners, even, self.size)
-        return _mixed(colours + heard)
-
-
 class _Search:
     def __init__(self, system: System) -> None:
         self._system, self._meter, self._misses = system, _Meter(), 0
-        self._colouring, self.found = _Colouring(system, self._meter), list[Ordering]()
+        self._colouring, self.found = Colouring(system, self._meter.count), list[Ordering]()
         self._count = count = (system.definitions or Graph(system.size)).variables
         self._varies = ((system.lower != system.upper) | system.semicontinuous)[:count]
 
@@ -273,7 +183,7 @@ class _Search:
     def _looks_symmetric(self, permutation: Ints) -> bool:
         """With a colour of its own for each variable. It is far cheaper than the exact check."""
         left, right = self._colouring.first.copy(), self._colouring.first.copy()
-        left[: self._count] = right[permutation] = _mixed(np.arange(self._count))
+        left[: self._count] = right[permutation] = mixed(np.arange(self._count))
         for _ in range(1 + len((self._system.definitions or Graph(0)).layers)):
             left, right = self._colouring.round(left), self._colouring.round(right)
         return bool(left[-1] == right[-1])
