@@ -15,9 +15,9 @@ from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.supports import constraint_rows, first_factors, occurrences
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.polynomial.table import Table
-from sparsepop_py.presolve import substitution
+from sparsepop_py.presolve.eliminated import Eliminated, remaining, undo
 from sparsepop_py.presolve.propagation import linear_range
-from sparsepop_py.presolve.substitution import Eliminated, Substitution
+from sparsepop_py.presolve.substitution import Substitution, has_candidates
 from sparsepop_py.support.arrays import Floats, Ints, offsets
 from sparsepop_py.support.memory import without_collection
 
@@ -52,7 +52,7 @@ class Reduction:
     def undo(self, reduced: Floats) -> Floats:
         x = np.zeros(self.size)
         x[self.kept] = reduced
-        return substitution.undo(self.steps, x)
+        return undo(self.steps, x)
 
 
 @without_collection()
@@ -61,14 +61,13 @@ def reduce(system: System, stated: System, linear: bool = True, keep: Ints | Non
 
     `linear` allows linear equalities to be eliminated, and the variables in `keep` stay in any case.
     """
-    if system.term_count > EXACT_TERMS or not substitution.has_candidates(system):
+    if system.term_count > EXACT_TERMS or not has_candidates(system):
         return _compact(system, [], [])
     work = Substitution(system, stated, keep)
     work.fix_variables()
     work.eliminate_objective_variables()
     if linear:
         work.eliminate_singletons(only_all=system.size <= FREE_VARIABLES)
-    if linear:
         work.eliminate_linear_equalities(freely=False)
     careful = _compact(work.result() if work.steps else system, list(work.steps), list(work.bound_rows))
     if (
@@ -128,7 +127,7 @@ def _compact(system: System, steps: list[Eliminated], bound_rows: list[tuple[int
     least, _ = linear_range(system.inequalities, system.lower, system.upper)
     inequalities = np.flatnonzero((system.inequalities.degrees > 1) | ~(least >= 0))
     equalities, size = np.flatnonzero(system.equalities.lengths), system.size
-    kept = substitution.remaining(size, steps)
+    kept = remaining(size, steps)
     system = replace(
         system,
         equalities=system.equalities.take(equalities),

@@ -14,7 +14,7 @@ from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.polynomial import terms as algebra
 from sparsepop_py.polynomial.graph import Graph, Layer
 from sparsepop_py.polynomial.table import Table, Terms
-from sparsepop_py.presolve.substitution import Eliminated
+from sparsepop_py.presolve.eliminated import Eliminated
 from sparsepop_py.relaxation.build import Framed
 from sparsepop_py.support.arrays import Floats, inverse, sum_by
 

@@ -26,11 +26,11 @@ from sparsepop_py.conic.reformulations.restatement import Restatement
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.polynomial.table import Table
 from sparsepop_py.presolve.box import Box
+from sparsepop_py.presolve.eliminated import Eliminated
 from sparsepop_py.presolve.frame import Frame, overview
 from sparsepop_py.presolve.linear_bounds import Combined
 from sparsepop_py.presolve.propagation import Propagated
 from sparsepop_py.presolve.reduction import Reduction
-from sparsepop_py.presolve.substitution import Eliminated
 from sparsepop_py.relaxation.bases import Bases
 from sparsepop_py.relaxation.build import Framed, MomentRelaxation
 from sparsepop_py.relaxation.cliques import Cliques
