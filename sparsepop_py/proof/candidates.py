@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -15,6 +15,7 @@ from sparsepop_py.conic.solution import Answer
 from sparsepop_py.proof.absorption import identities
 from sparsepop_py.proof.budget import Budget, identity_work
 from sparsepop_py.proof.duals import duals
+from sparsepop_py.proof.numbers import nearest
 from sparsepop_py.proof.translation import Translation
 from sparsepop_py.support import run
 from sparsepop_py.support.errors import CertificateError
@@ -51,3 +52,17 @@ def candidates(
                 yield from identities(translation, target, unit * x, NEGLIGIBLE * size)
         if budget is not None and not budget.spend(identity_work(relaxation) + (solve_work if number else 0)):
             return
+
+
+def best_identity(identities: Iterable[Identity], goal: float) -> Identity | None:
+    """The identity with the highest value. It stops at the goal, or when the time is up."""
+    best = None
+    try:
+        for found in identities:
+            best = found if best is None or found[0] > best[0] else best
+            if nearest(best[0]) >= goal:
+                break
+    except run.Stopped:
+        if best is None:
+            raise
+    return best
