@@ -54,11 +54,7 @@ def polynomial(facts: Facts, fact: Any, objective: Poly) -> Poly:
         case ["ordered", pairs]:
             return ordered(algebra, facts.stated, pairs)
         case ["in cone", k, listed]:
-            rows = facts.cone(k)
-            head, *tail = weights = [read.rational(weight) for weight in read.items(listed, len(rows))]
-            norm = algebra.add({}, (((), weight**2) for weight in tail)).get((), ZERO)
-            require(head >= 0 and head**2 >= norm, f"the multiplier of cone {k} is outside the cone")
-            return _combination(facts, weights, rows)
+            return _combination(facts, facts.cone_multiplier(k, listed), facts.cone(k))
         case ["in matrix", k, listed]:
             k = read.index(k, len(facts.matrices), "matrix inequality")
             v = [read.rational(entry) for entry in read.items(listed, facts.sides[k])]

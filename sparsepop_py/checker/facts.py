@@ -164,6 +164,13 @@ class Facts:
     def cone(self, k: Any) -> list[Poly]:
         return self.cones[read.index(k, len(self.cones), "cone")]
 
+    def cone_multiplier(self, k: Any, listed: Any) -> list[fmpq]:
+        """The listed vector, if it is in cone k. Its inner product with that cone's rows is then >= 0."""
+        head, *tail = weights = [read.rational(weight) for weight in read.items(listed, len(self.cone(k)))]
+        norm = self.algebra.add({}, (((), weight**2) for weight in tail)).get((), ZERO)
+        require(head >= 0 and head**2 >= norm, f"the multiplier of cone {k} is outside the cone")
+        return weights
+
     def _cone_form(self, rows: list[Poly]) -> Poly:
         total = self.algebra.product([rows[0], rows[0]])
         for row in rows[1:]:

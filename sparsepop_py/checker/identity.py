@@ -39,11 +39,7 @@ def remainder_terms(chart: Chart, step: Record, blocks: Blocks) -> Batch:
     algebra, size = chart.algebra, chart.facts.size
     others = algebra.add({}, [((), -read.rational(read.field(step, "value")))])
     for k, listed in read.listed(step, "cones", 2):
-        rows = chart.facts.cone(k)
-        head, *tail = weights = [read.rational(weight) for weight in read.items(listed, len(rows))]
-        norm = algebra.add({}, (((), weight**2) for weight in tail)).get((), ZERO)
-        require(head >= 0 and head**2 >= norm, f"the multiplier of cone {k} is outside the cone")
-        for weight, row in zip(weights, rows, strict=True):
+        for weight, row in zip(chart.facts.cone_multiplier(k, listed), chart.facts.cone(k), strict=True):
             algebra.add_multiple(others, -weight, chart.image(row))
     parts = [chart.target(read.field(step, "target")), Batch.of(algebra, [others]), *blocks.negated()]
     if squared := read.listed(step, "squared", 2):

@@ -16,14 +16,15 @@ from sparsepop_py.checker import document as read
 from sparsepop_py.checker.algebra import Algebra
 from sparsepop_py.checker.batches import PAD, Batch, bits, collected, fractions, is_whole, multiplied, summed
 from sparsepop_py.checker.document import require
+from sparsepop_py.checker.factors import LIMB, LONGEST_ROW, definite_lu, limbs, product_count
 from sparsepop_py.checker.intervals import Box, least_at_once
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats, Ints
 
 SHIFTS = 2.0**-42, 2.0**-46, 2.0**-50
 """In turn, the factor leaves this much on the diagonal for each entry of a row, to outweigh its rounding."""
-_HIGH, _LOW, _LONGEST_ROW = 30, 21, 1 << 20
-"""The bits of the two parts of an entry of L. So many products of low parts add up in 64 bits."""
+_HIGH = 30
+"""The bits of the whole part of an entry of L. Its fraction is one more limb."""
 NEGATIVE = "the quadratic that the identity leaves is not shown to be nonnegative"
 
 
@@ -91,18 +92,13 @@ def _is_semidefinite(algebra: Algebra, matrix: sparse.csr_array) -> bool:
 
 def _suggested_factor(algebra: Algebra, matrix: sparse.csr_array, shift: float) -> sparse.csr_array | None:
     """The constant's row is dense, so it is left out of the factorization and solved for."""
-    from scipy.sparse.linalg import splu, spsolve_triangular
+    from scipy.sparse.linalg import spsolve_triangular
 
     shifted = matrix.astype(float) - sparse.diags_array(shift * np.diff(matrix.indptr) * matrix.diagonal())
-    try:
-        lu = splu(shifted[1:, 1:].tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
-    except RuntimeError:  # singular
-        return None
-    algebra.spend(20 * lu.L.nnz)
-    if not ((pivots := lu.U.diagonal()) > 0).all():
+    if (lu := definite_lu(algebra, shifted[1:, 1:].tocsc())) is None:
         return None
     # The two triangles differ by rounding that the pivots magnify. Their mean cancels it.
-    left, right, roots = sparse.csr_array(lu.L), sparse.csr_array(lu.U.T), np.sqrt(pivots)
+    left, right, roots = sparse.csr_array(lu.L), sparse.csr_array(lu.U.T), np.sqrt(lu.U.diagonal())
     lower = sparse.csr_array(left * roots + right / roots) / 2
     border = spsolve_triangular(lower, shifted[[0]].toarray()[0, 1:][np.argsort(lu.perm_r)])
     whole = sparse.vstack([sparse.csr_array(border[None]), lower[lu.perm_r]], format="csr")
@@ -110,19 +106,18 @@ def _suggested_factor(algebra: Algebra, matrix: sparse.csr_array, shift: float) 
 
 
 def _leaves_dominant(algebra: Algebra, matrix: sparse.csr_array, factor: sparse.csr_array) -> bool:
-    """L is high + low / 2^_LOW, in integers. Rows of this length keep every sum of products in 64 bits."""
-    if not (factor * factor).sum(axis=1).max() < 4.0**_HIGH or np.diff(factor.indptr).max() >= _LONGEST_ROW:
+    """L is high + low / 2^LIMB, in integers. Rows of this length keep every sum of products in 64 bits."""
+    if not (factor * factor).sum(axis=1).max() < 4.0**_HIGH or np.diff(factor.indptr).max() >= LONGEST_ROW:
         return False
-    algebra.spend(int((np.bincount(factor.indices).astype(float) ** 2).sum()) // 8)
-    parts = np.divmod(np.rint(factor.data * 2.0**_LOW).astype(np.int64), 1 << _LOW)
-    high, low = (sparse.csr_array((part, factor.indices, factor.indptr), factor.shape) for part in parts)
+    algebra.spend(product_count(factor) // 8)
+    low, high = limbs(factor, np.rint(factor.data * 2.0**LIMB).astype(np.int64), 2)
     mixed, small = high @ low.T, low @ low.T
     run.checkpoint()
     mixed = mixed + mixed.T
     # Each stored entry of these three matrices is rounded down, by less than one.
     errors = sum(np.diff(own.indptr).astype(np.int64) for own in (matrix, mixed, small))
-    mixed.data >>= _LOW
-    small.data >>= 2 * _LOW
+    mixed.data >>= LIMB
+    small.data >>= 2 * LIMB
     rest = matrix - high @ high.T - mixed - small
     diagonal: Ints = rest.diagonal()
     others = abs(rest - sparse.diags_array(diagonal, dtype=np.int64))

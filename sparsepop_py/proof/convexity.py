@@ -9,6 +9,7 @@ from scipy import sparse
 
 from sparsepop_py.checker.algebra import Poly, exact
 from sparsepop_py.checker.document import require
+from sparsepop_py.chordal.factoring import factors_in_order
 from sparsepop_py.chordal.orderings import minimum_degree
 from sparsepop_py.proof.numbers import nearest
 from sparsepop_py.support import costs, run
@@ -49,15 +50,11 @@ def cholesky_squares(quadratic: Poly) -> tuple[list[Poly], list[list[list[int]]]
 
 
 def _factor(matrix: sparse.csr_array) -> sparse.csc_array:
-    from scipy.sparse.linalg import splu
-
     for margin in MARGINS:
         run.checkpoint()
         costs.BARRIER_FACTOR.spend(entries=matrix.nnz)
         shifted = (matrix - sparse.diags_array(margin * matrix.diagonal())).tocsc()
-        try:
-            lu = splu(shifted, "NATURAL", 0.0, relax=1, panel_size=1, options={"SymmetricMode": True})
-        except RuntimeError:  # singular
+        if (lu := factors_in_order(shifted)) is None:
             continue
         if ((pivots := lu.U.diagonal()) > 0).all():
             factor = sparse.csc_array(sparse.csr_array(sparse.csr_array(lu.L) * np.sqrt(pivots))[lu.perm_r])

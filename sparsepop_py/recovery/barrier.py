@@ -20,6 +20,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
+from sparsepop_py.chordal.factoring import factors_in_order
 from sparsepop_py.chordal.orderings import minimum_degree
 from sparsepop_py.polynomial.derivatives import Derivatives
 from sparsepop_py.support import costs, run
@@ -222,12 +223,9 @@ class Barrier:
             return (
                 None if singular or negative != self.count else lambda b: lapack.dsytrs(factor, pivots, b)[0]
             )
-        from scipy.sparse.linalg import splu
 
         matrix = sparse.csc_matrix((values, self.entries), shape=(size, size))
-        try:
-            factor = splu(matrix, "NATURAL", 0.0, relax=1, panel_size=1, options={"SymmetricMode": True})
-        except RuntimeError:  # singular
+        if (factor := factors_in_order(matrix)) is None:
             return None
         self._count_fill((upper := factor.U).nnz)
         return factor.solve if np.count_nonzero(upper.diagonal() < 0) == self.count else None

@@ -20,6 +20,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
+from sparsepop_py.chordal.factoring import factors_in_order
 from sparsepop_py.chordal.orderings import minimum_degree
 from sparsepop_py.recovery.quadratic_models import LONG, Model, QuadraticModels
 from sparsepop_py.support import costs
@@ -116,15 +117,11 @@ class Hessian:
         return half + half.T
 
     def _by_superlu(self, shifts: Floats) -> Solve | None:
-        from scipy.sparse.linalg import splu
-
         layout, own = self._layout, self._layout.places[: len(shifts)]
         matrix = layout.assembled(self._short, shifts)
         matrix = matrix + self._sides if layout.long else matrix
         costs.DESCENT_FACTOR.spend(rows=len(layout.places), entries=len(self._short))
-        try:
-            factor = splu(matrix, "NATURAL", 0.0, relax=1, panel_size=1, options={"SymmetricMode": True})
-        except RuntimeError:  # singular
+        if (factor := factors_in_order(matrix)) is None:
             return None
         upper = factor.U
         costs.DESCENT_FACTOR.spend(entries=upper.nnz, flops=10 * upper.nnz**2 / len(layout.places))
