@@ -43,9 +43,9 @@ class Solved:
 
 def by_stages(box: Box) -> Box:
     """Unchanged, unless every variable of a nonlinear term then has a box. Raises Infeasible."""
-    system, is_open = box.system, np.append(np.isinf(box.system.upper - box.system.lower), False)
+    system, is_open = box.system, np.isinf(box.system.upper - box.system.lower)
     products = [table.monomials[mono.degrees(table.monomials) > 1].ravel() for table in system.tables]
-    needed = set(np.flatnonzero(is_open[:-1]).tolist()) & set(np.concatenate(products).tolist())
+    needed = set(np.flatnonzero(is_open).tolist()) & set(np.concatenate(products).tolist())
     if not needed or not system.equalities.size or system.term_count > MOST_TERMS or system.has_constants:
         return box
     found = _Stages(box).solved()

@@ -113,7 +113,7 @@ class Incumbents:
         """Those that are as good as the best of them: exactly so, if only integers decide the value."""
         if len(points) < 2:
             return points
-        ceiling = self._ceiling(min(point.value for point in points))
+        ceiling = self.ceiling(min(point.value for point in points))
         points = [point for point in points if point.value <= ceiling]
         if not self._is_discrete or len(points) * len(self.system.objective.rows) > EXACT_TERMS:
             return points
@@ -137,7 +137,7 @@ class Incumbents:
     def _offer(self, x: Floats) -> bool:
         if not np.isfinite(x).all() or not np.isfinite(value := self._value(x)):
             return False
-        if self.best is not None and value > self._ceiling(self.best.value, 10):
+        if self.best is not None and value > self.ceiling(self.best.value, 10):
             return self._judge.holds_roughly(x)
         if (point := self._feasible_near(x, value)) is not None and (point := self._as_typed(point)):
             self._keep(point)
@@ -151,17 +151,17 @@ class Incumbents:
         ((value,),) = evaluation.values(self._objective, point.x)
         return Incumbent(point.x, float(value)) if np.isfinite(value) else None
 
-    def _ceiling(self, value: float, ties: int = 1) -> float:
-        """A large constant in the objective makes no more points tie."""
+    def ceiling(self, value: float, ties: int = 1) -> float:
+        """The highest value that ties with this one. A large constant in the objective does not widen it."""
         size = max(1.0, min(abs(value), abs(value - self._constant)))
         return value + ties * (self.tie * size + 4 * EPS * abs(value))
 
     def _keep(self, point: Incumbent) -> None:
-        ceiling = self._ceiling(min(p.value for p in (*self.points[:1], point)))
+        ceiling = self.ceiling(min(p.value for p in (*self.points[:1], point)))
         points = [p for p in self.points if p.value <= ceiling]
         if point.value <= ceiling:
             nearest = sorted(points, key=lambda p: np.abs(p.x - point.x).max(initial=0))[:2]
-            twins = [p for p in nearest if self._same(p.x, point.x, ceiling)]
+            twins = [p for p in nearest if self.are_same(p.x, point.x, ceiling)]
             if all(point.value < twin.value for twin in twins):
                 points = [point, *(p for p in points if p not in twins)]
         self.points = sorted(points, key=lambda p: p.value)[:MOST_MINIMIZERS]
@@ -196,7 +196,8 @@ class Incumbents:
     def _value(self, x: Floats) -> float:
         return float(accurate.evaluate_within(self.system.objective, x, EPS, EPS)[0])
 
-    def _lengths(self, x: Floats) -> Floats:
+    def lengths(self, x: Floats) -> Floats:
+        """The scale of each variable near x: its size or 1, unless its range is narrower."""
         return np.minimum(np.maximum(self.widths, 1e-9 * np.abs(x)), np.maximum(1.0, np.abs(x)))
 
     def _feasible_near(self, x: Floats, value: float, snaps: tuple[float, ...] = SNAPS) -> Incumbent | None:
@@ -209,7 +210,7 @@ class Incumbents:
         return None if best is None else self._inside_exact_bounds(best, harmless)
 
     def _polished(self, x: Floats, snaps: tuple[float, ...]) -> Iterator[Incumbent]:
-        lengths, tried = self._lengths(x), list[Floats]()
+        lengths, tried = self.lengths(x), list[Floats]()
         if self._typed is not None and self._typed.system.integer.all():  # only hidden variables could move
             if (found := self._on_typed_rows(self._typed, x, lengths)) is not None:
                 yield Incumbent(found + 0.0, self._value(found))
@@ -257,11 +258,11 @@ class Incumbents:
         residuals = judge.residuals(own := x[: judge.system.size])
         return Incumbent(x, value) if residuals is not None and judge.holds(own, residuals) else None
 
-    def _same(self, a: Floats, b: Floats, ceiling: float) -> bool:
+    def are_same(self, a: Floats, b: Floats, ceiling: float) -> bool:
         """Close together, or two ends of a flat valley, as around the minimizer of x^4."""
         if (a != b)[self.system.integer].any() or ((a == 0) != (b == 0))[self._with_gap].any():
             return False
-        if (np.abs(a - b) <= 1e-6 * np.minimum(self._lengths(a), 1.0)).all():
+        if (np.abs(a - b) <= 1e-6 * np.minimum(self.lengths(a), 1.0)).all():
             return True
         between = (self._filled(self._within_bounds(a + share * (b - a))) for share in (0.38, 0.71))
         return all(self._judge.holds_roughly(x) and self._value(x) <= ceiling for x in between)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,6 +28,16 @@ class Bases:
     cliques: Ints
     monomials: Ints
     components: Ints
+
+    @staticmethod
+    def stack(parts: Sequence[Bases]) -> Bases:
+        return Bases(
+            offsets(np.concatenate([part.sides for part in parts])),
+            np.concatenate([part.generators for part in parts]),
+            np.concatenate([part.cliques for part in parts]),
+            mono.stack([part.monomials for part in parts]),
+            np.concatenate([part.components for part in parts]),
+        )
 
     def __len__(self) -> int:
         return len(self.generators)

@@ -14,15 +14,15 @@ from sparsepop_py.polynomial.table import Table
 from sparsepop_py.presolve.domains import two_valued
 from sparsepop_py.presolve.frame import Frame, balance_radius, normalized
 from sparsepop_py.presolve.reduction import Reduction
-from sparsepop_py.relaxation.bases import correlative_bases, divisors, symmetric_bases
+from sparsepop_py.relaxation.bases import Bases, correlative_bases, divisors, symmetric_bases
 from sparsepop_py.relaxation.cliques import Cliques
 from sparsepop_py.relaxation.entries import entries
-from sparsepop_py.relaxation.equalities import equations, independent_bases, needed
+from sparsepop_py.relaxation.equalities import Equations, equations, independent_bases, needed
 from sparsepop_py.relaxation.generators import Generators, generators
 from sparsepop_py.relaxation.index_sets import Verification, verify
 from sparsepop_py.relaxation.level import Level, Strength
 from sparsepop_py.relaxation.linearization import Linearization, linearize
-from sparsepop_py.relaxation.patches import patch_blocks, with_patches
+from sparsepop_py.relaxation.patches import patch_blocks
 from sparsepop_py.relaxation.pruning import within_newton_polytope
 from sparsepop_py.relaxation.quotient import Quotient
 from sparsepop_py.relaxation.term_sparsity import term_sparse_bases
@@ -143,8 +143,8 @@ def build(framed: Framed, cliques: Cliques, level: Level, seen: Floats | None = 
             bases = independent_bases(bases, rows)
         bases, rows = symmetric_bases(bases, quotient.labels), needed(rows, quotient.labels)
     if level.patches and len(level.patches.sets):
-        more = patch_blocks(level.patches, sets, found, equalities, quotient, divisors(system, 2))
-        bases, rows = with_patches(bases, rows, more)
+        blocks, more = patch_blocks(level.patches, sets, found, equalities, quotient, divisors(system, 2))
+        bases, rows = Bases.stack([bases, blocks]), Equations.stack([rows, more])
     if level.term_sparsity:
         used = mono.stack([table.monomials for table in (system.objective, system.equalities, system.cones)])
         bases = term_sparse_bases(bases, found, quotient, used, level)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +26,15 @@ class Equations:
     sources: Ints
     monomials: Ints
     cliques: Ints
+
+    @staticmethod
+    def stack(parts: Sequence[Equations]) -> Equations:
+        return Equations(
+            Table.stack([part.table for part in parts]),
+            np.concatenate([part.sources for part in parts]),
+            mono.stack([part.monomials for part in parts]),
+            np.concatenate([part.cliques for part in parts]),
+        )
 
     def take(self, rows: Ints) -> Equations:
         return Equations(self.table.take(rows), self.sources[rows], self.monomials[rows], self.cliques[rows])

@@ -22,7 +22,7 @@ from sparsepop_py.relaxation.generators import Atom, Generators
 from sparsepop_py.relaxation.level import Patches
 from sparsepop_py.relaxation.quotient import Quotient
 from sparsepop_py.relaxation.term_sparsity import within_moments
-from sparsepop_py.support.arrays import Bools, Ints, offsets, reduce_runs
+from sparsepop_py.support.arrays import Bools, Ints, reduce_runs
 
 ORDER = 2
 
@@ -47,34 +47,41 @@ def patch_blocks(
     patches: Patches, cliques: IndexSets, found: Generators, equalities: Table, quotient: Quotient, used: Ints
 ) -> tuple[Bases, Equations]:
     """The blocks and the equations that the patches add. Each patch must lie within a clique."""
-    sets, weights, orders = patches.sets, patches.weights, np.full(len(patches.sets), ORDER)
-    rows = equations(equalities, sets, orders, quotient, everywhere=True)
-    rows = rows.take(
-        np.flatnonzero((rows.cliques >= 0) & (weighted_degrees(rows.table, weights) <= 2 * ORDER))
-    )
-    bases = correlative_bases(found, sets, orders, everywhere=True)
-    own, degrees = bases.generators[bases.blocks], mono.total(bases.monomials, np.append(weights, 0))
-    kept = quotient.is_reduced(bases.monomials) & (bases.cliques[bases.blocks] >= 0)
-    kept &= 2 * degrees + weighted_degrees(found.table, weights)[found.firsts[own]] <= 2 * ORDER
-    kept &= _is_pressed(found, patches, equalities)[own] | (degrees == 0)
-    is_own = (
-        mono.is_among(bases.monomials, used)
-        | mono.is_power(bases.monomials)
-        | (mono.degrees(bases.monomials) < 2)
-    )
-    bases = symmetric_bases(
-        bases.select(kept & (is_own | patches.is_whole[bases.cliques[bases.blocks]])), quotient.labels
-    )
+    rows = _equations(patches, equalities, quotient)
+    bases = _bases(patches, found, equalities, quotient, used)
     if not patches.is_whole.all():
         known = entries(bases.take(np.flatnonzero(bases.generators == 0)), found, quotient).monomials
         bases, rows = within_moments(bases, found, quotient, known), rows.within(known)
-    bases = independent_bases(bases, rows)
-    # Order one has the constraints of degree two already, and the moment matrices of degree one.
-    highest = reduce_runs(np.maximum, mono.degrees(bases.monomials), bases.starts, 0)
-    bases = bases.take(np.flatnonzero(2 * highest + found.degrees[bases.generators] > 2))
-    rows, homes = needed(rows, quotient.labels), cliques.supersets(sets).least(cliques.sizes)
-    rows = rows.take(np.flatnonzero((mono.degrees(rows.monomials) > 0) | (rows.table.degrees > 2)))
+    bases, rows = _beyond_order_one(independent_bases(bases, rows), needed(rows, quotient.labels), found)
+    homes = cliques.supersets(patches.sets).least(cliques.sizes)
     return replace(bases, cliques=homes[bases.cliques]), replace(rows, cliques=homes[rows.cliques])
+
+
+def _equations(patches: Patches, equalities: Table, quotient: Quotient) -> Equations:
+    """The multiples of the equalities that lie within a patch and fit its weighted degree."""
+    rows = equations(equalities, patches.sets, np.full(len(patches.sets), ORDER), quotient, everywhere=True)
+    fits = weighted_degrees(rows.table, patches.weights) <= 2 * ORDER
+    return rows.take(np.flatnonzero((rows.cliques >= 0) & fits))
+
+
+def _bases(patches: Patches, found: Generators, equalities: Table, quotient: Quotient, used: Ints) -> Bases:
+    """Of the moment and localizing matrices. A patch that is not whole keeps only the `used` products."""
+    bases = correlative_bases(found, patches.sets, np.full(len(patches.sets), ORDER), everywhere=True)
+    monomials, own, patch = bases.monomials, bases.generators[bases.blocks], bases.cliques[bases.blocks]
+    degrees = mono.total(monomials, np.append(patches.weights, 0))
+    kept = quotient.is_reduced(monomials) & (patch >= 0)
+    kept &= 2 * degrees + weighted_degrees(found.table, patches.weights)[found.firsts[own]] <= 2 * ORDER
+    kept &= _is_pressed(found, patches, equalities)[own] | (degrees == 0)
+    is_used = mono.is_among(monomials, used) | mono.is_power(monomials) | (mono.degrees(monomials) < 2)
+    return symmetric_bases(bases.select(kept & (is_used | patches.is_whole[patch])), quotient.labels)
+
+
+def _beyond_order_one(bases: Bases, rows: Equations, found: Generators) -> tuple[Bases, Equations]:
+    """Order one has the constraints of degree two already, and the moment matrices of degree one."""
+    highest = reduce_runs(np.maximum, mono.degrees(bases.monomials), bases.starts, 0)
+    is_new_block = 2 * highest + found.degrees[bases.generators] > 2
+    is_new_row = (mono.degrees(rows.monomials) > 0) | (rows.table.degrees > 2)
+    return bases.take(np.flatnonzero(is_new_block)), rows.take(np.flatnonzero(is_new_row))
 
 
 def _is_pressed(found: Generators, patches: Patches, equalities: Table) -> Bools:
@@ -87,15 +94,3 @@ def _is_pressed(found: Generators, patches: Patches, equalities: Table) -> Bools
     is_confined = spheres(Table.stack([concave, equalities]), len(patches.weights))[1]
     is_kept[bounds] = ~is_confined[atoms.indices[bounds]]
     return np.pad(is_kept[found.factors].all(axis=1), (0, len(found.sides) - len(found.factors)))
-
-
-def with_patches(bases: Bases, rows: Equations, more: tuple[Bases, Equations]) -> tuple[Bases, Equations]:
-    def both(kind: int, name: str) -> Ints:
-        parts = [getattr((bases, rows)[kind], name), getattr(more[kind], name)]
-        return mono.stack(parts) if name == "monomials" else np.concatenate(parts)
-
-    blocks = (both(0, name) for name in ("generators", "cliques", "monomials", "components"))
-    sources = (both(1, name) for name in ("sources", "monomials", "cliques"))
-    return Bases(offsets(both(0, "sides")), *blocks), Equations(
-        Table.stack([rows.table, more[1].table]), *sources
-    )

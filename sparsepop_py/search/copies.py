@@ -35,11 +35,11 @@ class _Copies:
     def __init__(self, model: Formulation, incumbents: Incumbents) -> None:
         self._model, self._incumbents, self._comparisons = model, incumbents, 0
         self.points, self._count = list(incumbents.points), len(model.names)
-        self._ceiling = incumbents._ceiling(self.points[0].value)
+        self._ceiling = incumbents.ceiling(self.points[0].value)
         self._listed = np.array([point.x[: self._count] for point in self.points])
 
     def new_images(self, point: Incumbent, orderings: Sequence[Ordering]) -> Iterator[Incumbent]:
-        room = NEAR * np.minimum(self._incumbents._lengths(point.x)[: self._count], 1.0)
+        room = NEAR * np.minimum(self._incumbents.lengths(point.x)[: self._count], 1.0)
         for ordering in orderings:
             if len(self.points) >= MOST_MINIMIZERS or self._comparisons >= MOST_COMPARISONS:
                 return
@@ -61,4 +61,4 @@ class _Copies:
         costs.POINT_VALUE.spend(terms=self._model.system.term_count)
         # Rounding can leave the argument of a root just below zero.
         x, nearest = np.nan_to_num(self._model.filled(own)), self.points[distances.max(axis=1).argmin()]
-        return None if self._incumbents._same(nearest.x, x, self._ceiling) else x
+        return None if self._incumbents.are_same(nearest.x, x, self._ceiling) else x

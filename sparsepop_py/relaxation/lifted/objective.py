@@ -10,8 +10,6 @@ import numpy as np
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.relaxation.lifted.rows import CUTOFF, Fact
 
-Terms = dict[tuple[int, ...], Fraction]
-
 
 class Objective:
     """`fact` says that `threshold(cutoff)` - `terms` >= 0. `step` divides every difference of two values."""
