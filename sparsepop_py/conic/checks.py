@@ -164,13 +164,13 @@ def _checked_ray(problem: ConicProblem, claim: str, y: Floats | None, x: Floats 
             reason = f"a ray of the dual shows that no point meets the constraints{grounds(ray.proved)}"
             x = ray.vector / -float(problem.constant @ ray.vector)
             return ConicSolution("infeasible", reason, x=x, proved=ray.proved)
-        doubt = "the problem may be only weakly infeasible, or have its points far away"
+        doubt = "the problem may be weakly infeasible, or all its feasible points may be very far away"
     elif claim == "unbounded" and y is not None and proves_unbounded(problem, y):
         if ray := improving_ray(problem, y):
             reason = f"a ray improves the objective without limit{grounds(ray.proved)}"
             y = ray.vector / -float(problem.cost @ ray.vector)
             return ConicSolution("unbounded", reason, y=y, proved=ray.proved)
-        doubt = "the dual may have no solution, or there may be a duality gap or an optimum far away"
+        doubt = "the dual may have no solution, there may be a duality gap, or the optimum may be far away"
     else:
         return ConicSolution(
             "unknown", f"the solver claims that the problem is {claim}, but its ray fails the check"
@@ -178,13 +178,16 @@ def _checked_ray(problem: ConicProblem, claim: str, y: Floats | None, x: Floats 
     try:
         run.checkpoint()
     except run.Stopped as stop:
-        return ConicSolution("unknown", f"{stop} before the solver's claim of {claim} was checked")
-    return ConicSolution("unknown", f"the solver's ray is neither exact nor has a wide margin: {doubt}")
+        return ConicSolution(
+            "unknown", f"{stop}, so the solver's claim that the problem is {claim} was not checked"
+        )
+    finding = f"the solver claims that the problem is {claim}, but its ray holds only approximately"
+    return ConicSolution("unknown", f"{finding}: {doubt}")
 
 
 def grounds(proved: bool) -> str:
     """The end of the reason for `infeasible` or `unbounded`."""
-    return " (checked exactly)" if proved else " (by a wide margin in floating point, but not proved)"
+    return " (checked exactly)" if proved else " (checked by a wide margin in floating point, but not proved)"
 
 
 def check(problem: ConicProblem, answer: Answer, tolerance: float = TOLERANCE) -> ConicSolution:

@@ -18,10 +18,17 @@ from sparsepop_py.support.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class SchurParts:
-    """B = sparse + vectors.T @ diag(signs) @ vectors, over the problem's variables.
+    """The Schur complement B, in the parts that the solver keeps.
 
-    `factor` marks the entries that the Cholesky factor of the sparse part stores, with its rows and
-    columns in the elimination order `order`.
+    B has a row and a column for each variable, and `B = sparse + vectors.T @ diag(signs) @ vectors`.
+
+    Attributes:
+        sparse: The part of B that follows the sparsity pattern.
+        vectors: The rows of the low-rank part, which comes from the dense constraints.
+        signs: The sign with which each of those rows enters B.
+        factor: True at each entry that the Cholesky factor of the sparse part stores. Its rows and columns
+            are in the order of elimination.
+        order: The variables in the order of elimination.
     """
 
     sparse: sparse.csr_array
@@ -32,6 +39,7 @@ class SchurParts:
 
     @property
     def dense_rank(self) -> int:
+        """The number of rows in the low-rank part."""
         return len(self.signs)
 
 
@@ -43,7 +51,22 @@ def schur_complement(
     direction: Direction = "hkm",
     compiled: bool | None = None,
 ) -> SchurParts:
-    """The matrix that the solver assembles at the interior slack s and dual x, by default generic ones."""
+    """Return the Schur complement that the built-in solver would assemble at one iterate.
+
+    The solver factors this matrix at each iteration. Use it to see how the sparsity of a problem reaches the
+    solver. The result has the matrix in two parts, as `sparse + vectors.T @ diag(signs) @ vectors`, where the
+    second part comes from the dense constraints and has the rank `dense_rank`. Its field `factor` marks the
+    entries of the Cholesky factor of `sparse`, with the variables eliminated in the order `order`.
+
+    Args:
+        problem: The conic problem.
+        s: The slack, with an entry for each row of the problem, strictly inside the cones. The default is a
+            generic point, at which no entry of the matrix vanishes by accident.
+        x: The dual vector, laid out as `ConicSolution.x` and strictly inside the cones. The default is
+            another generic point.
+        direction: The search direction, `"hkm"` or `"nt"` (Nesterov-Todd).
+        compiled: Whether to assemble with the compiled kernels or with NumPy. None decides by the size.
+    """
     if direction not in ("hkm", "nt"):
         raise InputError(f"the direction must be 'hkm' or 'nt', not {direction!r}")
     s, x = (

@@ -31,20 +31,26 @@ class _Piece(NamedTuple):
 
 
 class ConicModel:
-    """Collects the constraints of a problem that minimizes or maximizes objective . y + offset.
+    """Builds a linear, second-order cone or semidefinite program, one constraint at a time.
 
-    Matrices are array-like or SciPy sparse. Every constraint takes two keywords:
+    The variables are the entries of a vector `y`, which is as long as `objective`. The program minimizes
+    `objective @ y + offset`, or maximizes it with `maximize=True`. Add the constraints, and then pass the
+    result of `problem()` to `solve_conic`. A matrix may be array-like or a SciPy sparse matrix.
 
-    `variables` lists the entries of y, from 0, that its columns or coefficients belong to; all by default.
-    With one such list in each row of a two-dimensional array, the constraint is stated once for each row,
-    and dense data may then have a first axis that goes with those rows.
+    Every method that adds a constraint takes two keywords:
 
-    `dense=True` keeps it out of the sparsity pattern. If nothing is marked, the solver chooses.
+    - `variables` lists the entries of `y`, counted from 0, that the constraint involves. The data then have
+      one column, or one coefficient, for each listed entry. By default the constraint involves all of `y`.
+      With a two-dimensional array, one call adds a constraint for each row of the array. These constraints
+      share their data, unless the data are NumPy arrays with an extra first axis that runs over the rows.
+    - `dense=True` marks a constraint in many variables. The solver leaves it out of the sparsity pattern and
+      treats it as a low-rank update. If no constraint is marked, the solver finds the dense ones itself.
 
-    >>> model = ConicModel([1, 1], maximize=True)
-    >>> model.add_inequalities([[1, 2]], [2])
-    >>> model.add_lmi(np.eye(2), [[[0, 1], [1, 0]]], variables=[0])
-    >>> problem = model.problem()
+    Examples:
+        >>> model = ConicModel([1, 1], maximize=True)
+        >>> model.add_inequalities([[1, 2]], [2])
+        >>> model.add_lmi(np.eye(2), [[[0, 1], [1, 0]]], variables=[0])
+        >>> problem = model.problem()
     """
 
     def __init__(self, objective: Any, *, maximize: bool = False, offset: float = 0.0) -> None:
@@ -60,7 +66,7 @@ class ConicModel:
     def add_equalities(
         self, matrix: Any, right_side: Any, *, variables: Any = None, dense: bool = False
     ) -> None:
-        """matrix @ y == right_side."""
+        """Require `matrix @ y == right_side`."""
         piece = _piece(
             _matrix(matrix), -_numbers(right_side, "the right side"), self._indices(variables), dense
         )
@@ -69,7 +75,7 @@ class ConicModel:
     def add_inequalities(
         self, matrix: Any, right_side: Any, *, variables: Any = None, dense: bool = False
     ) -> None:
-        """matrix @ y <= right_side."""
+        """Require `matrix @ y <= right_side`, entry by entry."""
         piece = _piece(
             -_matrix(matrix), _numbers(right_side, "the right side"), self._indices(variables), dense
         )
@@ -78,7 +84,7 @@ class ConicModel:
     def add_second_order_cone(
         self, matrix: Any, constant: Any, *, variables: Any = None, dense: bool = False
     ) -> None:
-        """The first entry of matrix @ y + constant is at least the Euclidean norm of the others."""
+        """Require `v[0] >= norm(v[1:])`, where `v = matrix @ y + constant` and the norm is Euclidean."""
         piece = _piece(_matrix(matrix), _numbers(constant, "the constant"), self._indices(variables), dense)
         if not piece.size:
             raise InputError("a second-order cone needs at least one row")
@@ -87,9 +93,10 @@ class ConicModel:
     def add_lmi(
         self, constant: Any, coefficients: Any, *, variables: Any = None, dense: bool = False
     ) -> None:
-        """constant + the sum of y[i] * coefficients[i] is positive semidefinite.
+        """Require that `constant + sum(y[i] * coefficients[i])` is positive semidefinite.
 
-        `coefficients` is a sequence of symmetric matrices, or a dict of them by the index of the variable.
+        This is a linear matrix inequality (LMI), and all its matrices must be symmetric. `coefficients` is a
+        sequence with one matrix for each variable, or a dict from the index of a variable to its matrix.
         """
         if isinstance(coefficients, Mapping):
             if variables is not None:
@@ -105,7 +112,11 @@ class ConicModel:
         self._lmis.append(_piece(matrix, packed, self._indices(variables), dense)._replace(size=side))
 
     def problem(self) -> ConicProblem:
-        """The equalities come first, then the inequalities, cones and LMIs, each in the order of adding."""
+        """Return the program with the constraints that have been added so far.
+
+        In the result the equalities come first, then the inequalities, the second-order cones and the LMIs.
+        Constraints of the same kind keep the order in which they were added.
+        """
         pieces = self._equalities + self._inequalities + self._cones + self._lmis
         scalars = (
             sum(piece.constraints for piece in kind) for kind in (self._equalities, self._inequalities)
@@ -130,7 +141,7 @@ class ConicModel:
         try:
             indices = np.array(variables, ndmin=2)
         except ValueError:
-            raise InputError("the rows of `variables` must have one length") from None
+            raise InputError("the rows of `variables` must all have the same length") from None
         if indices.ndim != 2 or (indices.size and indices.dtype.kind not in "iu"):
             raise InputError(
                 "`variables` must be a list of integers, or an array with such a list in each row"
@@ -177,14 +188,17 @@ def _piece(matrix: Any, constant: Floats, indices: Ints | int, dense: bool) -> _
     height = matrix.shape[-2]
     if matrix.shape[-1] != width:
         raise InputError(
-            f"the constraint has coefficients for {matrix.shape[-1]} variables, but {width} variables"
+            f"the constraint has coefficients for {matrix.shape[-1]} variables, but it involves {width} "
+            f"({'all those of the objective' if isinstance(indices, int) else 'those in `variables`'})"
         )
     if matrix.shape[:-2] not in ((), (count,)):
         stack = " x ".join(map(str, matrix.shape[:-2]))
         raise InputError(f"the data are for {stack} constraints, but `variables` has rows for {count}")
     if constant.shape not in ((), (height,), (count, height)):
         raise InputError(
-            f"{count} x {height} rows need as many constants, not an array of shape {constant.shape}"
+            f"the constraint has {height} rows, so it needs one constant or {height} constants"
+            f"{f' (or {count} x {height}, for the rows of `variables`)' * (count > 1)}, "
+            f"not an array of shape {constant.shape}"
         )
     constants = np.empty((count, height))
     constants[:] = constant

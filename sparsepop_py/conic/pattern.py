@@ -24,7 +24,12 @@ SHORT_CONE = 8
 
 
 class SparsityPattern:
-    """The sets I_p of variables in each constraint, and the csp graph of those that are not dense."""
+    """The correlative sparsity pattern (csp) of a `ConicProblem`: which variables share a constraint.
+
+    The csp graph has a node for each variable. An edge joins two variables if they occur together in a
+    constraint that is not dense. The graph shows which entries of the Schur complement can be nonzero, and
+    so how much work an iteration of the solver takes. Variables and constraints are numbered from 0.
+    """
 
     def __init__(self, problem: ConicProblem) -> None:
         self._problem = problem
@@ -37,7 +42,7 @@ class SparsityPattern:
 
     @property
     def dense(self) -> Ints:
-        """The numbers of the constraints that are kept out of the pattern."""
+        """The numbers of the dense constraints, which are left out of the pattern."""
         return np.flatnonzero(self._is_dense)
 
     @cached_property
@@ -54,27 +59,35 @@ class SparsityPattern:
 
     @property
     def matrix(self) -> sparse.csr_array:
-        """The csp matrix R."""
+        """The csp matrix, which is True on the diagonal and wherever the csp graph has an edge."""
         return self._sparse_sets.graph() + sparse.eye_array(self._problem.variables, dtype=bool, format="csr")
 
     @property
     def graph(self) -> networkx.Graph:
+        """The csp graph."""
         import networkx
 
         return networkx.from_scipy_sparse_array(self._sparse_sets.graph())
 
     @property
     def correlatively_sparse(self) -> bool:
-        """Whether the csp graph is chordal, so that R has a Cholesky factor with no fill-in."""
+        """Whether the csp graph is chordal.
+
+        In a suitable order of the variables, the csp matrix then has a Cholesky factor with no fill-in.
+        """
         return self._extension.chordal
 
     @property
     def chordal_fill(self) -> int:
+        """How many edges the chordal extension adds to the csp graph."""
         return self._elimination.edges - self._extension.edges
 
     @property
     def cliques(self) -> list[list[int]]:
-        """The maximal cliques of the chordal extension, in running-intersection order."""
+        """The maximal cliques of the graph's chordal extension, each as a list of variables.
+
+        They come in an order that has the running intersection property.
+        """
         return self._elimination.clique_tree().cliques.to_lists()
 
 

@@ -30,9 +30,18 @@ def _empty() -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class Cones:
-    """The product K: equalities, linear inequalities, second-order cones (head first), then LMIs.
+    """The kinds and sizes of the constraints of a `ConicProblem`, whose product is the cone K.
 
-    Constraints are numbered in that order, one number for each equality, inequality, cone or LMI.
+    The constraints come in the order of the fields. They are numbered from 0 in that order, with one number
+    for each equality, inequality, second-order cone or linear matrix inequality (LMI).
+
+    Attributes:
+        zero: The number of equalities. Each takes one row, which must be zero.
+        linear: The number of linear inequalities. Each takes one row, which must be nonnegative.
+        second_order: The number of rows of each second-order cone. The first row of a cone must be at least
+            the Euclidean norm of its other rows.
+        semidefinite: The size of each LMI. An n by n matrix takes n (n + 1) / 2 rows, which hold its lower
+            triangle row by row, with no scaling.
     """
 
     zero: int = 0
@@ -44,7 +53,7 @@ class Cones:
         for name in ("second_order", "semidefinite"):
             sizes = np.asarray(getattr(self, name), dtype=np.int64)
             if (sizes < 1).any():
-                raise InputError(f"every {name} cone needs a size of at least 1")
+                raise InputError(f"every size in `{name}` must be at least 1")
             object.__setattr__(self, name, sizes)
 
     @cached_property
@@ -65,19 +74,31 @@ class Cones:
 
     @property
     def rows(self) -> int:
+        """The number of rows that all the constraints take."""
         return int(self.semidefinite_starts[-1])
 
     @property
     def count(self) -> int:
+        """The number of constraints."""
         return self.zero + self.linear + len(self.second_order) + len(self.semidefinite)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ConicProblem:
-    """A linear, second-order cone or semidefinite program with SciPy sparse data.
+    """A linear, second-order cone or semidefinite program in the variables `y`.
 
-    `dense` lists the constraints to keep out of the sparsity pattern and to apply as a low-rank
-    update; None lets the solver find them.
+    The program minimizes `objective @ y + offset`, subject to `constant + matrix @ y` lying in the cones.
+    It is easiest to get one from `ConicModel` or `read_conic`. Solve it with `solve_conic`.
+
+    Attributes:
+        objective: The cost of each variable.
+        matrix: A SciPy sparse matrix with a column for each variable. Its rows are laid out as `Cones` says.
+        constant: A vector with an entry for each row of `matrix`.
+        cones: The kinds and sizes of the constraints.
+        offset: A constant that is added to the objective.
+        maximize: Whether to maximize the objective instead.
+        dense: The numbers of the constraints that the solver leaves out of the sparsity pattern and treats as
+            a low-rank update. With None, the solver finds such constraints itself.
     """
 
     objective: Floats
@@ -114,7 +135,7 @@ class ConicProblem:
             if not np.isfinite(values).all():
                 raise InputError(f"the {name} of the conic problem holds a value that is not finite")
         if self.dense is not None and not all(0 <= index < self.cones.count for index in self.dense):
-            raise InputError(f"`dense` must list constraints from 0 to {self.cones.count - 1}")
+            raise InputError(f"`dense` must hold numbers of constraints, from 0 to {self.cones.count - 1}")
 
     def __repr__(self) -> str:
         cones = self.cones
@@ -126,13 +147,15 @@ class ConicProblem:
 
     @property
     def variables(self) -> int:
+        """The number of variables."""
         return len(self.objective)
 
     @property
     def sign(self) -> float:
+        """1 for a minimization, and -1 for a maximization."""
         return -1.0 if self.maximize else 1.0
 
     @property
     def cost(self) -> Floats:
-        """The objective to minimize."""
+        """The objective as that of a minimization: `sign * objective`."""
         return self.sign * self.objective

@@ -15,7 +15,10 @@ from sparsepop_py.conic.solution import Answer, ConicSolution
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats
 
-HIDDEN_ROW = "a constraint is not met beside its own terms: the data may differ too widely in size"
+HIDDEN_ROW = (
+    "a constraint has a large error compared with the size of its own terms, "
+    "so the numbers in the problem may differ too widely in size"
+)
 OF_FIRST_RUN = "history", "schur_nonzeros", "schur_fill_in", "dense_rank"
 
 Settle = Callable[[ConicSolution], ConicSolution]

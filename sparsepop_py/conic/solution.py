@@ -47,12 +47,33 @@ class Iteration:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ConicSolution:
-    """A checked answer. For `infeasible`, x is the ray that shows it; for `unbounded`, y is.
+    """What `solve_conic` returns. The status comes from checking the answer, and not from the solver's word.
 
-    `errors` are the six DIMACS errors: the residual and the cone violation of x, the same two of y,
-    the relative gap and the relative complementarity.
+    A field that does not apply, or that the solver did not reach, is None.
 
-    `proved` says that the status is `infeasible` or `unbounded`, and has been checked in exact arithmetic.
+    Attributes:
+        status: `optimal` if all six `errors` are at most 1e-6 and the answer passes the further checks for
+            badly scaled or diverging problems. `inaccurate` if the errors are at most 1e-3, or if one of
+            those checks leaves a doubt. `infeasible` or `unbounded` if a ray shows it. Otherwise `unknown`.
+        reason: Why the solution has this status, in words.
+        objective: The value of the objective at `y`.
+        dual_objective: The value of the dual objective at `x`.
+        y: The values of the variables. If the status is `unbounded`, this is a ray along which the objective
+            improves without limit.
+        x: The dual vector, with an entry for each row of the problem. For an LMI it holds the lower triangle
+            of the dual matrix, with the entries off the diagonal doubled. If the status is `infeasible`, this
+            is the ray of the dual that shows it. It is None if the problem was solved on a face of its cones.
+        errors: The six relative DIMACS errors. They are the residual of the dual equations, the violation of
+            the cones by `x`, the residual of the equalities, the violation of the cones by the slack of `y`,
+            the duality gap, and the complementarity.
+        iterations: The number of iterations of the solver.
+        seconds: The wall-clock time, with the checks included.
+        history: The objective values, residuals and gap at each iteration of the built-in solver.
+        schur_nonzeros: The number of nonzeros in the sparse part of the built-in solver's Schur complement.
+        schur_fill_in: How many entries the Cholesky factor of that part stores where the part has zeros.
+        dense_rank: The rank of the update that the dense constraints add to the sparse part.
+        proved: True if the status is `infeasible` or `unbounded` and was checked in exact arithmetic. It is
+            False for `optimal`, which rests on floating point.
     """
 
     status: ConicStatus

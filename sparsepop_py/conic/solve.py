@@ -67,12 +67,12 @@ def _unless_running_away(
     if found.status != "optimal":
         return found
     if runs_away(problem, found, roughly):
-        cause = "but the iterates grow as it falls"
+        cause = "but the iterates keep growing as the error falls"
     elif (larger := magnified(problem, found)) is not None and not _settles(larger):
-        cause = "but only since the data are small"
+        cause = "but the error is small only because the data are small"
     else:
         return found
-    reason = f"{found.reason}, {cause}: there may be no solution, or a duality gap"
+    reason = f"{found.reason}, {cause}: the optimum may not be attained, or there may be a duality gap"
     return replace(found, status="inaccurate", reason=reason)
 
 
@@ -105,10 +105,13 @@ def _with_face(problem: ConicProblem, checked: Callable[[ConicProblem], ConicSol
         return replace(reduced, y=y, proved=ray is not None and ray.proved)
     if reduced.status == "infeasible":  # the checker has no rule for the reduction
         reason = (
-            "signs confine the cones to a face, where a ray of the dual rules out every point (not proved)"
+            "the signs of the data force some entries of the cones to be zero, and a ray of the dual "
+            "then shows that no point meets the constraints (not proved)"
         )
         return replace(reduced, reason=reason, x=None, proved=False)
-    reason = f"no point is strictly feasible, so the cones were reduced to a face, where {reduced.reason}"
+    reason = (
+        f"no point is strictly feasible, so the problem was solved on a face of its cones; {reduced.reason}"
+    )
     return replace(reduced, reason=reason, y=y, x=None)
 
 

@@ -67,7 +67,7 @@ def _own_options(keywords: Mapping[str, Any]) -> dict[str, Any]:
     limits = [name for name in _ITERATION_LIMITS if name in keywords]
     if len(limits) > 1:
         raise InputError(f"{' and '.join(limits)} are names of the same option; give only one of them")
-    return options | {"max_iterations": keywords[name] for name in limits}
+    return options | {"max_iterations": keywords[limits[0]]} if limits else options
 
 
 def _solve(data: Any, verbose: bool, options: dict[str, Any]) -> SimpleNamespace:

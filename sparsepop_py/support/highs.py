@@ -46,7 +46,7 @@ class Highs:
         def checked(*arguments: Any) -> Any:
             result = method(*arguments)
             if type(result) is type(error) and result == error:
-                raise RefusedError(f"HiGHS refused a call of {name}")
+                raise RefusedError(f"the LP solver HiGHS refused a call of {name}")
             return result
 
         setattr(self, name, checked)

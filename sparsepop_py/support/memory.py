@@ -36,7 +36,8 @@ def require_memory(size: float, advice: str) -> None:
     if not fits(size):
         amount = f"about {size / 1e9:,.1f} GB" if size < 1e15 else "more than a million GB"
         raise TooLargeError(
-            f"this problem needs {amount} of memory and {available_memory() / 1e9:,.1f} GB is free: {advice}"
+            f"this problem needs {amount} of memory, but only {available_memory() / 1e9:,.1f} GB is free: "
+            f"{advice}"
         )
 
 

@@ -37,7 +37,7 @@ class Pool:
         try:
             futures.extend(self.submit(function, task, max(run.remaining(), LOOK_EVERY)) for task in tasks)
         except Exception as error:  # each kind of pool has its own way of being broken or shut down
-            self.failures[f"the executor took no task: {error!r}"] = None
+            self.failures[f"the executor refused a task: {error!r}"] = None
         while not (all(future.done() for future in futures) or self.loss() or self.lacks_workers()):
             if time.monotonic() > until or run.current().interrupted:
                 break

@@ -22,18 +22,21 @@ class Stop(Enum):
     """Why a run ended. Code compares the members; the values are the words that the user reads."""
 
     GAP_CLOSED = "the gap is closed"
-    ORDER_FIXED = "the order is fixed"
-    OUT_OF_REACH = "no stronger relaxation is within reach"
-    BUDGET = "the default budget of about a minute's work is spent: give a time limit to go on"
-    UNSPLITTABLE = "the boxes that are left cannot be split to any use"
-    ONE_RELAXATION = "only this relaxation was solved"
+    ORDER_FIXED = "the search stopped at the order that you gave"
+    OUT_OF_REACH = "no stronger relaxation is useful and affordable"
+    BUDGET = "the default budget of about a minute's work is spent"
+    UNSPLITTABLE = "further branching cannot improve the bound"
+    ONE_RELAXATION = "only one relaxation was solved"
     INTERRUPTED = "the run was interrupted"
     TIME_LIMIT = "the time limit was reached"
     ITERATION_LIMIT = "the iteration limit was reached"
     STEP_TOO_LONG = "the next step is predicted to outlast the time limit"
-    TOO_MUCH_WORK = "it took far more work than was predicted"
-    SOLVE_TOO_LONG = "the relaxation is predicted to take too long"
-    NO_SOLVES = "it would take a further solve of ours: ask for that with prove=True or --prove"
+    TOO_MUCH_WORK = "the step took far more work than was predicted"
+    SOLVE_TOO_LONG = "a relaxation is predicted to take longer than the time that is left"
+    NO_SOLVES = (
+        "a proof would need a run of the built-in solver, which is made only with prove=True (--prove), "
+        "and only if the outside solver did not fail"
+    )
 
 
 class Stopped(Exception):

@@ -93,5 +93,6 @@ def _require_memory(problem: ConicProblem) -> None:
     used = offsets((np.diff(problem.matrix.indptr) > 0) | (problem.constant != 0))
     entries = np.diff(used[problem.cones.semidefinite_starts]).astype(float)
     require_memory(
-        32 * float(entries @ entries), "Clarabel does not suit large LMIs; use the built-in solver"
+        32 * float(entries @ entries),
+        "Clarabel stores a large dense matrix for each LMI; use the built-in solver",
     )

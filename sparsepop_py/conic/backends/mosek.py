@@ -164,7 +164,7 @@ def _failure(error: Any) -> Answer:
             f"~/mosek/mosek.lic, or name it in MOSEKLM_LICENSE_FILE. MOSEK says: {_text(error)}"
         ) from error
     if code == "err_space":
-        raise TooLargeError("MOSEK ran out of memory; try the built-in solver or a lower order") from error
+        raise TooLargeError("MOSEK ran out of memory; try the built-in solver") from error
     return Answer("solution", None, None, message=f"MOSEK failed with {code}: {_text(error)}")
 
 

@@ -24,15 +24,17 @@ _WRITERS = {".dat-s": sdpa_text, ".cbf": cbf_text}
 
 
 def read_conic(path: PathLike) -> ConicProblem:
-    """The problem in an SDPA or CBF file, compressed or not, with the objective as the file states it.
+    """Read a linear, second-order cone or semidefinite program from an SDPA or CBF file.
 
-    The contents tell the format, so the file may have any name.
+    The format is recognized from the contents, so the file may have any name. It may be compressed with
+    gzip, bzip2 or xz. The objective is the one in the file: the scale and offset in the comments of an
+    exported file are not applied. A fault in the file raises `InputError`, with its line and column.
     """
     source = read_source(path)
     reader = read_cbf if is_cbf(source) else read_sdpa if is_sdpa(source) else _READERS.get(extension(path))
     if reader is None:
         raise InputError(
-            f"{path}: unknown format; it opens as neither an SDPA nor a CBF file does. "
+            f"{path}: unknown format; the file is neither an SDPA file nor a CBF file. "
             "For a polynomial problem, use `sparsepop solve`, or `read` in Python"
         )
     return reader(source)
@@ -57,14 +59,23 @@ def read_solution(problem: ConicProblem, path: PathLike, scale: float = 1.0) -> 
 def write_conic(
     problem: ConicProblem, path: PathLike, *, scale: float = 1.0, comments: Iterable[str] = ()
 ) -> Header:
-    """Write a .dat-s or .cbf file, with the objective divided by `scale`, a power of two.
+    """Write a conic problem to a file that other solvers can read.
 
-    A further ending .gz, .bz2 or .xz compresses it.
-    The header, which is also in the file's comments, turns the file's optimal value into the problem's.
+    Args:
+        problem: The problem to write.
+        path: A name that ends in `.dat-s` for SDPA's sparse format, or in `.cbf` for the Conic Benchmark
+            Format. A further ending `.gz`, `.bz2` or `.xz` compresses the file.
+        scale: The objective is divided by this number. It must be a power of two, so that nothing is rounded.
+        comments: Lines of text for the top of the file.
+
+    Returns:
+        An object with the fields `scale` and `offset`, which are also written in the file's comments. The
+            problem's optimal value is `scale * (the file's optimal value) + offset`.
     """
     if extension(path) not in _WRITERS:
         raise InputError(
-            f"{path}: unknown format; a conic file is written as .dat-s or .cbf, or that and .gz, .bz2 or .xz"
+            f"{path}: unknown format; the name must end in .dat-s or .cbf, "
+            "which may be followed by .gz, .bz2 or .xz"
         )
     lines = [comments] if isinstance(comments, str) else comments
     header, pieces = _WRITERS[extension(path)](problem, float(scale), lines)

@@ -58,7 +58,7 @@ class _Data:
         sections.scanner.require_room(sum(declared.values()), sections.offset(largest))
         self.variables = self.scalars.total + int(declared["PSDVAR"])
         if not self.variables:
-            raise sections.error("the file declares no variables, with VAR or PSDVAR", "VAR")
+            raise sections.error("the file declares no variables; it needs a section VAR or PSDVAR", "VAR")
 
     def objective(self) -> Floats:
         a, f = self.sections.table("OBJACOORD"), self.sections.table("OBJFCOORD")

@@ -59,10 +59,12 @@ class Scanner:
 
     def require_room(self, rows: float, offset: int) -> None:
         if rows > MOST_ROWS:
-            raise self.error(f"the declared sizes make {rows:,.0f} rows; the limit is {MOST_ROWS:,}", offset)
+            raise self.error(
+                f"the declared cones have {rows:,.0f} entries in all; the limit is {MOST_ROWS:,}", offset
+            )
         if not fits(rows * _BYTES_PER_ROW):
             raise self.error(
-                f"the declared sizes make {rows:,.0f} rows, too many for the free memory", offset
+                f"the declared cones have {rows:,.0f} entries in all, too many for the free memory", offset
             )
 
     def table(self, start: int, end: int, fields: tuple[str, ...]) -> Table:

@@ -41,7 +41,7 @@ def is_sdpa(source: Source) -> bool:
 def read_sdpa(source: Source) -> ConicProblem:
     if section := _SECTION.search(source.text):
         message = (
-            f"the section *{section[1].upper()} is not supported, and without it this is another problem"
+            f"the section *{section[1].upper()} is not supported, and ignoring it would change the problem"
         )
         raise source.error(message, section.start(1) - 1)
     scanner = Scanner(source, _COMMENT, punctuation=",(){}")
@@ -80,10 +80,13 @@ def _entries(scanner: Scanner, start: int, variables: int, sizes: Ints) -> Entri
         _sparse(scanner, start, variables, sizes)
     except InputError:
         if name != ".dat":
-            scanner.source.warn("these lines are read in SDPA's dense format, not the sparse", first.start())
+            scanner.source.warn(
+                "these lines are read in SDPA's dense format, not in its sparse format", first.start()
+            )
         return as_dense
     message = (
-        "these lines fit both of SDPA's formats; name a sparse file .dat-s, or nest a dense one in braces"
+        "these lines fit both of SDPA's formats; give a sparse file the ending .dat-s, "
+        "or put the matrices of a dense file in braces"
     )
     raise scanner.error(message, first.start())
 
@@ -148,7 +151,7 @@ def _numbers(scanner: Scanner, lines: Lines, count: int, name: str) -> tuple[Flo
         if remark and (len(words) < count or remark[0] in "+-.0123456789"):
             raise scanner.error(f"expected a number for {name}", line.start() + length)
         if len(words) > count:
-            message = f"expected {count} for {name}, but this line makes it {len(words)} numbers"
+            message = f"expected {count} numbers for {name}, but with this line there are {len(words)}"
             raise scanner.error(message + scanner.hint(line), line.start())
         if len(words) == count:
             values = np.array(words, dtype=float)

@@ -17,8 +17,10 @@ from sparsepop_py.support.arrays import Floats, offsets, triangle
 from sparsepop_py.support.errors import InputError
 from sparsepop_py.support.text import Source
 
-_ADVICE = "it must come from the file exported for this problem, with the same options"
-_ALL_DIGITS = "set xPrint and YPrint to %+.16e in its parameter file, as that of an export has them"
+_ADVICE = "the solution must be that of the file which was exported for this problem, with the same options"
+_ALL_DIGITS = (
+    "set xPrint and YPrint to %+.16e in its parameter file, or use the one that comes with the export"
+)
 _MISFIT = 1e-2
 """A relative disagreement that not even SDPA's default of four printed digits explains."""
 _DIVERGED = "noINFO", "pdINF", "pINF_dFEAS", "pFEAS_dINF", "pUNBD", "dUNBD"
@@ -33,7 +35,9 @@ def read_answer(problem: ConicProblem, source: Source, scale: float) -> Answer:
         return sdpa_answer(problem, form, source, scale)
     answer = csdp_answer(problem, form, source, scale, verify=True)
     if answer.x is None or answer.y is None:
-        return replace(answer, message=f"CSDP left a ray, as if the problem were {answer.claim}")
+        return replace(
+            answer, message=f"CSDP's file holds a ray, which says that the problem is {answer.claim}"
+        )
     scaled = replace(problem, objective=problem.objective / scale, offset=0.0)
     error = max(map(abs, dimacs_errors(scaled, answer.y, answer.x / scale)))
     return replace(answer, message=f"CSDP (whose file has no status) ended at a DIMACS error of {error:.0e}")
@@ -68,7 +72,7 @@ def _sdpa_value(source: Source, name: str, terms: Floats, verify: bool) -> float
     if not NUMBER.fullmatch(stated := _sdpa_field(source, name)):
         return float(terms.sum())
     if verify and abs(terms.sum() - float(stated)) > _MISFIT * np.abs(terms).sum() + 1e-9:
-        raise _foreign(source, f"its {name} is {float(stated):.6g}, where ours is {terms.sum():.6g}")
+        raise _foreign(source, f"its {name} is {float(stated):.6g}, but this problem gives {terms.sum():.6g}")
     return float(stated)
 
 
@@ -110,7 +114,7 @@ def csdp_answer(problem: ConicProblem, form: SdpaForm, source: Source, scale: fl
     slack, x = _csdp_matrices(scanner, first.end(), form)
     answer = _answer(problem, form, y, x, scale, [float(form.cost @ y), -float(form.constant @ x)])
     if verify and answer.claim == "solution" and _solves_another(form, y, slack, x):
-        raise _foreign(source, "it is a finished solution that does not meet our constraints")
+        raise _foreign(source, "CSDP converged, but not to a point that meets these constraints")
     return answer
 
 

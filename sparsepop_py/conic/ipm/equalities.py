@@ -79,7 +79,7 @@ def _sparse_order(gram: sparse.csr_array) -> Ints | None:
         if flops < size**3 / 60:
             run.afford(1.5e-9 * flops)
             return order
-    require_memory(16 * size**2, "it has too many equalities that share variables. Use a lower order")
+    require_memory(16 * size**2, "it has too many equalities that share variables")
     run.afford(2e-11 * size**3)
     return None
 

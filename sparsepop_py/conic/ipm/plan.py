@@ -50,14 +50,17 @@ class Plan:
         largest_front, largest_side = float(fronts.sizes.max(initial=0)), float(sides.max(initial=0))
         schur = float(fronts.panels[-1]) + 2 * largest_front**2
         blocks = 22.0 * self.problem.cones.rows + 12 * largest_side**2
-        advice = (
-            f"its Schur complement has a dense part of side {largest_front:,.0f}"
+        cause = (
+            f"its Schur complement has a dense part of {largest_front:,.0f} by {largest_front:,.0f}"
             if schur > blocks
-            else f"its largest block has side {largest_side:,.0f}"
+            else f"its largest block is {largest_side:,.0f} by {largest_side:,.0f}"
         )
+        # Where the user has marked no constraint, the solver has looked for the dense ones already.
+        may_mark = schur > blocks and self.problem.dense is not None
+        advice = f"Use the solver scs, which needs less memory{', or mark more dense constraints' * may_mark}"
         require_memory(
             8 * (schur + blocks + 12.0 * len(fronts.signs)),
-            f"{advice}. Use a lower order or term sparsity, mark dense constraints, or try the solver scs",
+            f"{cause}. {advice}",
         )
 
     @property
