@@ -171,7 +171,7 @@ def test_cbf_matrix_variables(read):
         ("-2 2", "-2 99999", r":3:1: .*the limit is"),
         ("-2 2", "-2 0", r":3:1: .*other than 0"),
         ("1.5 -1", "1,5 -1", r":4:1: .*decimal comma"),
-        ("1.5 -1", "1.5", r":5:1: expected 2 for the objective"),
+        ("1.5 -1", "1.5", r":5:1: expected 2 numbers for the objective"),
         ("0.5", "0,5", r":10:1: .*decimal comma"),
         ("0.5", "nan", r":10:9: expected a finite number"),
         ("0.5", "2 * 3", r":10:11: expected a finite number"),
