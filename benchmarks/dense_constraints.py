@@ -3,6 +3,9 @@
 import tracemalloc
 
 import numpy as np
+from measuring import apart
+from pages import table
+from plan import Part, Plan, Record, Task
 from scipy import sparse
 
 import sparsepop_py as spop
@@ -26,28 +29,34 @@ def chain(kind: str, n: int, dense: int) -> spop.ConicProblem:
     return spop.ConicProblem((unit + rng.uniform(-0.3, 0.3, len(unit))) @ matrix, matrix, unit, cones[kind])
 
 
-def measure(problem: spop.ConicProblem) -> tuple[float, float, str]:
+def cost(problem: spop.ConicProblem) -> Record:
     tracemalloc.start()
     spop.solve_conic(problem, solver_options={"max_iterations": 3})
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    solutions = [spop.solve_conic(problem) for _ in range(3)]
-    seconds = min(solution.seconds / solution.iterations for solution in solutions)
-    return seconds, peak / problem.variables, solutions[0].status
+    own = spop.solve_conic(problem)
+    return {"ms": 1e3 * own.seconds / own.iterations, "bytes": peak / problem.variables, "status": own.status}
 
 
-def table() -> list[str]:
-    lines = [
-        "| Cones | Variables | ms/iteration | With five dense | Ratio | Bytes/variable | With five dense |"
+def measured(kind: str, n: int) -> Record:
+    spop.solve_conic(chain(kind, n // 10, 5))  # this loads the kernels, whose memory is not the solver's
+    return {"sparse": cost(chain(kind, n, 0)), "dense": cost(chain(kind, n, 5))}
+
+
+def text(records: list[Record]) -> str:
+    def row(record: Record) -> list[str]:
+        runs = sparse, dense = record["sparse"], record["dense"]
+        times = (f"{run['ms']:.0f}" if run["status"] == "optimal" else run["status"] for run in runs)
+        sizes = (f"{run['bytes']:,.0f}" for run in runs)
+        return [record["cones"], f"{record['n']:,}", *times, f"{dense['ms'] / sparse['ms']:.2f}", *sizes]
+
+    head = ["Cones", "Variables:", "ms/iteration:", "With five dense:", "Ratio:"]
+    return table([*head, "Bytes/variable:", "With five dense:"], map(row, records))
+
+
+def parts(plan: Plan) -> list[Part]:
+    sizes = plan.size((25_000, 100_000), [200])
+    tasks = [
+        Task({"cones": k, "n": n}, apart, (measured, k, n), 2 + n / 20_000) for k in LINKS for n in sizes
     ]
-    lines.append("|---|--:|--:|--:|--:|--:|--:|")
-    for kind in LINKS:
-        for n in (25_000, 100_000):
-            (plain, plain_bytes, first), (dense, dense_bytes, second) = (
-                measure(chain(kind, n, k)) for k in (0, 5)
-            )
-            times = f"{1e3 * plain:.0f} | {1e3 * dense:.0f} | {dense / plain:.2f}"
-            times = times if first == second == "optimal" else f"{first} | {second} | failed"
-            lines.append(f"| {kind} | {n:,} | {times} | {plain_bytes:,.0f} | {dense_bytes:,.0f} |")
-            print(lines[-1], flush=True)
-    return lines
+    return [Part("dense-constraints", tasks, text)]

@@ -1,38 +1,28 @@
-"""The manual's table of the test families: `solve` and the plain relaxation, at 1,000 and 10,000 variables.
+"""The test families: by `solve` at 1,000 and 10,000 variables, and by the plain relaxation at 1,000.
 
-Each run has a process of its own, with one thread and 8 GB. Its time is that of building and solving.
-
-    python benchmarks/families.py --only 'dixmaan*' freuroth --mode solve
-    python benchmarks/families.py --mode solve --write solve.jsonl  # these two may run side by side
-    python benchmarks/families.py --mode plain --write plain.jsonl
-    python benchmarks/families.py --read solve.jsonl plain.jsonl
+Each run has a process of its own, with one core and 8 GB. Its time is that of building and solving.
 """
 
-import argparse
-import json
-import os
 import resource
-import sys
-import tempfile
 import time
-from collections.abc import Iterator
-from fnmatch import fnmatch
-from itertools import product
-from pathlib import Path
+from statistics import median
 
-from measuring import watched
+from measuring import GRACE, OVERRUN, NoAnswerError, apart
+from pages import DASH, bullets, number, paragraphs, table, wrapped
+from plan import Part, Plan, Record, Task
 
 import sparsepop_py as spop
 
-MODES = "solve", "plain"
-MEMORY = 8 << 30
-THREADS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"
-COLUMNS = "clique", "order", "gap", "proved", "s", "MB"
+SIZES, SECONDS, MEMORY = (1000, 10_000), 20, 8 << 30
+QUICK = 5
+"""The summary counts the families that are closed within so many seconds."""
+SLACK = 1e-6
+"""The minimum in the catalogue is taken to be this exact."""
 SHAPES = "ranges", "tangents", "Lagrangian", "parts"
-DASH = "–"
+COLUMNS = "Largest clique:", "Gap:", "Proved", "Seconds:", "MB:"
 
 
-def solved(spec: str, mode: str, seconds: float) -> dict:
+def solved(spec: str, mode: str, seconds: float) -> Record:
     """What the child process does."""
     if not 0 <= resource.getrlimit(resource.RLIMIT_AS)[0] <= MEMORY:
         resource.setrlimit(resource.RLIMIT_AS, (MEMORY, MEMORY))
@@ -53,8 +43,8 @@ def solved(spec: str, mode: str, seconds: float) -> dict:
     return found | {"clique": largest_clique(result) if isinstance(found["order"], int) else None}
 
 
-def own_figures(result: spop.Result) -> dict:
-    """Those of the relaxation itself, where the ranges of the typed squares gave the proof."""
+def own_figures(result: spop.Result) -> Record:
+    """Those of the relaxation itself, where the ranges of the squares as written gave the proof."""
     bound = result._solved.value
     gap = None if bound is None else abs(result.value - bound) / max(1, abs(result.value))
     status = "unknown" if gap is None else "optimal" if gap <= result._tolerance else "bounded"
@@ -75,98 +65,117 @@ def largest_clique(result: spop.Result) -> int | None:
     return int(result._solved.relaxation.cliques.sets.sizes.max(initial=0))
 
 
-def measured(spec: str, mode: str, seconds: float) -> dict:
-    limit, started = 1.5 * seconds + 15, time.perf_counter()
-    with tempfile.TemporaryDirectory() as folder:
-        output = Path(folder, "result.json")
-        command = [sys.executable, __file__, "--seconds", str(seconds), "--child", spec, mode, str(output)]
-        succeeded, megabytes = watched(command, limit)
-        spent = time.perf_counter() - started
-        failed = {"status": "overran" if spent >= limit else "crashed", "seconds": spent}
-        return (json.loads(output.read_text()) if succeeded else failed) | {"megabytes": megabytes}
+def fault(run: Record, minimum: float | None, is_exact: bool) -> str:
+    """What is false in a run, by the catalogue's minimum. If that is not exact, a point may be better."""
+    if minimum is None or abs(minimum) == float("inf"):
+        return ""
+    room, bound, value = SLACK * max(1, abs(minimum)), run.get("bound"), run.get("value")
+    if run["status"] == "infeasible" or (is_exact and run["status"] == "unbounded"):
+        return f"it is not {run['status']}"
+    # Where the ranges gave the proof, `bound` is the SDP's raw value, which the package did not claim.
+    if bound is not None and bound > minimum + room and run["proved"] != "ranges":
+        return f"the bound {bound} is past the minimum {minimum}"
+    is_too_good = is_exact and value is not None and value < minimum - room
+    return f"the value {value} is below the minimum {minimum}" if is_too_good else ""
 
 
-def runs(options: argparse.Namespace) -> Iterator[dict]:
-    os.environ.update(dict.fromkeys(THREADS, "1"))
-    measured("chained_wood:2000", "solve", 120)  # so that no timed run compiles the kernels
-    for entry, size, mode in product(chosen(options.only), options.sizes, options.mode):
-        if (n := entry.size_for(size)) is not None:
-            run = {"family": entry.name, "size": size, "n": n, "mode": mode, "limit": options.seconds}
-            run |= measured(f"{entry.name}:{n}", mode, options.seconds)
-            print(f"{entry.name}:{n} {mode}: {run['status']}, {run['seconds']:.1f} s", file=sys.stderr)
-            if options.write:  # at once, so that a run which is cut short keeps its results
-                with options.write.open("a") as file:
-                    print(json.dumps(run), file=file)
-            yield run
+def measured(name: str, n: int, mode: str, seconds: float) -> Record:
+    try:
+        run = apart(solved, f"{name}:{n}", mode, seconds, limit=OVERRUN * seconds + GRACE)
+    except NoAnswerError as error:
+        return {"status": "crashed", "verdict": "CRASH", "note": str(error)}
+    minimum = next(entry.minimum for entry in spop.families.catalogue() if entry.name == name)
+    if note := fault(run, minimum.at(n), minimum.exact):
+        return run | {"status": "wrong", "gap": None, "verdict": "WRONG", "note": note}
+    return run
 
 
-def chosen(patterns: list[str]) -> list[spop.families.Family]:
-    return [entry for entry in spop.families.catalogue() if any(fnmatch(entry.name, p) for p in patterns)]
-
-
-def cells(run: dict | None) -> list[str]:
-    if run is None:
-        return [""] * len(COLUMNS)
-    shape = [DASH if run.get(name) is None else str(run[name]) for name in ("clique", "order")]
-    proved = {None: DASH, True: "yes", False: "no", "ranges": "by ranges"}[run.get("proved")]
-    return [*shape, outcome(run), proved, f"{run['seconds']:.1f}", f"{run['megabytes']:,.0f}"]
-
-
-def outcome(run: dict) -> str:
+def outcome(run: Record) -> str:
     """The gap, or why there is none."""
     if run.get("gap") is not None:
-        return f"{run['gap']:.0e}" if run["gap"] else "0"
+        return number(run["gap"], ".0e")
     return {"unknown": "no bound", "bounded": "no point"}.get(run["status"], run["status"])
 
 
-def growth(small: dict | None, large: dict | None) -> str:
-    """The ratios of time and of memory. They are in brackets if a gap stayed open, as at a time limit."""
-    if not (small and large and "proved" in small and "proved" in large):
+def cells(run: Record) -> list[str]:
+    shape = [DASH if run.get(name) is None else str(run[name]) for name in ("order", "clique")]
+    proved = {None: DASH, True: "yes", False: "no", "ranges": "by ranges"}[run.get("proved")]
+    costs = number(run.get("seconds"), ".1f"), number(run.get("megabytes"), ",.0f")
+    return [*shape, outcome(run), proved, *costs]
+
+
+def is_closed(run: Record) -> bool:
+    return run["status"] in ("optimal", "unbounded")
+
+
+def counts(runs: list[Record]) -> list[int]:
+    """How many there are, and how many of them are closed, closed with a proof, and closed quickly."""
+    closed = list(filter(is_closed, runs))
+    proved, quick = sum(bool(run["proved"]) for run in closed), sum(run["seconds"] <= QUICK for run in closed)
+    return [len(runs), len(closed), proved, quick]
+
+
+def by_size(runs: list[Record]) -> dict[int, list[Record]]:
+    return {
+        size: [run for run in runs if run["size"] == size] for size in sorted({run["size"] for run in runs})
+    }
+
+
+def counts_table(runs: list[Record]) -> str:
+    head = ["Variables:", "Families:", "Closed:", "Of those, proved:", f"Closed within {QUICK} s:"]
+    return table(head, ([f"{size:,}", *counts(own)] for size, own in by_size(runs).items()))
+
+
+def growth(runs: list[Record]) -> str:
+    sizes = [{run["family"]: run for run in own if is_closed(run)} for own in by_size(runs).values()]
+    if len(sizes) != 2 or not (both := sizes[0].keys() & sizes[1].keys()):
         return ""
-    ratios = ", ".join(f"{large[name] / small[name]:.1f}" for name in ("seconds", "megabytes"))
-    return ratios if {small["status"], large["status"]} <= {"optimal", "unbounded"} else f"({ratios})"
+    times, memory = (
+        [sizes[1][f][cost] / sizes[0][f][cost] for f in both] for cost in ("seconds", "megabytes")
+    )
+    return wrapped(
+        f"For the {len(both)} families that are closed at both sizes, ten times the variables take "
+        f"{median(times):.1f} times as long in the median. The largest growth is {max(times):.1f} times in "
+        f"time, and {max(memory):.1f} times in memory."
+    )
 
 
-def table(results: list[dict]) -> str:
-    """A row for each family and size. Where a run was repeated, the last one counts."""
-    found = {(run["family"], run["size"], run["mode"]): run for run in results}
-    modes = [mode for mode in MODES if any(key[2] == mode for key in found)]
-    heads = [head for mode in modes for head in (f"`{mode}`: clique", *COLUMNS[1:], "growth of s, MB")]
-    rows = [["Family", "Variables", *heads], ["---"] * (len(heads) + 2)]
-    for name in sorted({key[0] for key in found}):
-        sizes = sorted({key[1] for key in found if key[0] == name})
-        for smaller, size in zip([None, *sizes], sizes, strict=False):
-            rows.append([f"`{name}`" if smaller is None else "", f"{size:,}"])
-            for mode in modes:
-                run = found.get((name, size, mode))
-                rows[-1] += [*cells(run), growth(found.get((name, smaller, mode)), run)]
-    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+def losses(size: int, runs: list[Record]) -> str:
+    left = ", ".join(f"`{run['family']}` ({outcome(run)})" for run in runs if not is_closed(run))
+    unproved = ", ".join(f"`{run['family']}`" for run in runs if is_closed(run) and not run["proved"])
+    said = f"In {size:,} variables, " + (f"these stay open: {left}." if left else "every family is closed.")
+    return said + f" These are closed without a proof: {unproved}." * bool(unproved)
 
 
-def stored(options: argparse.Namespace) -> list[dict]:
-    names = {entry.name for entry in chosen(options.only)}
-    lines = (line for path in options.read for line in path.read_text().splitlines() if line.strip())
-    return [run for run in map(json.loads, lines) if run["family"] in names and run["mode"] in options.mode]
+def solve_text(runs: list[Record]) -> str:
+    rows = ([f"`{run['family']}`", f"{run['size']:,}", *cells(run)] for run in runs)
+    each = table(["Family", "Variables:", "Order or bound", *COLUMNS], rows)
+    lost = bullets(losses(size, own) for size, own in by_size(runs).items())
+    return paragraphs(counts_table(runs), growth(runs), lost, each)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--only", nargs="+", default=["*"], metavar="NAME", help="families, or patterns")
-    parser.add_argument("--sizes", nargs="+", type=int, default=[1000, 10_000], help="numbers of variables")
-    parser.add_argument("--mode", nargs="+", choices=MODES, default=MODES)
-    parser.add_argument("--seconds", type=float, default=30, help="the time limit of each run")
-    parser.add_argument("--write", type=Path, metavar="FILE", help="append each result, as a line of JSON")
-    parser.add_argument("--read", nargs="+", type=Path, metavar="FILE", help="tabulate these; run nothing")
-    parser.add_argument("--child", nargs=3, help=argparse.SUPPRESS)
-    options = parser.parse_args()
-    if unknown := [pattern for pattern in options.only if not chosen([pattern])]:
-        parser.error(f"no family matches {', '.join(unknown)}")
-    if options.child:
-        spec, mode, output = options.child
-        Path(output).write_text(json.dumps(solved(spec, mode, options.seconds)))
-    else:
-        print(table(stored(options) if options.read else list(runs(options))))
+def plain_text(runs: list[Record]) -> str:
+    rows = ([f"`{run['family']}`", *cells(run)] for run in runs if run["status"] != "refused")
+    refused = ", ".join(f"`{run['family']}`" for run in runs if run["status"] == "refused")
+    too_large = wrapped(f"These relaxations are refused, since they would not fit in memory: {refused}.")
+    return paragraphs(
+        counts_table(runs), too_large * bool(refused), table(["Family", "Order", *COLUMNS], rows)
+    )
 
 
-if __name__ == "__main__":
-    main()
+def parts(plan: Plan) -> list[Part]:
+    catalogue = sorted(spop.families.catalogue(), key=lambda entry: entry.name)
+    sizes, seconds = plan.size((SIZES, SECONDS), ((20, 200), 3))
+
+    def tasks(mode: str, sizes: tuple[int, ...], estimate: float) -> list[Task]:
+        return [
+            Task({"family": entry.name, "size": size}, measured, (entry.name, n, mode, seconds), estimate)
+            for entry in plan.size(catalogue, catalogue[::19])
+            for size in sizes
+            if (n := entry.size_for(size)) is not None
+        ]
+
+    return [
+        Part("families", tasks("solve", sizes, 4), solve_text, one_core=True),
+        Part("plain-families", tasks("plain", sizes[:1], 5.7), plain_text, one_core=True),
+    ]

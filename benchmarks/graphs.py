@@ -52,6 +52,4 @@ def box_qp(graph: nx.Graph) -> spop.ConicProblem:
     return _diagonal_above(sparse.block_array([[quadratic, column], [column.T, None]]), len(graph))
 
 
-def problems() -> dict[str, spop.ConicProblem]:
-    kinds = {"max-cut": max_cut, "box-qp": box_qp}
-    return {f"{kind}-{name}": make(graph()) for kind, make in kinds.items() for name, graph in GRAPHS.items()}
+KINDS = {"max-cut": max_cut, "box-qp": box_qp}

@@ -1,91 +1,76 @@
-"""One timed solve of an SDPA file by one solver, in a process of its own for the peak memory."""
+"""Running a command or a function in a process of its own, for its time and its peak memory."""
 
+import importlib
 import json
-import re
+import os
 import subprocess
 import sys
 import tempfile
 import time
-from dataclasses import dataclass
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any, NamedTuple
 
-# SDPA's defaults, but for its cut-offs, which call any objective beyond 1e5 unbounded.
-SDPA_VALUES = [100, 1e-7, 1e2, 2.0, -1e30, 1e30, 0.1, 0.2, 0.9, 1e-7, *["NOPRINT"] * 3, "%+.16e"]
 # A child inherits the peak memory of its parent, so a small process stands between.
 WATCHER = """
 import resource, subprocess, sys
 try:
-    sys.exit(subprocess.call(sys.argv[2:], stdout=subprocess.DEVNULL, timeout=float(sys.argv[1])))
+    with open(sys.argv[2], "w") as output:
+        sys.exit(subprocess.call(sys.argv[3:], stdout=output, timeout=float(sys.argv[1])))
 except subprocess.TimeoutExpired:
-    sys.exit(1)
+    sys.exit(f"no answer in {sys.argv[1]} s")
 finally:
     print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
-MOST_SECONDS = 70
-REPEATS, ENOUGH_SECONDS = 3, 2.5
+PATIENCE = 600
+"""A process with no limit of its own is ended after so many seconds."""
+OVERRUN, GRACE = 1.5, 15
+"""A solver with a time limit is ended after so many times that limit, and so many seconds more."""
+THREADS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"
 
 
-@dataclass(frozen=True)
-class Run:
-    """`seconds` leaves out reading the file. `bound` is the dual objective; `objective` the primal one."""
+class NoAnswerError(Exception):
+    """The process failed, or ran out of time."""
 
+
+class Watched(NamedTuple):
+    output: str
     seconds: float
-    iterations: int
-    bound: float | None
-    objective: float | None
-    status: str = ""
-    megabytes: float = 0.0
+    megabytes: float
 
 
-def watched(command: list, seconds: float = 3600) -> tuple[bool, float]:
-    """Whether the command succeeded, and its peak memory in megabytes."""
-    done = subprocess.run(
-        [sys.executable, "-S", "-c", WATCHER, str(seconds), *command], capture_output=True, text=True
-    )
-    return done.returncode == 0, int(done.stdout) / (2**20 if sys.platform == "darwin" else 2**10)
+def take_core(cores: Any) -> None:
+    """Pin a worker to the next core of a queue. The solvers that it starts inherit the core."""
+    os.sched_setaffinity(0, {cores.get()})
+    os.environ.update(dict.fromkeys(THREADS, "1"))
 
 
-def measure(solver: str, path: Path, limit: float = MOST_SECONDS) -> Run:
-    """The fastest of a few runs; a long run is made only once."""
-    runs = [_run(solver, path, limit)]
-    while len(runs) < REPEATS and sum(run.seconds for run in runs) < ENOUGH_SECONDS:
-        runs.append(_run(solver, path, limit))
-    return min(runs, key=lambda run: run.seconds)
+def watched(command: list[Any], limit: float = PATIENCE) -> Watched:
+    with tempfile.NamedTemporaryFile("r") as output:
+        watcher, started = [sys.executable, "-S", "-c", WATCHER, str(limit), output.name], time.perf_counter()
+        done = subprocess.run([*watcher, *command], capture_output=True, text=True)
+        seconds = time.perf_counter() - started
+        if done.returncode:
+            raise NoAnswerError((done.stderr.strip().splitlines() or [f"exit status {done.returncode}"])[-1])
+        return Watched(output.read(), seconds, int(done.stdout) / 2**10)
 
 
-def _run(solver: str, path: Path, limit: float) -> Run:
-    with tempfile.TemporaryDirectory() as folder:
-        output, parameters = Path(folder, "output"), Path(folder, "parameters")
-        command = [sys.executable, __file__, solver, path, output]
-        if solver == "sdpa":
-            parameters.write_text("".join(f"{value} -\n" for value in SDPA_VALUES))
-            command = ["sdpa", "-ds", path, "-o", output, "-p", parameters, "-numThreads", "2"]
-        succeeded, megabytes = watched(command, limit)
-        if not (succeeded and output.exists()):
-            return Run(float("inf"), 0, None, None)
-        fields = _sdpa_fields(output.read_text()) if solver == "sdpa" else json.loads(output.read_text())
-        return Run(*fields, megabytes)
+def apart(function: Callable[..., dict], *arguments: Any, limit: float = PATIENCE) -> dict:
+    """The record that the function returns, with the `wall` seconds and the `megabytes` of its process."""
+    with tempfile.NamedTemporaryFile("r") as answer:
+        call = json.dumps([function.__module__, function.__name__, arguments], default=str)
+        run = watched([sys.executable, __file__, call, answer.name], limit)
+        return {"wall": run.seconds, "megabytes": run.megabytes} | json.load(answer)
 
 
-def _sdpa_fields(text: str) -> list:
-    def number(name: str) -> float:
-        return float(re.findall(rf"\b{name}\s*=\s*(\S+)", text)[-1])
-
-    seconds = number("total time") - number("file   read time")
-    return [seconds, int(number("Iteration")), number("objValDual"), number("objValPrimal"), ""]
-
-
-def _solve(solver: str, path: str) -> list:
-    import sparsepop_py as spop
-
-    problem = spop.read_conic(path)
-    if solver == "builtin":  # warm: the kernels are loaded before the clock starts
-        spop.solve_conic(problem, solver_options={"max_iterations": 2})
-    started = time.perf_counter()
-    solution = spop.solve_conic(problem, solver)
-    seconds = time.perf_counter() - started
-    return [seconds, solution.iterations, solution.dual_objective, solution.objective, solution.status]
+def from_shell(*arguments: str) -> dict:
+    """The chief fields of the answer of `sparsepop solve`, with the same two."""
+    run = watched([sys.executable, "-m", "sparsepop_py", "solve", *arguments, "--json"])
+    answer = json.loads(run.output)
+    kept = {name: answer.get(name) for name in ("status", "proved", "gap", "bound", "value")}
+    return kept | {"wall": run.seconds, "megabytes": run.megabytes}
 
 
 if __name__ == "__main__":
-    Path(sys.argv[3]).write_text(json.dumps(_solve(sys.argv[1], sys.argv[2])))
+    module, name, given = json.loads(sys.argv[1])
+    Path(sys.argv[2]).write_text(json.dumps(getattr(importlib.import_module(module), name)(*given)))

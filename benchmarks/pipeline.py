@@ -1,28 +1,14 @@
-"""The whole pipeline: from the shell at growing sizes, against its own solver and ncpol2sdpa, and with term
-sparsity."""
+"""The whole pipeline: from the shell at growing sizes, beside ncpol2sdpa, and with term sparsity."""
 
-import json
-import subprocess
-import sys
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from unittest.mock import patch
 
-from measuring import watched
+from measuring import apart, from_shell
+from pages import number, table
+from plan import Part, Plan, Record, Task
 
 import sparsepop_py as spop
-from sparsepop_py.conic.ipm.solver import InteriorPoint
-from sparsepop_py.conic.strategy import Solver
-from sparsepop_py.support.steps import inside
 
-AROUND = {
-    "chained_wood": 200_000,
-    "generalized_rosenbrock": 50_000,
-    "broyden_tridiagonal": 10_000,
-    "optimal_control": 5_000,
-}
 SIZES = 1_000, 10_000, 100_000, 1_000_000
 # Wang, Magron, Lasserre and Mai, CS-TSSOS, ACM TOMS 48(4), 2022.
 PUBLISHED = {
@@ -31,95 +17,43 @@ PUBLISHED = {
     "chained_wood_balls:1000": 15155,
     "broyden_banded:500": 0,
 }
-SOLVE = (
-    "import sys; from sparsepop_py.cli import main; sys.stdout = open(sys.argv[1], 'w'); main(sys.argv[2:])"
-)
-BUILD = (
-    "import sys, time, sparsepop_py as spop; problem = spop.families.chained_wood(int(sys.argv[1]));"
-    "relax = spop.relax; started = time.perf_counter(); relax(problem); print(time.perf_counter() - started)"
-)
 
 
-def from_shell(scratch: Path, *arguments: str) -> tuple[dict, float, float]:
-    """The answer, the wall time and the peak memory of `sparsepop solve`."""
+def building(n: int) -> Record:
+    problem, relax = spop.families.chained_wood(n), spop.relax  # imported before the clock starts
     started = time.perf_counter()
-    _, megabytes = watched([sys.executable, "-c", SOLVE, scratch, "solve", *arguments, "--json"])
-    seconds = time.perf_counter() - started
-    return json.loads(scratch.read_text()), seconds, megabytes
+    relax(problem)
+    return {"building": time.perf_counter() - started}
 
 
-def scaling(scratch: Path, figure: Path) -> list[str]:
-    lines = [
-        "| n | Status | Gap | Whole run (s) | Building and verifying (s) | Peak memory (MB) |",
-        "|--:|---|--:|--:|--:|--:|",
-    ]
-    from_shell(scratch, f"chained_wood:{SIZES[2]}", "--order", "2")  # fills the cache of compiled kernels
-    whole, building = [], []
-    for n in SIZES:
-        answer, seconds, megabytes = from_shell(scratch, f"chained_wood:{n}", "--order", "2")
-        whole.append(seconds)
-        building.append(float(subprocess.check_output([sys.executable, "-c", BUILD, str(n)])))
-        figures = f"{answer['gap']:.0e} | {seconds:.1f} | {building[-1]:.2f} | {megabytes:,.0f}"
-        lines.append(f"| {n:,} | {answer['status']} | {figures} |")
-        print(lines[-1], flush=True)
-    _plot(whole, building, figure)
-    return lines
+def scaling(n: int) -> Record:
+    return apart(building, n) | from_shell(f"chained_wood:{n}", "--order", "2")
 
 
-def _plot(whole: list[float], building: list[float], path: Path) -> None:
+def scaling_text(records: list[Record]) -> str:
+    def row(r: Record) -> list[str]:
+        costs = f"{r['wall']:.1f}", f"{r['building']:.2f}", f"{r['megabytes']:,.0f}"
+        return [f"{r['n']:,}", r["status"], number(r["gap"], ".0e"), *costs]
+
+    head = ["n:", "Status", "Gap:", "Whole run (s):", "Building and verifying (s):", "Peak memory (MB):"]
+    return table(head, map(row, records))
+
+
+def plot(records: list[Record], path: Path) -> None:
     from matplotlib.figure import Figure
 
+    sizes, whole, built = ([record[name] for record in records] for name in ("n", "wall", "building"))
     figure = Figure(figsize=(5.5, 3.4), layout="constrained")
     axes = figure.subplots()
-    axes.loglog(SIZES, whole, "o-", label="whole run, from the shell")
-    axes.loglog(SIZES, building, "s-", label="building and verifying")
-    axes.loglog(SIZES, [whole[-1] * n / SIZES[-1] for n in SIZES], ":", color="grey", label="linear growth")
+    axes.loglog(sizes, whole, "o-", label="whole run, from the shell")
+    axes.loglog(sizes, built, "s-", label="building and verifying")
+    axes.loglog(sizes, [whole[-1] * n / sizes[-1] for n in sizes], ":", color="grey", label="linear growth")
     axes.set(xlabel="variables", ylabel="seconds", title="Chained Wood, solved to a gap of 1e-6")
     axes.legend()
     figure.savefig(path, dpi=110)
 
 
-def around_solver(repeats: int = 3) -> list[str]:
-    """Processor seconds, the least of a few runs, with the kernels loaded beforehand."""
-    lines = [
-        "| Problem | Building the problem (s) | Interior-point solve (s) | Whole run (s) | Ratio |",
-        "|---|--:|--:|--:|--:|",
-    ]
-    for name, n in AROUND.items():
-        family = getattr(spop.families, name)
-        _split_run(family, n // 10)
-        runs = [_split_run(family, n) for _ in range(repeats)]
-        building, solver, whole = map(min, zip(*runs, strict=True))
-        lines.append(f"| `{name}:{n}` | {building:.2f} | {solver:.2f} | {whole:.2f} | {whole / solver:.2f} |")
-        print(lines[-1], flush=True)
-    return lines
-
-
-def _split_run(family: Callable[[int], spop.Problem], n: int) -> tuple[float, float, float]:
-    """The seconds to build the problem, those within the conic solver, and all of them."""
-    spans, steps, projected = [], Solver.steps, InteriorPoint.projected
-
-    @contextmanager
-    def timed() -> Iterator[None]:
-        begun = time.process_time()
-        yield
-        spans.append(time.process_time() - begun)
-
-    def timed_steps(*arguments, **options):
-        return inside(timed, steps(*arguments, **options))
-
-    with (
-        patch.object(Solver, "steps", timed_steps),
-        patch.object(InteriorPoint, "projected", timed()(projected)),
-    ):
-        started = time.process_time()
-        problem = family(n)
-        building = time.process_time() - started
-        assert spop.solve(problem, order=2, prove=False).status == "optimal"
-        return building, sum(spans), time.process_time() - started
-
-
-def front_end(n: int = 400) -> list[str]:
+def front_end(n: int) -> Record:
     import sympy
     from ncpol2sdpa import SdpRelaxation, generate_variables
 
@@ -132,24 +66,38 @@ def front_end(n: int = 400) -> list[str]:
             for a, b, c, d in links
         )
     )  # fmt: skip
+    spop.relax(spop.Problem(x[0] ** 4 + x[0] * x[1]), 2, plain=True)  # this loads the modules
     started = time.perf_counter()
     spop.relax(spop.Problem(wood), 2, plain=True)
     ours = time.perf_counter() - started
     SdpRelaxation(x).get_relaxation(2, objective=wood, chordal_extension=True)
-    theirs = time.perf_counter() - started - ours
-    return [
-        "| n | sparsepop-py (s) | ncpol2sdpa (s) | Ratio |",
-        "|--:|--:|--:|--:|",
-        f"| {n} | {ours:.3f} | {theirs:.1f} | {theirs / ours:.0f} |",
+    return {"ours": ours, "theirs": time.perf_counter() - started - ours}
+
+
+def front_end_text(records: list[Record]) -> str:
+    rows = (
+        [r["n"], f"{r['ours']:.3f}", f"{r['theirs']:.1f}", f"{r['theirs'] / r['ours']:,.0f}"] for r in records
+    )
+    return table(["n:", "Ours (s):", "ncpol2sdpa (s):", "Speed-up:"], rows)
+
+
+def term_sparsity_text(records: list[Record]) -> str:
+    def row(r: Record) -> list[object]:
+        values = number(r["bound"], ".8g"), PUBLISHED.get(r["problem"], ""), number(r["value"], ".8g")
+        return [f"`{r['problem']}`", r["status"], *values, f"{r['wall']:.1f}"]
+
+    return table(["Problem", "Status", "Bound:", "Published:", "Best value:", "Seconds:"], map(row, records))
+
+
+def parts(plan: Plan) -> list[Part]:
+    sizes = [Task({"n": n}, scaling, (n,), 3 + n / 15_000) for n in plan.size(SIZES, (40, 400))]
+    n, flags = plan.size(200, 8), ("--order", "2", "--term-sparsity", "chordal")
+    sparse = [
+        Task({"problem": spec}, from_shell, (spec, *(flags if "balls" in spec else ())), 10)
+        for spec in plan.size(PUBLISHED, ["chained_wood_balls:20", "broyden_banded:500"])
     ]
-
-
-def term_sparsity(scratch: Path) -> list[str]:
-    lines = ["| Problem | Status | Bound | Published | Best point | Seconds |", "|---|---|--:|--:|--:|--:|"]
-    for spec, published in PUBLISHED.items():
-        flags = ["--order", "2", "--term-sparsity", "chordal"] if "balls" in spec else []
-        answer, seconds, _ = from_shell(scratch, spec, *flags)
-        figures = f"{answer['bound']:.8g} | {published} | {answer['value']:.8g} | {seconds:.1f}"
-        lines.append(f"| `{spec}` | {answer['status']} | {figures} |")
-        print(lines[-1], flush=True)
-    return lines
+    return [
+        Part("scaling", sizes, scaling_text),
+        Part("front-end", [Task({"n": n}, apart, (front_end, n), 14)], front_end_text),
+        Part("term-sparsity", sparse, term_sparsity_text),
+    ]

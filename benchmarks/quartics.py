@@ -1,10 +1,13 @@
 """Random dense quartic forms on the unit sphere, whose one clique holds every variable."""
 
+import tempfile
 from itertools import combinations_with_replacement
 from pathlib import Path
 
 import numpy as np
-from pipeline import from_shell
+from measuring import from_shell
+from pages import number, table, yes
+from plan import Part, Plan, Record, Task
 
 import sparsepop_py as spop
 
@@ -18,14 +21,26 @@ def on_sphere(size: int, seed: int = 0) -> spop.Problem:
     return spop.Problem(form, subject_to=(x**2).sum() == 1)
 
 
-def table(scratch: Path) -> list[str]:
-    lines = ["| n | Status | Proved | Gap | Seconds | Peak memory (MB) |", "|--:|---|---|--:|--:|--:|"]
-    for size in SIZES:
-        on_sphere(size).write(path := scratch.with_suffix(".pop"))
-        answer, seconds, megabytes = from_shell(scratch, str(path), "--gap", "1e-5")
-        figures = (
-            f"{'yes' if answer['proved'] else 'no'} | {answer['gap']:.0e} | {seconds:.1f} | {megabytes:,.0f}"
-        )
-        lines.append(f"| {size} | {answer['status']} | {figures} |")
-        print(lines[-1], flush=True)
-    return lines
+def solved(size: int) -> Record:
+    with tempfile.TemporaryDirectory() as folder:
+        on_sphere(size).write(path := Path(folder, "quartic.pop"))
+        return from_shell(str(path), "--gap", "1e-5")
+
+
+def text(records: list[Record]) -> str:
+    rows = (
+        [
+            r["n"],
+            r["status"],
+            yes(r["proved"]),
+            number(r["gap"], ".0e"),
+            f"{r['wall']:.1f}",
+            f"{r['megabytes']:,.0f}",
+        ]
+        for r in records
+    )
+    return table(["n:", "Status", "Proved", "Gap:", "Seconds:", "Peak memory (MB):"], rows)
+
+
+def parts(plan: Plan) -> list[Part]:
+    return [Part("quartics", [Task({"n": n}, solved, (n,), 12) for n in plan.size(SIZES, [4])], text)]

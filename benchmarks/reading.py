@@ -1,4 +1,4 @@
-"""The time to read a model of 50,000 rows in each format, beside SCIP's reader."""
+"""The time to read a model of 50,000 constraints in each format, beside SCIP's reader."""
 
 from __future__ import annotations
 
@@ -11,10 +11,13 @@ from pathlib import Path
 import numpy as np
 import pyomo.environ as pyo
 import pyscipopt
+from measuring import apart
+from pages import table
+from plan import Part, Plan, Record, Task
 
 import sparsepop_py as spop
 
-ROWS, REPEATS = 50_000, 3
+ROWS, REPEATS = 50_000, 2
 SHARED, OURS_ALONE = ("nl", "lp", "mps"), ("gms", "pop")
 """SCIP has no reader for the last two, and reads the same model as .lp."""
 
@@ -50,6 +53,9 @@ def scattered(n: int) -> pyo.ConcreteModel:
     return m
 
 
+MODELS = {"chain": chain, "scattered": scattered}
+
+
 def write(model: pyo.ConcreteModel, stem: Path) -> None:
     for suffix in SHARED:
         model.write(f"{stem}.{suffix}")
@@ -73,25 +79,34 @@ def scip_seconds(path: str) -> float:
     return seconds(model.readProblem, path)
 
 
-def compared(stem: Path, suffix: str) -> tuple[float, float]:
+def compared(stem: Path, suffix: str) -> Record:
     """Our least time and SCIP's, in turns."""
     ours, theirs = f"{stem}.{suffix}", f"{stem}.{suffix if suffix in SHARED else 'lp'}"
     times = [(seconds(spop.read, ours), scip_seconds(theirs)) for _ in range(REPEATS)]
-    return min(own for own, _ in times), min(other for _, other in times)
+    return {"format": suffix, "ours": min(own for own, _ in times), "scip": min(other for _, other in times)}
 
 
-def table() -> list[str]:
-    lines = ["| Model | Format | Ours (s) | SCIP (s) | Ratio |", "|---|---|--:|--:|--:|"]
+def measured(model: str, rows: int) -> Record:
     with tempfile.TemporaryDirectory() as folder:
-        for model in (chain, scattered):
-            write(model(ROWS), stem := Path(folder, model.__name__))
-            for suffix in SHARED + OURS_ALONE:
-                ours, theirs = compared(stem, suffix)
-                lines.append(
-                    f"| {model.__name__} | `.{suffix}` | {ours:.2f} | {theirs:.2f} | {ours / theirs:.1f} |"
-                )
-    return lines
+        write(MODELS[model](rows), stem := Path(folder, model))
+        return {"formats": [compared(stem, suffix) for suffix in SHARED + OURS_ALONE]}
 
 
-if __name__ == "__main__":
-    print("\n".join(table()))
+def text(records: list[Record]) -> str:
+    rows = (
+        [
+            r["model"],
+            f"`.{f['format']}`",
+            f"{f['ours']:.2f}",
+            f"{f['scip']:.2f}",
+            f"{f['ours'] / f['scip']:.1f}",
+        ]
+        for r in records
+        for f in r["formats"]
+    )
+    return table(["Model", "Format", "Ours (s):", "SCIP (s):", "Ratio:"], rows)
+
+
+def parts(plan: Plan) -> list[Part]:
+    tasks = [Task({"model": name}, apart, (measured, name, plan.size(ROWS, 200)), 28) for name in MODELS]
+    return [Part("reading", tasks, text)]

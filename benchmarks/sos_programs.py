@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from functools import partial
 from itertools import combinations_with_replacement
 
 import numpy as np
 import sympy
+from measuring import apart
+from pages import table
+from plan import Part, Plan, Record, Task
 
 import sparsepop_py as spop
 
@@ -26,7 +28,10 @@ def ours(p: sympy.Expr | spop.Polynomial) -> float:
     g = program.unknown("g")
     program.require(p - g >= 0)
     answer = program.solve(maximize=g)
-    assert answer.status == "optimal" and answer.proved and answer.value is not None
+    if not (answer.status == "optimal" and answer.proved):
+        raise ArithmeticError(
+            f"the answer is {answer.status}, and {'proved' if answer.proved else 'not proved'}"
+        )
     return answer.value
 
 
@@ -48,25 +53,39 @@ def timed(work: Callable[[], float | None]) -> tuple[float, float | None]:
     return time.perf_counter() - started, value
 
 
-def table() -> list[str]:
-    programs = {f"dense, {n} variables, degree {d}": dense(n, d) for n, d in ((6, 4), (7, 4), (8, 4), (4, 6))}
-    wood = spop.families.chained_wood(10_000)
-    ours(wood.objective), ours(dense(6, 4)), theirs(dense(2, 4))  # loads the kernels and the modules
-    lines = [
-        "| Polynomial | Ours, proved (s) | Other | Its time (s) | Ratio | Values differ by |",
-        "|---|--:|---|--:|--:|--:|",
+def compared(own: Callable[[], float | None], other: Callable[[], float | None]) -> Record:
+    (ours, first), (theirs, second) = timed(own), timed(other)
+    return {"ours": ours, "theirs": theirs, "apart": None if second is None else abs(first - second)}
+
+
+def beside_package(n: int, degree: int) -> Record:
+    p = dense(n, degree)
+    ours(p), theirs(dense(2, 4))  # this loads the kernels and the modules
+    return compared(lambda: ours(p), lambda: theirs(p)) | {"other": "SumOfSquares"}
+
+
+def beside_solve(n: int) -> Record:
+    wood, small = spop.families.chained_wood(n), spop.families.chained_wood(n // 5)
+    ours(small.objective), spop.solve(small, order=2)
+    found = compared(lambda: ours(wood.objective), lambda: spop.solve(wood, order=2).bound)
+    return found | {"other": "`solve`, order 2"}
+
+
+def text(records: list[Record]) -> str:
+    def row(r: Record) -> list[str]:
+        figures = f"{r['ours']:.2f}", r["other"], f"{r['theirs']:.2f}", f"{r['theirs'] / r['ours']:.1f}"
+        return [r["polynomial"], *figures, "it failed" if r["apart"] is None else f"{r['apart']:.0e}"]
+
+    head = ["Polynomial", "Ours, proved (s):", "Other", "Its time (s):", "Speed-up:", "Values differ by:"]
+    return table(head, map(row, records))
+
+
+def parts(plan: Plan) -> list[Part]:
+    tasks = [
+        Task({"polynomial": f"dense, {n} variables, degree {degree}"}, apart, (beside_package, n, degree), 12)
+        for n, degree in plan.size(((6, 4), (7, 4), (8, 4), (4, 6)), [(3, 4)])
     ]
-    rows = [(name, partial(ours, p), "SumOfSquares", partial(theirs, p)) for name, p in programs.items()]
-    rows.append(
-        (
-            "`chained_wood:10000`",
-            partial(ours, wood.objective),
-            "`solve`, order 2",
-            lambda: spop.solve(wood, order=2).bound,
-        )
-    )
-    for name, own, other, rival in rows:
-        (a, first), (b, second) = timed(own), timed(rival)
-        differ = "it failed" if first is None or second is None else f"{abs(first - second):.0e}"
-        lines.append(f"| {name} | {a:.2f} | {other} | {b:.2f} | {b / a:.1f} | {differ} |")
-    return lines
+    n = plan.size(10_000, 40)
+    return [
+        Part("sos", [*tasks, Task({"polynomial": f"`chained_wood:{n}`"}, apart, (beside_solve, n), 10)], text)
+    ]

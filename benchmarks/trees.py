@@ -6,6 +6,9 @@ from unittest.mock import patch
 
 import numpy as np
 import psutil
+from measuring import apart
+from pages import table
+from plan import Part, Plan, Record, Task
 
 import sparsepop_py as spop
 from sparsepop_py.relaxation.lifted import linear
@@ -52,53 +55,70 @@ def jobs(count: int = 9) -> spop.Problem:
     return spop.Problem(((start - due) ** 2).sum(), subject_to=rows, bounds=bounds, binary=before)
 
 
-def node_lps() -> list[str]:
-    problems = {
-        "Market split, 20 binaries": market_split(20, 3),
-        "Integer least squares, 25": least_squares(),
-        "Nine jobs": jobs(),
+PROBLEMS = {
+    "Market split, 20 binaries": lambda: market_split(20, 3),
+    "Integer least squares, 25": least_squares,
+    "Nine jobs": jobs,
+}
+
+
+def _closed(problem: spop.Problem) -> Record:
+    result = spop.solve(problem, gap=1e-4, progress=False)
+    return {
+        "nodes": result.nodes,
+        "tree": result.timings["LP tree"],
+        "proof": result.timings["proof of the bound"],
     }
-    lines = [
-        "| Problem | Nodes | Tree (s) | Proof (s) | Nodes with HiGHS | Tree with HiGHS (s) | Ratio a node |",
-        "|---|--:|--:|--:|--:|--:|--:|",
-    ]
-    for name, problem in problems.items():
-        _closed(problem)  # this loads the kernels
-        nodes, own, proof = _closed(problem)
-        with patch.object(linear, "MOST_DENSE", 0):
-            others, theirs, _ = _closed(problem)
-        ratio = theirs / others / (own / nodes)
-        lines.append(
-            f"| {name} | {nodes:,} | {own:.2f} | {proof:.2f} | {others:,} | {theirs:.2f} | {ratio:.1f} |"
-        )
-    print(*lines, sep="\n")
-    return lines
 
 
-def _closed(problem: spop.Problem) -> tuple[int, float, float]:
-    """The nodes, and the seconds of the tree and of its proof."""
+def node_lps(name: str) -> Record:
+    problem = PROBLEMS[name]()
     with on_one_thread():
-        result = spop.solve(problem, gap=1e-4, progress=False)
-    return result.nodes, result.timings["LP tree"], result.timings["proof of the bound"]
+        _closed(problem)  # this loads the kernels
+        own = _closed(problem)
+        with patch.object(linear, "MOST_DENSE", 0):
+            return {"own": own, "highs": _closed(problem)}
 
 
-def table() -> list[str]:
+def node_lps_text(records: list[Record]) -> str:
+    def row(name: str, own: Record, highs: Record) -> list[str]:
+        ratio = highs["tree"] / highs["nodes"] / (own["tree"] / own["nodes"])
+        first = f"{own['nodes']:,}", f"{own['tree']:.2f}", f"{own['proof']:.2f}"
+        return [name, *first, f"{highs['nodes']:,}", f"{highs['tree']:.2f}", f"{ratio:.1f}"]
+
+    head = ["Problem", "Nodes:", "Tree (s):", "Proof (s):", "Nodes with HiGHS:", "Tree with HiGHS (s):"]
+    return table([*head, "Speed-up per node:"], (row(r["problem"], r["own"], r["highs"]) for r in records))
+
+
+def growth(seconds: float) -> Record:
+    """The state of one long search, at a tenth of its nodes and at its end."""
     memory, done = [], threading.Event()
 
     def watch() -> None:
         while not done.wait(0.1):
             memory.append(psutil.Process().memory_info().rss / 1e6)
 
-    threading.Thread(target=watch, daemon=True).start()
-    with on_one_thread():
-        log = spop.solve(market_split(), 1, branch=True, prove=False, time_limit=SECONDS, progress=False)._log
-    done.set()
-    lines = ["| Nodes | Open | Seconds in the tree | Memory (MB) |", "|--:|--:|--:|--:|"]
-    for share in (0.1, 1.0):
+    def state(share: float) -> list[float]:
         line = next(line for line in log if line.nodes >= share * log[-1].nodes)
         held = memory[round((len(memory) - 1) * line.seconds / log[-1].seconds)]
-        lines.append(
-            f"| {line.nodes:,} | {line.open_nodes:,} | {line.seconds - log[0].seconds:.1f} | {held:.0f} |"
-        )
-    print(*lines, sep="\n")
-    return lines
+        return [int(line.nodes), int(line.open_nodes), line.seconds - log[0].seconds, held]
+
+    threading.Thread(target=watch, daemon=True).start()
+    with on_one_thread():
+        log = spop.solve(market_split(), 1, branch=True, prove=False, time_limit=seconds, progress=False)._log
+    done.set()
+    return {"states": [state(0.1), state(1.0)]}
+
+
+def growth_text(records: list[Record]) -> str:
+    rows = ([f"{n:,}", f"{left:,}", f"{s:.1f}", f"{held:.0f}"] for n, left, s, held in records[0]["states"])
+    return table(["Nodes:", "Open:", "Seconds in the tree:", "Memory (MB):"], rows)
+
+
+def parts(plan: Plan) -> list[Part]:
+    long = Task({"problem": "market split"}, apart, (growth, plan.size(SECONDS, 8)), SECONDS + 2)
+    closed = [Task({"problem": name}, apart, (node_lps, name), 9) for name in PROBLEMS]
+    return [
+        Part("node-lps", closed, node_lps_text, one_core=True),
+        Part("trees", [long], growth_text, one_core=True),
+    ]

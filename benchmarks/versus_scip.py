@@ -6,7 +6,8 @@ A folder's index.csv has the columns `file`, `sense` (min or max) and `optimum` 
 `unbounded`). It may have `proved` ("no" if that is only the best value known) and `tolerance`.
 
 Each solver is a process of its own on one core, timed from the shell. A file that SCIP cannot read is first
-written in its CIP format, with the brackets as they were typed, and that is not timed. The verdicts are:
+written in its CIP format, with its subexpressions as they were written, and that is not timed. The
+verdicts are:
 
     closed   the gap is closed, and the answer agrees with the index
     open     nothing false was said
@@ -14,7 +15,8 @@ written in its CIP format, with the brackets as they were typed, and that is not
     CRASH    a traceback, no answer, or none soon after the time limit
     refused  it has a function that we do not offer; or, for SCIP, it could not be written for it
 
-Each result is appended to the results file, and a run does only what is missing there.
+Each result is appended to the results file, and a run does only what is missing there. This command is for
+trying a change on any folder. The manual's figures come from `run.py`, which uses the same verdicts.
 """
 
 import argparse
@@ -29,30 +31,31 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from fnmatch import fnmatch
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pages
+from cip import Cip
+from measuring import GRACE, OVERRUN, take_core
+from plan import Record
 
 import sparsepop_py as spop
 from sparsepop_py.polynomial import evaluation
-from sparsepop_py.polynomial.table import Terms
 
 GAP = 1e-4
 SLACK = 1e-5
 """A published optimum is taken to be this exact, unless the index has a tolerance."""
 FEASIBLE = 2e-6
 """A point may miss a row by this share of its largest term, which is twice SCIP's own tolerance."""
-OVERRUN, GRACE = 1.5, 15
-"""A process is ended after so many times its limit, and so many seconds more."""
 SOLVERS = US, SCIP = "sparsepop", "scip"
 READ_BY_SCIP = ".nl", ".lp", ".mps", ".pip"
+CONIC = ".dat-s", ".cbf"
 NO_OPTIMUM = "infeasible", "unbounded"
 NOT_OFFERED = re.compile(r"is not polynomial|is not a fraction with a denominator")
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+KEPT = "status", "bound", "value", "nodes", "proved", "certified_value"
 
 # A text of its own, so that SCIP's time holds none of this script's imports.
 SCIP_PROGRAM = """
@@ -73,7 +76,6 @@ if model.getNSols():
 print(json.dumps(answer))
 """
 
-Record = dict[str, Any]
 Verdict = tuple[str, str]
 
 
@@ -95,95 +97,6 @@ class Job(NamedTuple):
 
 def key(record: Record) -> tuple[Any, ...]:
     return record["folder"], record["file"], record["solver"], record["limit"]
-
-
-class Cip:
-    """A problem in SCIP's own format. Variable k is called vk."""
-
-    def __init__(self, problem: spop.Problem) -> None:
-        self.problem, self.domains, graph = problem, problem._stated, problem.graph
-        self.texts = {v: f"<v{v}>" for v in range(graph.variables)}
-        constants = evaluation.constants(graph)
-        for layer in graph.layers:
-            for v, call in zip(layer.nodes.tolist(), layer.calls(layer.arguments.to_terms()), strict=True):
-                own = repr(float(constants[v])) if v in constants else self._call(layer.function, call)
-                self.texts[v] = f"({own})"
-
-    def _call(self, function: Any, arguments: list[Terms]) -> str:
-        texts = [f"({self._formula(terms)})" for terms in arguments]
-        match function.name:
-            case "value":
-                return texts[0]
-            case "reciprocal":
-                return f"{texts[0]}^(-1)"
-            case "root":
-                return f"{texts[0]}^({1 / function.order!r})"
-            case "abs":
-                return f"abs{texts[0]}"
-            case "norm":
-                return f"({' + '.join(f'{text}^2' for text in texts)})^0.5"
-            case "max":
-                return self._largest(texts)
-        raise spop.InputError(f"the function {function.name} is not written for SCIP")
-
-    def _largest(self, texts: list[str]) -> str:
-        if len(texts) == 1:
-            return texts[0]
-        a, b = self._largest(texts[: len(texts) // 2]), self._largest(texts[len(texts) // 2 :])
-        return f"(0.5*({a} + {b} + abs({a} - {b})))"
-
-    def _formula(self, terms: Terms) -> str:
-        def term(m: tuple[int, ...], c: float) -> str:
-            powers = (self.texts[v] + f"^{m.count(v)}" * (m.count(v) > 1) for v in dict.fromkeys(m))
-            return "*".join([f"{c:+}", *powers])
-
-        return " ".join(term(m, float(c)) for m, c in terms.items()) or "0"
-
-    def _is_linear(self, terms: Terms) -> bool:
-        return all(len(m) < 2 and all(v < self.domains.size for v in m) for m in terms)
-
-    def _row(self, terms: Terms, relation: str) -> tuple[str, str]:
-        varying, side = {m: c for m, c in terms.items() if m}, -float(terms.get((), 0))
-        if varying and self._is_linear(varying):
-            total = " ".join(f"{float(c):+}{self.texts[v]}" for (v,), c in varying.items())
-            return "linear", f"{total} {relation} {side!r}"
-        return "nonlinear", f"{self._formula(varying)} {relation} {side!r}"
-
-    def _constraints(self) -> Iterator[tuple[str, str]]:
-        domains = self.domains
-        if len(domains.matrix_sides):
-            raise spop.InputError("SCIP has no matrix inequalities")
-        equalities, inequalities, cones = (table.to_terms() for table in self.problem.graph.tables[1:4])
-        for kind, k in zip(*self.problem.places, strict=True):  # in the order stated, which sways SCIP
-            if kind < 2:
-                yield self._row((equalities, inequalities)[kind][k], ("==", ">=")[kind])
-        for size in domains.cone_sizes.tolist():
-            head, *tail = (f"({self._formula(cones.pop(0))})" for _ in range(size))
-            yield "nonlinear", f"({' + '.join(f'{text}^2' for text in tail) or 0})^0.5 - {head} <= 0"
-        for v in np.flatnonzero(domains.semicontinuous & ((domains.lower > 0) | (domains.upper < 0))):
-            below, above = (0, domains.lower[v]) if domains.lower[v] > 0 else (domains.upper[v], 0)
-            yield "bounddisjunction", f"bounddisjunction(<v{v}> <= {below}, <v{v}> >= {above})"
-
-    def _variable(self, v: int, cost: float) -> str:
-        low, high = self.domains.lower.item(v), self.domains.upper.item(v)
-        if self.domains.semicontinuous[v]:
-            low, high = min(low, 0), max(high, 0)
-        kind = "continuous" if not self.domains.integer[v] else "integer"
-        kind = "binary" if (kind, low, high) == ("integer", 0, 1) else kind
-        return f"  [{kind}] <v{v}>: obj={cost!r}, original bounds=[{low:+},{high:+}]"
-
-    def text(self) -> str:
-        (objective,), sign = self.problem.graph.tables[0].to_terms(), self.problem.sign
-        rows, is_plain = list(self._constraints()), self._is_linear(objective) and () not in objective
-        costs = objective if is_plain else {}
-        variables = [self._variable(v, sign * float(costs.get((v,), 0))) for v in range(self.domains.size)]
-        if not is_plain:
-            variables.append("  [continuous] <f>: obj=1, original bounds=[-inf,+inf]")
-            rows.append(("nonlinear", f"{self._formula(objective)} {-sign:+}*<f> <= 0"))
-        sense = "maximize" if self.problem.maximize else "minimize"
-        head = ["STATISTICS", "  Problem name : typed", "OBJECTIVE", f"  Sense : {sense}"]
-        constraints = [f"  [{kind}] <c{k}>: {row};" for k, (kind, row) in enumerate(rows)]
-        return "\n".join([*head, "VARIABLES", *variables, "CONSTRAINTS", *constraints, "END", ""])
 
 
 def violation(problem: spop.Problem, x: np.ndarray) -> float:
@@ -221,6 +134,18 @@ def false_number(entry: dict[str, str], answer: Record, point_is_checked: bool) 
     return ""
 
 
+def judged_conic(entry: dict[str, str], answer: Record) -> Verdict:
+    """A conic problem is closed if the published optimum is reached, even with a status short of optimal."""
+    optimum, objective = float(entry["optimum"]), answer.get("objective")
+    if objective is not None and abs(objective - optimum) <= float(entry["tolerance"]) * max(1, abs(optimum)):
+        return "closed", ""
+    return (
+        ("WRONG", f"{objective} is not the optimum {optimum}")
+        if answer["status"] == "optimal"
+        else ("open", "")
+    )
+
+
 def judged(job: Job, answer: Record, problem: spop.Problem | None) -> Verdict:
     """With a `problem`, the point is checked against it."""
     status, optimum = answer["status"], job.entry["optimum"]
@@ -230,6 +155,8 @@ def judged(job: Job, answer: Record, problem: spop.Problem | None) -> Verdict:
     if optimum in NO_OPTIMUM:
         is_false = status == "optimal" or (bound if optimum == "unbounded" else value) is not None
         return "WRONG" if is_false else "open", f"it is {optimum}"
+    if job.path.suffix in CONIC:
+        return judged_conic(job.entry, answer)
     fault = false_number(job.entry, answer, problem is not None)
     if problem is not None and value is not None:
         fault = fault or false_point(job, answer, problem)
@@ -250,20 +177,14 @@ def outcome(job: Job, done: subprocess.CompletedProcess[str], problem: spop.Prob
     except ValueError:
         return {"verdict": "CRASH", "note": "the output is not JSON"}
     verdict, note = judged(job, answer, problem)
-    kept = {name: answer.get(name) for name in ("status", "bound", "value", "nodes", "proved")}
+    kept = {name: answer.get(name) for name in (*KEPT, *["objective"] * (job.path.suffix in CONIC))}
     return {"verdict": verdict, "note": note, **kept}
 
 
 def timed(job: Job, command: list[str], problem: spop.Problem | None) -> Record:
     start, patience = time.perf_counter(), OVERRUN * job.limit + GRACE
     try:
-        done = subprocess.run(
-            [sys.executable, *command],
-            capture_output=True,
-            text=True,
-            timeout=patience,
-            env=os.environ | ONE_THREAD,
-        )
+        done = subprocess.run([sys.executable, *command], capture_output=True, text=True, timeout=patience)
     except subprocess.TimeoutExpired:
         return {"verdict": "CRASH", "note": "the time limit was not kept", "wall": patience}
     return {"wall": time.perf_counter() - start} | outcome(job, done, problem)
@@ -271,6 +192,12 @@ def timed(job: Job, command: list[str], problem: spop.Problem | None) -> Record:
 
 def run(job: Job) -> Record:
     problem, path, cause = None, job.path, ""
+    if path.suffix in CONIC:
+        if job.solver == SCIP:
+            return {"verdict": "refused", "note": "SCIP is given no conic files"}
+        return timed(
+            job, ["-m", "sparsepop_py", "conic", str(path), "--time-limit", str(job.limit), "--json"], None
+        )
     try:
         problem = None if path.suffix in READ_BY_SCIP else spop.read(path)
         text = Cip(problem).text() if problem is not None and job.solver == SCIP else None
@@ -285,11 +212,6 @@ def run(job: Job) -> Record:
         if text is not None:
             (path := Path(folder, "typed.cip")).write_text(text)
         return timed(job, ["-c", SCIP_PROGRAM, str(path), str(GAP), str(job.limit)], problem)
-
-
-def take_core(cores: Any) -> None:
-    """The solvers that this worker starts inherit its core."""
-    os.sched_setaffinity(0, {cores.get()})
 
 
 def run_all(jobs: list[Job], cores: list[int], results: Path) -> None:
@@ -365,11 +287,6 @@ def listed(files: set[str]) -> str:
     return ", ".join(sorted(Path(file).stem for file in files))
 
 
-def markdown(head: list[str], rows: list[list[object]]) -> str:
-    lines = [head, ["---"] * len(head), *rows]
-    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
-
-
 def report(jobs: list[Job], records: dict[tuple[Any, ...], Record], each: bool) -> str:
     folders: dict[str, dict[str, Any]] = {}
     for job in (job for job in jobs if job.solver == US):
@@ -377,10 +294,10 @@ def report(jobs: list[Job], records: dict[tuple[Any, ...], Record], each: bool) 
         folders.setdefault(job.folder.name, {})[job.entry["file"]] = pair
     columns = list(map(summary, folders.values()))
     rows = [[name, *(column[name] for column in columns)] for name in columns[0]]
-    tables = [markdown([f"{jobs[0].limit:g} s a file", *folders], rows)]
+    tables = [pages.table([f"{jobs[0].limit:g} s a file", *folders], rows)]
     for name, pairs in folders.items() if each else ():
         lines = [[file, *map(cell, pair)] for file, pair in pairs.items()]
-        tables.append(markdown([name, "sparsepop", "SCIP"], lines))
+        tables.append(pages.table([name, "sparsepop", "SCIP"], lines))
     return "\n\n".join(tables)
 
 

@@ -18,7 +18,9 @@ SCRIPT = Path(__file__).parents[1] / "benchmarks" / "versus_scip.py"
 
 @pytest.fixture(scope="module")
 def script():
-    return runpy.run_path(str(SCRIPT))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(SCRIPT.parent)
+        return runpy.run_path(str(SCRIPT))
 
 
 @pytest.mark.parametrize(
@@ -55,9 +57,30 @@ def test_scip_is_given_the_same_problem(script, tmp_path, statement, optimum):
 )
 def test_verdicts(script, change, verdict):
     problem = spop.Problem("x", subject_to="x*y >= 1", bounds={"x": (0, 2), "y": (0, 1)})
-    job = script["Job"](Path(), {"sense": "min", "optimum": "1"}, "sparsepop", 1)
+    job = script["Job"](Path(), {"file": "a.gms", "sense": "min", "optimum": "1"}, "sparsepop", 1)
     answer = {"status": "optimal", "bound": 1, "value": 1, "x": {"x": 1, "y": 1}}
     assert script["judged"](job, answer | change, problem)[0] == verdict
+
+
+@pytest.mark.parametrize(
+    ("status", "objective", "verdict"),
+    [
+        ("optimal", 2.00001, "closed"),
+        ("inaccurate", 2.00001, "closed"),
+        ("inaccurate", 2.1, "open"),
+        ("optimal", 2.1, "WRONG"),
+        ("infeasible", None, "WRONG"),
+    ],
+)
+def test_verdicts_on_conic_files(script, status, objective, verdict):
+    job = script["Job"](Path(), {"file": "a.cbf", "optimum": "2", "tolerance": "1e-5"}, "sparsepop", 1)
+    assert script["judged"](job, {"status": status, "objective": objective}, None)[0] == verdict
+
+
+@pytest.mark.parametrize("objective", ["log(x)", "x^0.33333"])
+def test_a_function_that_is_not_offered_is_told_from_a_crash(script, objective):
+    with pytest.raises(spop.InputError, match=script["NOT_OFFERED"]):
+        spop.Problem(objective, bounds=(1, 2))
 
 
 def test_a_run_is_resumed_and_one_solver_is_run_again(tmp_path):
