@@ -30,6 +30,7 @@ def chain(kind: str, n: int, dense: int) -> spop.ConicProblem:
 
 
 def cost(problem: spop.ConicProblem) -> Record:
+    spop.solve_conic(problem, solver_options={"max_iterations": 3})  # this loads the kernels
     tracemalloc.start()
     spop.solve_conic(problem, solver_options={"max_iterations": 3})
     peak = tracemalloc.get_traced_memory()[1]
@@ -39,7 +40,6 @@ def cost(problem: spop.ConicProblem) -> Record:
 
 
 def measured(kind: str, n: int) -> Record:
-    spop.solve_conic(chain(kind, n // 10, 5))  # this loads the kernels, whose memory is not the solver's
     return {"sparse": cost(chain(kind, n, 0)), "dense": cost(chain(kind, n, 5))}
 
 

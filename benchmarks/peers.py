@@ -92,6 +92,11 @@ def timed(solver: str, path: Path, limit: float = MOST_SECONDS) -> Record:
         return {"absent": str(error) if str(error).startswith("no answer") else "crashed"}
 
 
+def _record(runs: dict[str, Record]) -> Record:
+    absent = runs["builtin"].get("absent")
+    return {"runs": runs} | ({"verdict": "CRASH", "note": absent} if absent else {})
+
+
 def race(path: Path, error_of: Callable[[float], float], allowed: float, favourite: str = "sdpa") -> Record:
     """A peer after the `favourite` is stopped once it is slower."""
     runs, best = {}, math.inf
@@ -102,7 +107,7 @@ def race(path: Path, error_of: Callable[[float], float], allowed: float, favouri
             run["good"] = abs(run["error"]) <= allowed and (solver != "builtin" or run["status"] == "optimal")
         if run.get("good") and solver != "builtin":
             best = min(best, run["seconds"])
-    return {"runs": runs}
+    return _record(runs)
 
 
 def relaxation(spec: str, minimum: float, plain: bool) -> Record:
@@ -133,7 +138,7 @@ def beside_sdpa(path: Path, entry: dict[str, str], shortest: float) -> Record:
         if run.get("objective") is not None:
             run["error"] = (run["objective"] - optimum) / max(1, abs(optimum))
             run["good"] = abs(run["error"]) <= float(entry["tolerance"])
-    return {"runs": runs}
+    return _record(runs)
 
 
 def seconds(record: Record, solver: str) -> float | None:

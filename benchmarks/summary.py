@@ -45,7 +45,7 @@ def _speed(records: list[Record]) -> str:
     failures = sum(peers.seconds(record, "builtin") is None for record in records)
     slower = sum(ratio < 1 for ratio in ratios)
     return (
-        f"{geometric_mean(ratios):.1f} times as fast in the geometric mean of {len(ratios)}"
+        f"{geometric_mean(ratios):.1f} times as fast in the geometric mean of {len(ratios)} problems"
         + f"; slower on {slower}" * bool(slower)
         + f"; we fail on {failures}" * bool(failures)
     )
@@ -99,7 +99,8 @@ def _chosen_models(records: list[Record]) -> str:
 def _time_beside_scip(records: list[Record]) -> str:
     found = [score for score in public.scores(records) if score.folder.startswith("minlplib")]
     ratios = [ratio for score in found for ratio in score.ratios]
-    return f"We take {geometric_mean(ratios):.1f} times SCIP's time, in the geometric mean of {len(ratios)}"
+    mean = geometric_mean(ratios)
+    return f"We take {mean:.1f} times SCIP's time, in the geometric mean of {len(ratios)} problems"
 
 
 ROWS = [
@@ -110,9 +111,14 @@ ROWS = [
     ("Chained Wood, by its relaxation of order 2", "", "scaling", _largest),
     ("A dense quartic on the sphere", "", "quartics", _largest),
     ("Pose graphs", f"{PAGE}#large-structured-problems", "pose-graphs", _poses),
-    ("Optimal power flow", f"{PAGE}#large-structured-problems", "structured", _power_flow),
-    ("Models drawn at random from MINLPLib", f"{PAGE}#public-collections", "public", _random_models),
-    ("Models of chosen collections", f"{PAGE}#public-collections", "public", _chosen_models),
+    ("Optimal power flow, 120 s each", f"{PAGE}#large-structured-problems", "structured", _power_flow),
+    (
+        "Models drawn at random from MINLPLib, 30 s each",
+        f"{PAGE}#public-collections",
+        "public",
+        _random_models,
+    ),
+    ("Models of chosen collections, 30 s each", f"{PAGE}#public-collections", "public", _chosen_models),
     ("MINLPLib models that both we and SCIP close", "", "public", _time_beside_scip),
 ]
 """The subject, its link from the README, the part, and what puts that part's records into words."""
@@ -142,7 +148,7 @@ def _left_open(results: Results) -> str:
     unproved = sum(len(score.closed - score.proved) for score in found if score.folder not in public.CONIC)
     return (
         f"Of all {files} public files, we refuse {refused} and leave {files - closed - refused} open. "
-        f"We close {unproved} polynomial problems without a proof."
+        f"Of the polynomial problems that we close, {unproved} have no proof."
     )
 
 
@@ -174,7 +180,7 @@ def _losses(results: Results) -> list[str]:
 def overview(results: Results) -> str:
     found, measured = _all_alarms(results), {part: _measured(own) for part, own in results.items()}
     verdict = (
-        "**This run had faults.**" if found else "No answer that was checked was false, and no run crashed."
+        "**This run had faults.**" if found else "The checks found no false answer of ours, and no crash."
     )
     figures = table(["Problems", "Measured"], [[subject, text] for subject, _, text in _figures(results)])
     return paragraphs(

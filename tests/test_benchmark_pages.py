@@ -127,7 +127,7 @@ def test_a_race_that_we_lose_or_fail_is_not_hidden_by_the_mean(bench):
     records = [race(1, 8), race(2, 1), race(1, 100, good=False), {"runs": {}}]
     text = bench.peers.text(records)
     assert "**0.50, slower**" in text and "failed: error 1e-03" in text and "2 speed-ups is **2.0**" in text
-    assert "mean of 2; slower on 1; we fail on 1" in bench.summary.headline({"sdplib": records})
+    assert "mean of 2 problems; slower on 1; we fail on 1" in bench.summary.headline({"sdplib": records})
 
 
 @pytest.mark.parametrize(
