@@ -16,9 +16,10 @@ from sparsepop_py.recovery.unconstrained import zero_of
 from sparsepop_py.search.context import FEW_VARIABLES
 from sparsepop_py.search.ending import closed_by_shape
 from sparsepop_py.search.formulations import expanded_order
+from sparsepop_py.search.gaps import goal_for
+from sparsepop_py.search.history import figures
 from sparsepop_py.search.options import SolveOptions
 from sparsepop_py.search.outcome import Outcome
-from sparsepop_py.search.state import figures, goal_for
 from sparsepop_py.support import run
 from sparsepop_py.support.errors import CertificateError
 from sparsepop_py.support.memory import without_collection

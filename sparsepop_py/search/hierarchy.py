@@ -7,15 +7,16 @@ the cheapest, by predicted cost, that no relaxation already solved dominates.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from sparsepop_py.relaxation.build import Framed, MomentRelaxation, build
-from sparsepop_py.relaxation.cost import Cost, CostModel
+from sparsepop_py.relaxation.cost import CostModel
 from sparsepop_py.relaxation.level import Level, Strength
+from sparsepop_py.search.candidate import WIDTHS, Candidate
 from sparsepop_py.search.overflow import overflow_explained
 from sparsepop_py.search.presolved import Joined, Presolved
 from sparsepop_py.support.arrays import Floats, Ints, reduce_runs
@@ -29,68 +30,14 @@ NEAR_CHEAPEST = 2.5
 COSTLY, SAVING = 2.0, 4.0
 """Above so many seconds, wide constraints are kept out of the graph if that saves this factor. At order one
 a constraint needs only its terms in the cliques, so that is done from half a second, for half the factor."""
-WIDTHS = 400, 64, 32, 16, 8, 4, 0
-"""The most variables of a constraint that stays in the graph, from the usual limit down."""
 OUT_OF_REACH = 8.0
 """Above so many seconds, a first-order method is taken if it saves the same factor."""
 DENSE_VARIABLES = 150
 """A problem with no more variables may be relaxed as one clique."""
 EXTRA_ORDERS, FRUITLESS_ORDERS = 5, 2
 """So many orders above the least are tried, but no more once over so many have not raised the bound."""
-PARTIAL_LOSS, TERM_SPARSE_LOSS = 0.5, 0.7
-"""An order counts for this much less if only some cliques or monomials have it, or at the first step of term
-sparsity."""
 SMALLEST_SPLIT = 5
 """Term sparsity is not tried unless some clique has so many variables."""
-
-
-@dataclass(frozen=True, eq=False)
-class Candidate:
-    """A relaxation that could be built: its level, its sparsity graph and its predicted cost.
-
-    `dense` asks for one clique, and constraints on more than `width` variables stay out of the graph.
-    `graph_width` ranks the graphs, so that more is stronger. Each set in `joined` lies within one clique.
-    """
-
-    level: Level
-    dense: bool
-    width: int | None
-    graph_width: float
-    cost: Cost
-    joined: Joined = ()
-
-    @property
-    def effective_order(self) -> float:
-        """The order, less a fraction if only some cliques or monomials have it, or under term sparsity."""
-        level = self.level
-        sparse = TERM_SPARSE_LOSS * bool(level.term_sparsity) / level.term_steps
-        return level.order - sparse - PARTIAL_LOSS * (level.raised is not None or level.own_monomials)
-
-    @property
-    def rank(self) -> float:
-        """The same, except that shorter bases lose less than a graph that leaves constraints out."""
-        return self.level.order if self.level.own_monomials else self.effective_order
-
-    @property
-    def is_weakened(self) -> bool:
-        """Whether it uses term sparsity or leaves constraints out of the graph to afford its order."""
-        return self.level.term_sparsity is not None or self.graph_width < WIDTHS[0]
-
-    def __str__(self) -> str:
-        level = self.level
-        words = " on some cliques" * (level.raised is not None) + " in one clique" * self.dense
-        words += " with some cliques joined," * bool(self.joined)
-        words += " on the problem's own monomials" * level.own_monomials
-        words += (
-            " with products of constraints" * (level.strength > Strength.BASIC)
-            + " by ADMM" * level.first_order
-        )
-        return f"order {level.order}{words.rstrip(',')}{', weakened' * self.is_weakened}"
-
-    def dominates(self, other: Candidate) -> bool:
-        """Whether solving `other` after this one is unlikely to raise the bound."""
-        stronger = self.graph_width >= other.graph_width and self.level.strength >= other.level.strength
-        return self.effective_order >= other.effective_order + (0 if stronger else 2)
 
 
 class Hierarchy:
@@ -164,7 +111,7 @@ class Hierarchy:
             if tried and self.choices.order == 1:
                 # At order one a wider graph only adds products of linear rows, which is not worth much.
                 fresh = [r for r in fresh if r.graph_width <= tried[-1].graph_width or r.cost.seconds < 1]
-            fresh = [r for r in fresh if not any(_same_weakening(r, old) for old in fruitless)]
+            fresh = [r for r in fresh if not any(r.repeats_weakening(old) for old in fruitless)]
             candidates += [r for r in fresh if r.cost.seconds <= budget and fits(r.cost.memory)]
             slow = [r.cost.seconds for r in fresh if r.cost.seconds > budget and fits(r.cost.memory)]
             self.postponed = min([self.postponed, *slow])
@@ -292,13 +239,6 @@ class Hierarchy:
         # Term sparsity has nothing to split if the objective has a good share of all the monomials.
         if not model.is_full(self._framed(True).system.objective):
             yield from (self._variant(base, term_sparsity="chordal", term_steps=steps) for steps in (1, 2))
-
-
-def _same_weakening(new: Candidate, old: Candidate) -> bool:
-    if not (new.is_weakened and old.is_weakened) or new.level.term_sparsity != old.level.term_sparsity:
-        return False
-    higher = new.level.term_sparsity is None or new.level.order > old.level.order
-    return higher and new.graph_width <= old.graph_width
 
 
 def _cheapest(candidates: list[Candidate]) -> Candidate:

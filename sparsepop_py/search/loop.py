@@ -17,11 +17,11 @@ from sparsepop_py.search.changes import in_orthogonal_forms
 from sparsepop_py.search.context import FEW_VARIABLES, Context, may_use_shape
 from sparsepop_py.search.ending import conclude, of_the_start
 from sparsepop_py.search.first_look import first_look
+from sparsepop_py.search.history import figures
 from sparsepop_py.search.minimizers import UNBOUNDED_REGION, list_every_minimizer
 from sparsepop_py.search.options import SolveOptions
 from sparsepop_py.search.outcome import Outcome
 from sparsepop_py.search.scheduler import Scheduler, Strategy
-from sparsepop_py.search.state import figures
 from sparsepop_py.search.strategies.better_points import BasinHopping, TabuSearch
 from sparsepop_py.search.strategies.boxing import Boxing
 from sparsepop_py.search.strategies.exact_bound import ExactBound

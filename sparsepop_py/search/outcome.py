@@ -15,8 +15,9 @@ from sparsepop_py.proof.points import ProvedPoint, predicted_work, proved_point
 from sparsepop_py.relaxation.options import RelaxationOptions
 from sparsepop_py.search.advice import ASK_FOR_PROOF
 from sparsepop_py.search.formulations import chosen, described
+from sparsepop_py.search.gaps import goal_for, relative_gap
+from sparsepop_py.search.history import Snapshot, Step
 from sparsepop_py.search.solved import SolvedRelaxation
-from sparsepop_py.search.state import Snapshot, Step, goal_for, relative_gap
 from sparsepop_py.search.verifier import NOT_FOUND, NOT_SOUGHT
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats

@@ -30,7 +30,8 @@ from sparsepop_py.relaxation.build import Framed, MomentRelaxation, build
 from sparsepop_py.relaxation.level import Strength
 from sparsepop_py.relaxation.options import RelaxationOptions
 from sparsepop_py.search.advice import without_advice
-from sparsepop_py.search.hierarchy import Candidate, Hierarchy
+from sparsepop_py.search.candidate import Candidate
+from sparsepop_py.search.hierarchy import Hierarchy
 from sparsepop_py.search.options import SolveOptions
 from sparsepop_py.search.overflow import overflow_explained
 from sparsepop_py.search.presolved import Presolved

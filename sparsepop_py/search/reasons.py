@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from sparsepop_py.search.advice import OUT_OF_TIME, Adviser, advised, more_time, without_advice
+from sparsepop_py.search.gaps import relative_gap
 from sparsepop_py.search.overflow import OVERFLOW
-from sparsepop_py.search.state import NEAR_POLE, SearchState, relative_gap
+from sparsepop_py.search.state import NEAR_POLE, SearchState
 from sparsepop_py.support.run import Stop
 
 STOPS = {

@@ -15,8 +15,8 @@ from sparsepop_py.formulation import Formulation
 from sparsepop_py.presolve.frame import Frame, close_up, overview
 from sparsepop_py.relaxation.build import Framed
 from sparsepop_py.relaxation.options import RelaxationOptions
+from sparsepop_py.search.candidate import Candidate
 from sparsepop_py.search.context import Context
-from sparsepop_py.search.hierarchy import Candidate
 from sparsepop_py.search.options import SolveOptions
 from sparsepop_py.search.solved import SolvedRelaxation, solve_relaxation
 from sparsepop_py.search.tree.sharing import Sharing

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -21,8 +20,10 @@ from sparsepop_py.presolve.shape import Shape
 from sparsepop_py.proof.cases import Cases
 from sparsepop_py.proof.certificate import Certificate
 from sparsepop_py.recovery.incumbents import Incumbent, Incumbents
+from sparsepop_py.search.candidate import Candidate
 from sparsepop_py.search.copies import with_copies
-from sparsepop_py.search.hierarchy import Candidate
+from sparsepop_py.search.gaps import INSIDE, goal_for
+from sparsepop_py.search.history import Snapshot, Step
 from sparsepop_py.search.local import LocalSearches
 from sparsepop_py.search.solved import SolvedRelaxation
 from sparsepop_py.search.tree.goal import ROUNDING
@@ -32,39 +33,7 @@ from sparsepop_py.support.arrays import Floats
 
 TIE = 1e-6
 """Points whose values are this close, relatively, count as equally good."""
-PROOF_LOSS, OPEN_PROOF_LOSS, INSIDE = 2e-6, 0.01, 1 - 1e-9
-"""While the gap is open, a proof may lose the first share of the value's size, or the second of the gap. Once
-it is closed, a proof may use the last share of the gap, so that no rounding opens it again."""
 NEAR_POLE = "a denominator may come near zero, so the relaxation's bound cannot be trusted"
-
-
-@dataclass(frozen=True)
-class Step:
-    """One relaxation of a run, with the bound and the best value after it, in the user's sense."""
-
-    order: int
-    bound: float | None
-    value: float | None
-    moments: int
-    seconds: float
-
-
-class Snapshot(NamedTuple):
-    """How a tree stood at one time, in the user's sense. The progress line and the plot of the gap show
-    these."""
-
-    seconds: float
-    nodes: int
-    open_nodes: int
-    bound: float | None
-    value: float | None
-
-    @property
-    def gap(self) -> float | None:
-        return relative_gap(self.bound, self.value)
-
-    def __str__(self) -> str:
-        return f"{self.nodes:,} nodes, {self.open_nodes:,} open, {figures(self.bound, self.value)}"
 
 
 class Planted(NamedTuple):
@@ -78,23 +47,6 @@ class Planted(NamedTuple):
         """An empty tree has no bound to give: only a proof makes that infeasibility."""
         bound = min(self.tree.bound, math.inf if self.box.cutoff is None else self.box.cutoff)
         return -math.inf if bound == math.inf else bound
-
-
-def relative_gap(bound: float | None, value: float | None) -> float | None:
-    return None if bound is None or value is None else abs(value - bound) / max(1.0, abs(value))
-
-
-def figures(bound: float | None, value: float | None) -> str:
-    named = ("bound", bound, ".7g"), ("best", value, ".7g"), ("gap", relative_gap(bound, value), ".1e")
-    return ", ".join(f"no {name}" if x is None else f"{name} {x:{form}}" for name, x, form in named)
-
-
-def goal_for(bound: float, value: float, gap: float) -> float:
-    """The least proved bound that can take the place of this one: it must not open a closed gap."""
-    size = max(1.0, abs(bound if math.isinf(value) else value))
-    if value - bound <= gap * size:
-        return value - gap * size * INSIDE
-    return bound - max(PROOF_LOSS * size, OPEN_PROOF_LOSS * min(value - bound, size))
 
 
 def has_open_pole(system: System, widths: Floats) -> bool:

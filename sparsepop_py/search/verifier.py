@@ -23,9 +23,10 @@ from sparsepop_py.proof.curves import find_curve
 from sparsepop_py.proof.shape import BY_RANGES, by_ranges
 from sparsepop_py.relaxation.ranges import Relaxed
 from sparsepop_py.search.advice import ASK_FOR_PROOF
+from sparsepop_py.search.gaps import goal_for
 from sparsepop_py.search.proving import GRACE, Proofs, Suspicion
 from sparsepop_py.search.solved import SolvedRelaxation
-from sparsepop_py.search.state import SearchState, goal_for
+from sparsepop_py.search.state import SearchState
 from sparsepop_py.support import run
 from sparsepop_py.support.errors import CertificateError
 from sparsepop_py.support.memory import without_collection

@@ -13,7 +13,7 @@ import numpy as np
 from sparsepop_py.presolve.domains import Infeasible
 from sparsepop_py.proof.budget import identity_work
 from sparsepop_py.search import relaxing
-from sparsepop_py.search.hierarchy import Candidate
+from sparsepop_py.search.candidate import Candidate
 from sparsepop_py.search.ranging import tightened
 from sparsepop_py.search.scheduler import Offer
 from sparsepop_py.search.solved import SolvedRelaxation

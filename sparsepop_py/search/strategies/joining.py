@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from sparsepop_py.search import relaxing
-from sparsepop_py.search.hierarchy import Candidate
+from sparsepop_py.search.candidate import Candidate
 from sparsepop_py.search.presolved import Joined
 from sparsepop_py.search.scheduler import Offer
 from sparsepop_py.search.solved import SolvedRelaxation

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from sparsepop_py.search import relaxing
+from sparsepop_py.search.candidate import Candidate
 from sparsepop_py.search.context import Context
-from sparsepop_py.search.hierarchy import Candidate
 from sparsepop_py.search.scheduler import Offer
 from sparsepop_py.search.strategies.jobs import Jobs
 from sparsepop_py.support.arrays import Ints

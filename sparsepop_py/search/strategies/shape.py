@@ -12,8 +12,8 @@ from sparsepop_py.polynomial.lifting import Keep
 from sparsepop_py.proof.tangents import by_tangents
 from sparsepop_py.recovery.lagrangian import is_quadratic
 from sparsepop_py.search.context import Context
+from sparsepop_py.search.gaps import goal_for
 from sparsepop_py.search.scheduler import Offer
-from sparsepop_py.search.state import goal_for
 from sparsepop_py.search.strategies.jobs import Jobs
 from sparsepop_py.support import costs, run
 from sparsepop_py.support.errors import CertificateError

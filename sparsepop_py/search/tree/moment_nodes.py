@@ -16,7 +16,8 @@ from sparsepop_py.polynomial.terms import degree
 from sparsepop_py.presolve.box import Box
 from sparsepop_py.relaxation.lifted.lifting import Lifting
 from sparsepop_py.relaxation.lifted.relaxer import MomentBound, Relaxer, Solution
-from sparsepop_py.search.hierarchy import Candidate, Hierarchy
+from sparsepop_py.search.candidate import Candidate
+from sparsepop_py.search.hierarchy import Hierarchy
 from sparsepop_py.search.options import SolveOptions
 from sparsepop_py.search.presolved import Presolved
 from sparsepop_py.search.solved import SolvedRelaxation, solve_relaxation

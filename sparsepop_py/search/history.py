@@ -1,0 +1,42 @@
+"""The records of a run's progress, which the result, the log and the plots show."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from sparsepop_py.search.gaps import relative_gap
+
+
+@dataclass(frozen=True)
+class Step:
+    """One relaxation of a run, with the bound and the best value after it, in the user's sense."""
+
+    order: int
+    bound: float | None
+    value: float | None
+    moments: int
+    seconds: float
+
+
+class Snapshot(NamedTuple):
+    """How a tree stood at one time, in the user's sense. The progress line and the plot of the gap show
+    these."""
+
+    seconds: float
+    nodes: int
+    open_nodes: int
+    bound: float | None
+    value: float | None
+
+    @property
+    def gap(self) -> float | None:
+        return relative_gap(self.bound, self.value)
+
+    def __str__(self) -> str:
+        return f"{self.nodes:,} nodes, {self.open_nodes:,} open, {figures(self.bound, self.value)}"
+
+
+def figures(bound: float | None, value: float | None) -> str:
+    named = ("bound", bound, ".7g"), ("best", value, ".7g"), ("gap", relative_gap(bound, value), ".1e")
+    return ", ".join(f"no {name}" if x is None else f"{name} {x:{form}}" for name, x, form in named)
