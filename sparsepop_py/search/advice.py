@@ -98,7 +98,7 @@ class Adviser:
         if self.last is not None:
             kept = np.intersect1d(variables, self.last.relaxation.framed.reduction.kept)
             variables = kept if len(kept) else variables
-        shown = self.model.labels(variables[:MOST_NAMES])
+        shown = self.model.labels(variables if len(variables) == MOST_NAMES + 1 else variables[:MOST_NAMES])
         more = len(variables) - len(shown)
         return listed(shown + [f"{more:,} more"] * bool(more), "and")
 
@@ -120,7 +120,9 @@ class Adviser:
     def time_for_next(self) -> str:
         if self.next_seconds > LONGEST:
             return ""
-        seconds = max(LONGER, LONGER * math.ceil(2 * self.next_seconds / LONGER))
+        own = run.current()
+        given = own.limit - own.started if math.isfinite(own.limit) else 0.0
+        seconds = LONGER * math.ceil((given + 2 * self.next_seconds) / LONGER)
         return f"enough time for the next relaxation ({_option('time_limit', seconds)})"
 
     def larger_gap(self, gap: float | None) -> str:
@@ -158,18 +160,19 @@ class Adviser:
         if built is None or (self.searched and choices.order is None and not choices.term_sparsity):
             return ""
         if choices.term_sparsity:
-            return "leaving out term_sparsity (--term-sparsity)"
+            return "whole blocks (leave out term_sparsity, --term-sparsity)"
         is_sparse = len(built.cliques.sets) > 1 and built.framed.system.size <= DENSE_VARIABLES
         is_free_to = choices.cliques is None and not (choices.dense or isinstance(choices.chordal, tuple))
         return f"one clique of all the variables ({_option('dense')})" * (is_sparse and is_free_to)
 
     def presolve(self) -> str:
-        return "leaving out plain=True (--plain), which turns off presolve and scaling" * self.choices.plain
+        return "presolve and scaling (leave out plain, --plain)" * self.choices.plain
 
     def own_solver(self) -> str:
         if self.options.solver != "builtin":
             return f"the built-in solver ({_option('solver', 'builtin')})"
-        return "leaving out solver_options (--option)" * bool(self.options.solver_options)
+        defaults = "the solver's default settings (leave out solver_options, --option)"
+        return defaults * bool(self.options.solver_options)
 
     def smaller_relaxation(self) -> tuple[str, ...]:
         """The remedies for a relaxation that takes too much time or memory."""
@@ -179,8 +182,8 @@ class Adviser:
         may_split = order > 1 and not choices.term_sparsity and (choices.plain or not self.searched)
         return (
             f"a lower order ({_option('order', order - 1)})" * (order > least),
-            "leaving out dense=True (--dense)" * choices.dense,
-            "leaving out your own cliques" * (choices.cliques is not None),
+            "the sparse relaxation (leave out dense, --dense)" * choices.dense,
+            "the automatic cliques (leave out cliques)" * (choices.cliques is not None),
             self.presolve(),
             f"term sparsity ({_option('term_sparsity', 'chordal')})" * may_split,
             self.own_solver() * (self.options.solver != "builtin"),

@@ -164,8 +164,11 @@ class Search:
                     list_every_minimizer(self.leader)
             return Stop.GAP_CLOSED
         run.checkpoint()
-        if any(context.state.trees for context in self.contexts):
-            return Stop.BUDGET if self.leader.budget <= 0 else Stop.UNSPLITTABLE
+        has_trees = any(context.state.trees for context in self.contexts)
+        if self.leader.budget <= 0 and (has_trees or self.leader.may_branch):
+            return Stop.BUDGET
+        if has_trees:
+            return Stop.UNSPLITTABLE
         return Stop.OUT_OF_REACH if self._choices.order is None else Stop.ORDER_FIXED
 
     @contextmanager

@@ -5,6 +5,7 @@ from __future__ import annotations
 from sparsepop_py.search.advice import OUT_OF_TIME, Adviser, advised, more_time, without_advice
 from sparsepop_py.search.gaps import relative_gap
 from sparsepop_py.search.overflow import OVERFLOW
+from sparsepop_py.search.solved import SolvedRelaxation
 from sparsepop_py.search.state import NEAR_POLE, SearchState
 from sparsepop_py.support.run import Stop
 
@@ -12,17 +13,11 @@ STOPS = {
     Stop.ORDER_FIXED: "the search stopped at the order that you gave",
     Stop.OUT_OF_REACH: "no stronger relaxation is useful and affordable",
     Stop.BUDGET: "the default budget of about a minute's work is spent",
-    Stop.UNSPLITTABLE: "further branching cannot improve the bound",
+    Stop.UNSPLITTABLE: "further branching cannot help",
     Stop.ONE_RELAXATION: "only one relaxation was solved",
     Stop.SOLVE_TOO_LONG: "a relaxation is predicted to take longer than the time that is left",
 }
 """Where the words for the end of a search differ from those that `Stop` has."""
-NO_BOUND = {
-    "unbounded": "is unbounded, and the problem may be unbounded too",
-    "infeasible": "seems to be infeasible, but that could not be proved",
-    "solution": "was not solved accurately enough to give a bound",
-}
-"""What became of a relaxation that gave no bound, by the claim of its solver."""
 
 
 def why_stopped(stop: Stop) -> str:
@@ -56,10 +51,27 @@ def _diagnosis(state: SearchState, stop: Stop, adviser: Adviser) -> tuple[str, t
         return _open_gap(state, adviser, stronger)
     if last is None or (last.answer.claim == "solution" and last.answer.y is None):
         cause = f" ({last.answer.message})" if last and last.answer.message and not last.report else ""
-        others = () if stop in OUT_OF_TIME else (adviser.own_solver(), adviser.bounds(), adviser.branching())
-        return f"no relaxation was solved{cause}", (*others, *adviser.smaller_relaxation())
-    finding = f"the relaxation of order {last.relaxation.level.order} {NO_BOUND[last.answer.claim]}"
+        return f"no relaxation was solved{cause}", _for_no_relaxation(stop, adviser)
+    finding = f"the relaxation of order {last.relaxation.level.order} {_fate(last, state, adviser)}"
     return finding, (adviser.bounds(), adviser.own_solver(), *stronger)
+
+
+def _for_no_relaxation(stop: Stop, adviser: Adviser) -> tuple[str, ...]:
+    if stop in OUT_OF_TIME:
+        return adviser.smaller_relaxation()
+    if adviser.last is None:  # it was passed over for its cost
+        return adviser.time_for_next(), *adviser.smaller_relaxation(), adviser.branching()
+    return adviser.own_solver(), adviser.bounds(), adviser.branching(), *adviser.smaller_relaxation()
+
+
+def _fate(last: SolvedRelaxation, state: SearchState, adviser: Adviser) -> str:
+    """Of a relaxation that gave no bound. A claim that the run has refuted is put down to accuracy."""
+    if last.answer.claim == "unbounded":
+        may_be = state.reported[0] is None and bool(adviser.without_bounds)
+        return "is unbounded" + ", and the problem may be unbounded too" * may_be
+    if last.answer.claim == "infeasible" and state.point is None:
+        return "seems to be infeasible, but that could not be proved"
+    return "was not solved accurately enough to give a bound"
 
 
 def _open_gap(state: SearchState, adviser: Adviser, stronger: tuple[str, ...]) -> tuple[str, tuple[str, ...]]:
@@ -69,7 +81,13 @@ def _open_gap(state: SearchState, adviser: Adviser, stronger: tuple[str, ...]) -
     best, accept = state.best or state.certified, adviser.larger_gap(relative_gap(*state.reported))
     if best and state.value - best.bound.estimate <= state.gap * state.size + best.bound.doubt:
         finding = "the relaxation seems to be exact, but it was not solved accurately enough to close the gap"
-        return finding, (accept, adviser.own_solver(), adviser.presolve(), adviser.bounds())
+        return finding, (
+            accept,
+            adviser.own_solver(),
+            adviser.presolve(),
+            adviser.bounds(),
+            adviser.branching(),
+        )
     # Presolve derives bounds, so a run without it is first advised to use it.
     bounds = adviser.bounds() * (not adviser.choices.plain)
     return "the gap is still open", (bounds, *stronger, accept)
