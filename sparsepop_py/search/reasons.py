@@ -13,7 +13,7 @@ STOPS = {
     Stop.ORDER_FIXED: "the search stopped at the order that you gave",
     Stop.OUT_OF_REACH: "no stronger relaxation is useful and affordable",
     Stop.BUDGET: "the default budget of about a minute's work is spent",
-    Stop.UNSPLITTABLE: "further branching cannot help",
+    Stop.UNSPLITTABLE: "further branching cannot improve the bound",
     Stop.ONE_RELAXATION: "only one relaxation was solved",
     Stop.SOLVE_TOO_LONG: "a relaxation is predicted to take longer than the time that is left",
 }

@@ -97,7 +97,7 @@ def test_a_lower_order_is_not_advised_at_the_least(monkeypatch, order, lower):
         raise spop.TooLargeError("this problem needs 16 GB: its blocks are large. Use a lower order")
 
     monkeypatch.setattr(Plan, "check_memory", too_large)
-    with pytest.raises(spop.TooLargeError, match="16 GB: its blocks are large. Try") as raised:
+    with pytest.raises(spop.TooLargeError, match=r"16 GB: its blocks are large\. Try") as raised:
         spop.solve(spop.Problem("x^4 - 3*x^2 + x*y + y^2", bounds=(-2, 2)), order)
     assert options_in(str(raised.value)) == {**lower, "branch": True}
 
@@ -122,7 +122,7 @@ def test_an_irrational_constant_is_named_as_what_keeps_a_bound_unproved():
 def test_bounds_that_overflow_the_relaxation_are_named(monkeypatch, model):
     problem = spop.Problem(model[0], subject_to=model[1], bounds=(-1e40, 1e40))
     for call in (spop.solve, spop.relax):
-        with pytest.raises(spop.InputError, match="overflow.*narrower range for x and y"):
+        with pytest.raises(spop.InputError, match=r"overflow.*narrower range for x and y"):
             call(problem, 4)
     monkeypatch.setattr(loop, "STRATEGIES", (LocalSearch, Relaxations))
     assert advice(spop.solve(problem).reason) == "a much narrower range for x and y"
