@@ -1,4 +1,4 @@
-"""Sum-of-squares programs as users write them, and their answers."""
+"""Sum-of-squares programs as users write them."""
 
 from __future__ import annotations
 
@@ -7,55 +7,48 @@ import sys
 import time
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from fractions import Fraction
+from dataclasses import replace
 from itertools import count
 from typing import Any
 
 import numpy as np
 from flint import fmpq
 
+from sparsepop_py.api.sos_answer import Required, SosAnswer
 from sparsepop_py.api.supervision import supervised
 from sparsepop_py.checker.algebra import ZERO, exact
 from sparsepop_py.conic.files import write_conic
 from sparsepop_py.conic.files.header import Header
 from sparsepop_py.conic.problem import ConicProblem
 from sparsepop_py.conic.solve import solve_as_stated
-from sparsepop_py.display import html, summary
-from sparsepop_py.modelling.arrays import array_of, as_data
 from sparsepop_py.modelling.expression import as_polynomial, flatten, variables
 from sparsepop_py.modelling.numbering import variable_keys
-from sparsepop_py.modelling.polynomials import TYPING, Polynomial
+from sparsepop_py.modelling.polynomials import Polynomial
 from sparsepop_py.modelling.sympy_bridge import SympyReader, is_sympy, symbol_name
 from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.polynomial.expansion import require_room
-from sparsepop_py.polynomial.terms import constant, keys_in
 from sparsepop_py.problem import Problem
 from sparsepop_py.relaxation.level import TermSparsity
 from sparsepop_py.sos import density, solving
 from sparsepop_py.sos.assumptions import Assumptions
-from sparsepop_py.sos.decomposition import Squares, number, terms_of
-from sparsepop_py.sos.identities import Identities
+from sparsepop_py.sos.decomposition import number
 from sparsepop_py.sos.requirements import UNKNOWN_MARK, Requirement, requirements
+from sparsepop_py.sos.shown import Squares
 from sparsepop_py.sos.typed import typed_squares
 from sparsepop_py.support.errors import InputError, InputWarning
 from sparsepop_py.support.files import PathLike
 from sparsepop_py.support.memory import without_collection
-from sparsepop_py.syntax.calculus import substituted
 from sparsepop_py.syntax.names import name_of, numbered_keys
 
 _serial = count(1)
 
 
-@dataclass(frozen=True, eq=False)
-class Required:
-    """What `require` returns. `answer[it]` lists the terms of its identity, or of each entry's."""
-
-    _requirements: list[Requirement]
-
-
 class SosProgram:
-    """Unknown numbers and polynomials, and requirements on them that hold for all values of the variables."""
+    """A search for numbers and polynomials that make inequalities hold for all values of the variables.
+
+    Declare the unknowns with `unknown` and `polynomial`, state the inequalities with `require`, and call
+    `solve`. Each inequality is shown by sums of squares, and the solution is checked in exact arithmetic.
+    """
 
     def __init__(self) -> None:
         self._unknowns: dict[int, int] = {}
@@ -63,9 +56,11 @@ class SosProgram:
         self._assumptions = Assumptions()
 
     def unknown(self, name: Any, shape: Any = None, *, symmetric: bool = False) -> Any:
-        """A number to be chosen, or several as from `variables`. Its name must not be that of a variable.
+        """Declare an unknown number, or several, for the solver to choose.
 
-        A SymPy symbol may stand for the name of one number, and its assumptions then count.
+        The arguments and the result are those of `variables`: `unknown("a b")` gives two numbers, and
+        `unknown("f", 6)` gives a vector. No variable of the program may have the same name. A SymPy symbol
+        can replace the name of a single number, and the symbol's sign assumption is then required.
         """
         if is_sympy(name) and shape is None and symbol_name(name):
             self._assumptions.add([name])
@@ -77,12 +72,16 @@ class SosProgram:
     def polynomial(
         self, variables: Any, degree: int, *, lowest: int = 0, name: str | None = None
     ) -> Polynomial:
-        """A polynomial with an unknown coefficient for each monomial of degree `lowest` to `degree`."""
+        """Declare a polynomial in `variables` whose coefficients the solver chooses.
+
+        It has every monomial whose degree is from `lowest` to `degree`. Error messages call it by `name`.
+        """
         keys = sorted(set(variable_keys(variables, reader := SympyReader()).tolist()))
         self._assumptions.add(reader.symbols.values())
         if not all(isinstance(d, int | np.integer) for d in (lowest, degree)) or not 0 <= lowest <= degree:
             raise InputError(
-                f"the degrees must be whole, with 0 <= lowest <= degree, not {lowest!r} and {degree!r}"
+                "lowest and degree must be integers with 0 <= lowest <= degree, "
+                f"but they are {lowest!r} and {degree!r}"
             )
         require_room(20 * math.comb(len(keys) + degree, degree), degree)
         monomials = [m for m in mono.as_tuples(mono.template(len(keys), degree)) if len(m) >= lowest]
@@ -111,10 +110,20 @@ class SosProgram:
         term_sparsity: TermSparsity | None = None,
         dense: bool = False,
     ) -> Required:
-        """An inequality, identity, `psd` or `soc` that must hold everywhere, or wherever `on` does.
+        """Require a constraint to hold for all values of the variables, or for all those that satisfy `on`.
 
-        An inequality becomes sums of squares times those constraints, of degree up to twice the `order`.
-        Each has a Gram matrix for each clique of variables, or one in all of them if it is `dense`.
+        Args:
+            constraint: An inequality, an equation, `psd(...)` or `soc(...)`, or a list or array of them. It
+                must be linear in the unknowns.
+            on: Constraints that describe a set, in any form that a problem's `subject_to` takes. They may
+                not contain unknowns.
+            order: Each term of the sum-of-squares identity has a degree of at most twice the order. The
+                default is the least order that fits the constraint and `on`.
+            term_sparsity: "block" or "chordal" splits the Gram matrices further, which can lose solutions.
+            dense: If True, use one Gram matrix in all the variables, in place of one for each clique.
+
+        Returns:
+            A handle. After solving, `answer[handle]` lists the terms of the identity.
         """
         constraint, on = flatten(constraint), [] if on is None else flatten(on)
         added = requirements(constraint, on, self._unknowns, order, term_sparsity, dense)
@@ -123,7 +132,7 @@ class SosProgram:
         return Required(added)
 
     def _assumed(self, minimize: Any, maximize: Any) -> list[Requirement]:
-        """The requirements with SymPy's assumptions, and after them those on the unknowns."""
+        """The requirements with SymPy's assumptions added, followed by the assumed signs of unknowns."""
         assumptions = Assumptions(
             [*self._assumptions.symbols, *_symbols(minimize=minimize, maximize=maximize)]
         )
@@ -131,7 +140,7 @@ class SosProgram:
         return [*map(assumptions.confined, self._requirements), *signs]
 
     def _gains(self, minimize: Any, maximize: Any) -> list[fmpq]:
-        """Of each unknown, and the constant, in what is maximized."""
+        """The objective to maximize, as the coefficient of each unknown and then the constant."""
         if minimize is not None and maximize is not None:
             raise InputError("give only one of minimize and maximize")
         goal = as_polynomial(next((g for g in (minimize, maximize) if g is not None), 0), SympyReader())
@@ -139,7 +148,7 @@ class SosProgram:
         for monomial, c in goal._expanded().items():
             if len(monomial) > 1 or (monomial and monomial[0] not in self._unknowns):
                 names = " and ".join(name_of(key).split(UNKNOWN_MARK)[0] for key in monomial[:2])
-                cause = f"it multiplies {names}: fix one" if len(monomial) > 1 else f"{names} is not one"
+                cause = f"it multiplies {names}" if len(monomial) > 1 else f"{names} is not an unknown"
                 raise InputError(f"the objective must be linear in the program's unknowns, but {cause}")
             gains[self._unknowns[monomial[0]] if monomial else -1] = exact(c if minimize is None else -c)
         return gains
@@ -154,7 +163,16 @@ class SosProgram:
         time_limit: float | None = None,
         progress: bool | None = None,
     ) -> SosAnswer:
-        """Find unknowns that meet the requirements, and are best for the objective if there is one."""
+        """Find values of the unknowns that meet every requirement, and check them in exact arithmetic.
+
+        Args:
+            minimize: An objective that is linear in the unknowns. With no objective, any solution will do.
+            maximize: The same, to be maximized. Give at most one of the two.
+            solver: The name of the SDP solver, as for `solve_conic`.
+            solver_options: Options that are passed to that solver.
+            time_limit: The seconds after which the best answer so far is returned.
+            progress: Whether to show a status line while solving.
+        """
         started, gains = time.perf_counter(), self._gains(minimize, maximize)
         assumed = self._assumed(minimize, maximize)
         with supervised(time_limit, progress), without_collection():
@@ -177,9 +195,10 @@ class SosProgram:
         )
 
     def conic(self, *, minimize: Any = None, maximize: Any = None) -> ConicProblem:
-        """The moment side of the program, after facial reduction. Its optimal value is the program's.
+        """Return the program's dual SDP, which is its moment problem, after facial reduction.
 
-        It is the dual, so it is unbounded where the program is infeasible.
+        The SDP has the same optimal value as the program. Being the dual, it is unbounded when the program
+        is infeasible.
         """
         gains = self._gains(minimize, maximize)
         with supervised(None, False):
@@ -187,7 +206,10 @@ class SosProgram:
                 density.exported(self._assumed(minimize, maximize), gains), gains
             )
         if equations.ray:
-            raise InputError("an unknown of the objective is held by no requirement, so there is no optimum")
+            raise InputError(
+                "the program has no optimum, because the unknowns can improve the objective "
+                "without affecting any requirement"
+            )
         conic = equations.conic
         return (
             conic
@@ -196,89 +218,14 @@ class SosProgram:
         )
 
     def write_sdpa(self, path: PathLike, *, minimize: Any = None, maximize: Any = None) -> Header:
-        """Write `conic` as .dat-s or .cbf. The value is scale * (the file's optimal value) + offset."""
+        """Write the SDP of `conic` to a .dat-s or .cbf file, and return the file's header.
+
+        The program's optimal value is `header.scale * (the file's optimal value) + header.offset`.
+        """
         return write_conic(self.conic(minimize=minimize, maximize=maximize), path)
 
     def __repr__(self) -> str:
         return f"<SosProgram: unknowns: {len(self._unknowns):,}, requirements: {len(self._requirements):,}>"
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class SosAnswer:
-    """`proved` says that the unknowns, as exact rationals, meet every requirement. Nothing else does.
-
-    `refuted` says that the status `infeasible` has been checked exactly, for dense Gram matrices.
-    """
-
-    status: str
-    reason: str
-    value: float | None
-    proved: bool
-    seconds: float
-    _unknowns: dict[int, int]
-    _requirements: dict[Requirement, Requirement]
-    """each as it was stated, and with the assumptions"""
-    _found: Identities | None
-    refuted: bool = False
-
-    @property
-    def _solution(self) -> Identities:
-        if self._found is None:
-            raise InputError(f"the answer has no solution: its status is {self.status}")
-        return self._found
-
-    def exact(self, expression: Any) -> Any:
-        """As `answer[expression]`, but with a Fraction for a number."""
-        if not isinstance(expression, str) and np.ndim(as_data(expression)):
-            entries = np.asarray(array_of(expression))
-            return np.frompyfunc(self.exact, 1, 1)(entries)
-        terms = as_polynomial(expression, SympyReader())._expanded()
-        keys, values = keys_in([terms]), self._solution.values
-        images = {key: constant(number(values[self._unknowns[key]])) for key in keys & self._unknowns.keys()}
-        (found,) = substituted([{m: Fraction(c) for m, c in terms.items()}], images, TYPING)
-        return Fraction(found.get((), 0)) if keys <= images.keys() else Polynomial(found)
-
-    def __getitem__(self, item: Any) -> Any:
-        """A float for an expression in the unknowns alone, and a Polynomial for one with variables."""
-        if isinstance(item, Required):
-            steps = dict(zip(self._requirements, self._solution.steps, strict=False))
-            if not steps.keys() >= set(item._requirements):
-                raise InputError("this requirement was not part of the program that was solved")
-            terms = [terms_of(self._requirements[r], steps[r]) for r in item._requirements]
-            return terms[0] if len(terms) == 1 else terms
-        found = self.exact(item)
-        if isinstance(found, np.ndarray):
-            return (
-                array_of(found) if any(isinstance(p, Polynomial) for p in found.flat) else found.astype(float)
-            )
-        return found if isinstance(found, Polynomial) else float(found)
-
-    def _rows(self) -> summary.Rows:
-        proof = "yes, the unknowns meet every requirement in exact arithmetic"
-        if not self.proved:
-            proof = (
-                "no, the status rests on floating point"
-                if self._found is None
-                else "no proof was found, and only a proof guarantees a solution"
-            )
-        value = [] if self.value is None else [("value", f"{self.value:.10g}")]
-        return [
-            ("status", self.status),
-            ("reason", self.reason),
-            *value,
-            ("refuted", "yes, in exact arithmetic, for these degrees") if self.refuted else ("proved", proof),
-            ("seconds", f"{self.seconds:.2f}"),
-        ]
-
-    def __repr__(self) -> str:
-        proof = "refuted" if self.refuted else "proved" if self.proved else "not proved"
-        return f"<SosAnswer: {self.status}, value {self.value}, {proof}>"
-
-    def __str__(self) -> str:
-        return summary.as_text(self._rows())
-
-    def _repr_html_(self) -> str:
-        return html.labelled(self._rows())
 
 
 def _symbols(**parts: Any) -> list[Any]:
@@ -292,16 +239,25 @@ def _symbols(**parts: Any) -> list[Any]:
 def sum_of_squares(
     polynomial: Any, *, time_limit: float | None = None, dense: bool = False
 ) -> Squares | None:
-    """Weighted squares in exact rationals that add up to the polynomial, or None if none are found.
+    """Write a polynomial as a sum of squares with exact rational coefficients.
 
-    None comes with a warning that says why, unless the polynomial was shown to be no sum of squares.
+    Args:
+        polynomial: A polynomial, a SymPy expression or a formula as text.
+        time_limit: The seconds after which the search gives up.
+        dense: If True, use one Gram matrix in all the variables, in place of one for each clique.
+
+    Returns:
+        A sequence of pairs (weight, q) such that the polynomial is the sum of weight * q**2. It prints to
+        six digits, and its method `to_sympy()` shows the exact fractions. The result is None if no squares
+        were found. An `InputWarning` then says why, unless the polynomial was proved not to be a sum of
+        squares.
     """
     # The squares must add up everywhere, whatever SymPy assumes of the variables.
     plain, program = Polynomial(as_polynomial(polynomial, SympyReader())._value()), SosProgram()
     required = program.require(plain >= 0, dense=dense)
     symbols = _symbols(minimize=polynomial)
     if required._requirements[0].problem.system.has_constants:
-        rounding = "any squares are rational, so they add up to it with its irrational constants to 38 digits"
+        rounding = "squares with rational coefficients match irrational constants to 38 digits only"
         warnings.warn(rounding, InputWarning, stacklevel=2)
     if not dense and (typed := typed_squares(plain)) is not None:
         return Squares(typed, symbols)

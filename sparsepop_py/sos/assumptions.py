@@ -37,7 +37,10 @@ class Assumptions:
             subject = f"the symbol {symbol} is assumed to be an integer"
             if self._reader.key(symbol) in unknowns:
                 raise InputError(f"{subject}, but the unknowns of a sum-of-squares program are real")
-            advice = "it is taken as real here; for a variable with a few values, give their equation in on="
+            advice = (
+                "it is taken as real here, so a requirement must hold between the integers too; "
+                "to restrict it to a few values, put an equation such as x*(x - 1) == 0 in on="
+            )
             warnings.warn(f"{subject}, but {advice}", InputWarning, stacklevel=4)
         return [bound for key, own in self._bounds.items() if key in unknowns for bound in own]
 

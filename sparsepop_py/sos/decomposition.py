@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -17,63 +17,29 @@ from sparsepop_py.checker.document import Record, rational
 from sparsepop_py.checker.facts import Facts
 from sparsepop_py.conic.packing import packing
 from sparsepop_py.modelling.polynomials import Polynomial
-from sparsepop_py.modelling.sympy_bridge import symbol_name
 from sparsepop_py.polynomial.table import Number, Terms
 from sparsepop_py.polynomial.terms import ratio
 from sparsepop_py.proof.numbers import weighted_squares
 from sparsepop_py.sos.requirements import Requirement
+from sparsepop_py.sos.shown import MARK, RoundedPolynomial, Squares
 from sparsepop_py.support.arrays import Floats
-from sparsepop_py.syntax import latex
-from sparsepop_py.syntax.printing import format_number
-
-SHOWN_SQUARES = 12
+from sparsepop_py.syntax.printing import shorten
 
 
 def number(value: fmpq) -> Number:
     return ratio(int(value.p), int(value.q))
 
 
-class Squares(Sequence[tuple[Fraction, Polynomial]]):
-    """The sum of weight * polynomial^2 over its pairs, in exact rationals."""
-
-    def __init__(self, pairs: Iterable[tuple[Fraction, Polynomial]], symbols: Iterable[Any] = ()) -> None:
-        """`symbols` are the user's own, for `to_sympy`."""
-        self._pairs, self._symbols = list(pairs), list(symbols)
-
-    def __getitem__(self, index: Any) -> Any:
-        return self._pairs[index]
-
-    def __len__(self) -> int:
-        return len(self._pairs)
-
-    def __bool__(self) -> bool:
-        """Zero is a sum of squares too."""
-        return True
-
-    def to_sympy(self) -> Any:
-        import sympy
-
-        total = sympy.Add(*(sympy.Rational(*w.as_integer_ratio()) * p.to_sympy() ** 2 for w, p in self))
-        return total.xreplace({sympy.Symbol(symbol_name(symbol)): symbol for symbol in self._symbols})
-
-    def __repr__(self) -> str:
-        shown = [f"{format_number(w)}*" * (w != 1) + f"({p})^2" for w, p in self[:SHOWN_SQUARES]]
-        return " + ".join(shown + [f"... ({len(self):,} squares)"] * (len(self) > SHOWN_SQUARES)) or "0"
-
-    def _repr_latex_(self) -> str:
-        shown = [
-            latex.exact_number(w) * (w != 1) + rf"\left({latex.exact_terms(p._terms())}\right)^2"
-            for w, p in self[:SHOWN_SQUARES]
-        ]
-        return latex.displayed(" + ".join(shown + [r"\cdots"] * (len(self) > SHOWN_SQUARES)) or "0")
-
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Term:
-    """`constraint` times `multiplier`, which is basis' gram basis. An equality's has no basis or squares.
+    """One term, `constraint * multiplier`, of the identity that shows a requirement to hold.
 
-    For a matrix inequality M in on=, `constraint` is M and the term is the sum of
-    gram[i, j] basis[i] basis[j] M[rows[i], rows[j]].
+    `constraint` is 1, or the polynomial g of a constraint g >= 0 or g == 0 in `on`, or a product of two such.
+    For 1 and for inequalities, `multiplier` is the sum of squares `basis @ gram @ basis`. For an equality it
+    is any polynomial, and `basis`, `gram` and `squares` are empty.
+
+    For a matrix inequality M in `on`, `constraint` is M, and the term is the sum over i and j of
+    `gram[i, j] * basis[i] * basis[j] * M[rows[i], rows[j]]`.
     """
 
     constraint: Any
@@ -84,11 +50,15 @@ class Term:
 
     @cached_property
     def gram(self) -> Floats:
+        """The Gram matrix, rounded to floating point."""
         return packing(len(self.basis)).slack(np.array([float(number(c)) for c in self._triangle]))
 
     @cached_property
     def squares(self) -> Squares:
-        """Of a solution that is not proved, they leave out what rounding made negative."""
+        """The multiplier as weighted squares, in exact rationals.
+
+        If the answer is not proved, the squares that rounding gave a negative weight are left out.
+        """
         lines = (
             (pivot, line) for pivot, line in weighted_squares(self._triangle, len(self.basis)) if pivot > 0
         )
@@ -96,12 +66,19 @@ class Term:
 
     @cached_property
     def multiplier(self) -> Polynomial:
+        """The multiplier as an expanded polynomial, with exact coefficients."""
         if self._multiple is not None:
             return self._multiple
         entries, total = iter(self._triangle), Polynomial({})
         for i, u in enumerate(self.basis):
             total += u * self._combination([next(entries) * (1 + (j < i)) for j in range(i + 1)])
-        return Polynomial(total._expanded())
+        return RoundedPolynomial(total._expanded())
+
+    def __repr__(self) -> str:
+        constraint = shorten(repr(self.constraint).removesuffix(MARK)) if self.rows is None else "a matrix"
+        size = len(self.basis)
+        factor = f"a sum of squares, with a {size} by {size} Gram matrix" if size else "a polynomial"
+        return f"<Term: ({constraint}) times {factor}>"
 
     def _combination(self, weights: list[fmpq]) -> Polynomial:
         return sum((number(w) * u for w, u in zip(weights, self.basis, strict=False) if w), Polynomial({}))
@@ -119,7 +96,7 @@ class _Reader:
 
     def _named(self, p: Poly) -> Polynomial:
         terms: Terms = {tuple(sorted(self._keys[v] for v in m)): number(c) for m, c in p.items()}
-        return Polynomial(terms)
+        return RoundedPolynomial(terms)
 
     def _from_z(self, p: Poly) -> Polynomial:
         return self._named(self._facts.algebra.compose(p, self._back))

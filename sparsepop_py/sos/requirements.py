@@ -61,7 +61,7 @@ def requirements(
 ) -> list[Requirement]:
     """`unknowns` numbers their keys."""
     if order is not None and not (isinstance(order, int | np.integer) and order >= 0):
-        raise InputError(f"the order must be a whole number that is not negative, not {order!r}")
+        raise InputError(f"order must be a nonnegative integer, not {order!r}")
     if term_sparsity not in (None, "block", "chordal"):
         raise InputError(f"term_sparsity must be 'block' or 'chordal', not {term_sparsity!r}")
     if not isinstance(dense, bool | np.bool_):
@@ -74,7 +74,10 @@ def requirements(
         if not problem.system.size:  # a constant needs a clique too
             problem = Problem(polynomial, subject_to=on, variables="x")
         if problem.system.definitions is not None:
-            raise InputError("a sum-of-squares program takes polynomials, and no quotient, root, abs or max")
+            raise InputError(
+                "a sum-of-squares program takes only polynomials, so a variable or an unknown "
+                "cannot stand in a denominator, a root, abs or max"
+            )
         keys = problem.names.to_keys()
         unknown = np.array([unknowns.get(key, -1) for key in keys.tolist()], dtype=np.int64)
         vector = stem_of(keys) == stem_of(numbered_keys(VECTOR, 1))
@@ -118,15 +121,20 @@ def _check_affine(problem: Problem, unknown: Bools, vector: Bools) -> None:
     for monomial in monomials[marks[monomials].sum(axis=1) > 1][:1]:
         first, second = (names[v].split(UNKNOWN_MARK)[0] for v in monomial[marks[monomial]][:2].tolist())
         raise InputError(
-            f"the unknowns {first} and {second} are multiplied: fix one, and solve for the other"
+            f"the unknowns {first} and {second} are multiplied, but a requirement must be linear in the "
+            "unknowns: fix one of them at a value, and solve for the other"
         )
     for table in problem.system.constraint_tables:
         for v in table.monomials[marks[table.monomials]][:1].tolist():
             name = names[v].split(UNKNOWN_MARK)[0]
             raise InputError(
-                f"the unknown {name} in on= would be multiplied by an unknown multiplier: fix it"
+                f"the unknown {name} in on= is not allowed, because the constraints of on= get unknown "
+                f"multipliers and the product would not be linear: replace {name} by a value"
             )
     if any(UNKNOWN_MARK in stem for stem in names.stems):
         for v in np.flatnonzero(~(unknown | vector)).tolist():
             if UNKNOWN_MARK in names[v]:
-                raise InputError(f"{names[v]} is a coefficient of another program's polynomial")
+                raise InputError(
+                    f"{names[v]} is a coefficient of another program's polynomial: "
+                    "use answer[polynomial] to bring in the solution of that program"
+                )

@@ -60,7 +60,7 @@ class Template:
         if self.order < requirement.least_order:
             least = requirement.least_order
             raise InputError(
-                f"order {self.order} is below the least order of this requirement, which is {least}"
+                f"order={self.order} is too low: the degrees in this requirement need order {least} or more"
             )
         self._split(self.chart.objective)
         self._gather_generators()
@@ -134,9 +134,7 @@ class Template:
         )
         sets, frame = cliques.sets, Frame.identity(system.size)
         framed = Framed(Reduction.none(system), frame, system, quotient, np.full(system.size, np.inf))
-        require_memory(
-            CostModel(framed, cliques).predict(level).building, "lower the degree, or try term sparsity"
-        )
+        require_memory(CostModel(framed, cliques).predict(level).building, _to_save_memory(requirement))
         orders, found = (
             np.full(len(sets), order),
             generators(system, frame, quotient, sets, level.strength, frame.centre),
@@ -168,6 +166,12 @@ class Template:
     def _vector_degree(self, monomials: Ints, degree: int) -> Bools:
         vector = self.requirement.vector
         return np.asarray(np.append(vector, False)[monomials].sum(axis=1) == degree * vector.any())
+
+
+def _to_save_memory(requirement: Requirement) -> str:
+    if requirement.dense:
+        return "lower the degree, or leave out dense=True"
+    return "lower the degree" + ", or try term_sparsity='chordal'" * (requirement.term_sparsity is None)
 
 
 def _for_the_graph(system: System, requirement: Requirement) -> System:
