@@ -1,7 +1,8 @@
 """Facial reduction beyond diagonals: rational subspaces that hold the range of every Gram matrix.
 
 Moments y that annul the directions and the known part, and whose matrices M(y) are semidefinite, force
-M(y) G = 0. An SDP finds such y in doubles. If they can be made rational, the face is certain.
+M(y) G = 0. Such y come from the zeros of a requirement (`zeros.py`), or else from an SDP in floating point.
+If they can be made rational, the face is certain.
 """
 
 from __future__ import annotations
@@ -23,6 +24,7 @@ from sparsepop_py.proof.elimination import Span
 from sparsepop_py.proof.faces import CUTS, nullity_at, rational_range
 from sparsepop_py.proof.program import Vector
 from sparsepop_py.sos.equations import Block, Equations, Exposure, Ranges, varying
+from sparsepop_py.sos.zeros import face_of_zeros
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats
 
@@ -36,6 +38,11 @@ def smaller_faces(
     conic = equations.conic
     if equations.starts[-1] > MOST_ENTRIES:
         return
+    if all(block.face is None for block in equations.blocks) and (forced := face_of_zeros(equations)):
+        if _is_certain(equations, *forced):
+            yield _exposed(equations, *forced), True
+            return
+        yield equations.within(forced[0]), False
     found = solve(_with_trace_one(conic))
     if (
         found.y is None
@@ -46,12 +53,16 @@ def smaller_faces(
         return
     for ranges in null_spaces(equations, found.y):
         if _is_certain(equations, ranges, found.y):
-            face = equations.within(ranges)
-            face.trail = [*equations.trail, Exposure(equations, found.y, ranges, ZERO)]
-            yield face, True
+            yield _exposed(equations, ranges, found.y), True
             return
     for ranges in _guesses(_spectra(equations, found.x[1 + conic.cones.zero :], dual=True), _range):
         yield equations.within(ranges), False
+
+
+def _exposed(equations: Equations, ranges: Ranges, y: Floats) -> Equations:
+    face = equations.within(ranges)
+    face.trail = [*equations.trail, Exposure(equations, y, ranges, ZERO)]
+    return face
 
 
 def null_spaces(equations: Equations, y: Floats) -> Iterator[Ranges]:
