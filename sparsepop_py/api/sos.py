@@ -32,6 +32,7 @@ from sparsepop_py.relaxation.level import TermSparsity
 from sparsepop_py.sos import density, solving
 from sparsepop_py.sos.assumptions import Assumptions
 from sparsepop_py.sos.decomposition import number
+from sparsepop_py.sos.reasons import explained
 from sparsepop_py.sos.requirements import UNKNOWN_MARK, Requirement, requirements
 from sparsepop_py.sos.shown import Squares
 from sparsepop_py.sos.typed import typed_squares
@@ -188,10 +189,10 @@ class SosProgram:
             dict(self._unknowns),
             dict(zip(self._requirements, assumed, strict=False)),
             found,
-            solved.refuted,
+            solved.refutation is not None,
         )
         return SosAnswer(
-            solved.status, solved.reason, value, solved.proved, time.perf_counter() - started, *parts
+            solved.status, explained(solved), value, solved.proved, time.perf_counter() - started, *parts
         )
 
     def conic(self, *, minimize: Any = None, maximize: Any = None) -> ConicProblem:
@@ -264,11 +265,7 @@ def sum_of_squares(
     answer = program.solve(time_limit=time_limit)
     if answer.proved:
         return Squares((pair for term in answer[required] for pair in term.squares), symbols)
-    if answer.status != "infeasible" or density.CLIQUES in answer.reason:
-        cause = answer.reason.removeprefix(f"{solving.INFEASIBLE}; ")
-        if answer.status in ("optimal", "inaccurate"):
-            cause = f"it is one to the solver's accuracy, but no rounding was exact; {cause}"
-        warnings.warn(
-            f"no squares were found, yet it may be a sum of squares: {cause}", InputWarning, stacklevel=2
-        )
+    if not answer.refuted:
+        doubt = f"no squares were found, yet the polynomial may be a sum of squares: {answer.reason}"
+        warnings.warn(doubt, InputWarning, stacklevel=2)
     return None

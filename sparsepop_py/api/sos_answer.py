@@ -78,7 +78,7 @@ class SosAnswer:
         keys, values = keys_in([terms]), self._solution.values
         images = {key: constant(number(values[self._unknowns[key]])) for key in keys & self._unknowns.keys()}
         (found,) = substituted([{m: Fraction(c) for m, c in terms.items()}], images, TYPING)
-        return Fraction(found.get((), 0)) if keys <= images.keys() else ExactPolynomial(found)
+        return Fraction(found.get((), 0)) if keys <= images.keys() else ExactPolynomial.of(found)
 
     def __getitem__(self, item: Any) -> Any:
         """Evaluate an expression at the solution, or list the terms of a requirement's identity.
@@ -97,7 +97,7 @@ class SosAnswer:
         if isinstance(found, np.ndarray):
             varies = any(isinstance(p, Polynomial) for p in found.flat)
             return RoundedArray.of(found) if varies else found.astype(float)
-        return RoundedPolynomial(found._value()) if isinstance(found, Polynomial) else float(found)
+        return RoundedPolynomial.of(found._terms()) if isinstance(found, Polynomial) else float(found)
 
     def _verdict(self) -> tuple[str, str]:
         if self.refuted:

@@ -4,6 +4,7 @@ A requirement asks for  known + sum of unknown_j * column_j = sum of g * u' G u 
 every monomial that fits. Take a linear functional L that annuls each unknown's columns and each q h, and
 whose moment matrices L(g u u') are semidefinite. Then L(known) < 0 is a contradiction, and L(known) = 0
 confines each G to the null space of its moment matrix, which is all that a later functional need look at.
+Irrational constants may stand in the known part, and L(known) is then taken at its largest.
 """
 
 from __future__ import annotations
@@ -17,7 +18,7 @@ from typing import Any
 
 from flint import fmpq, fmpq_mat
 
-from sparsepop_py.checker.algebra import ZERO, Algebra, Monomial, Poly
+from sparsepop_py.checker.algebra import ZERO, Algebra, Monomial, Poly, has_error
 from sparsepop_py.checker.chart import Chart
 from sparsepop_py.checker.document import require
 from sparsepop_py.checker.expansion import Rows
@@ -27,6 +28,7 @@ from sparsepop_py.polynomial.system import System
 
 Moments = Mapping[Monomial, fmpq]
 """The values of a functional, which is zero on all other monomials."""
+_IRRATIONAL = "an irrational constant multiplies an unknown or stands in a constraint"
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,9 @@ def check_refutation(algebra: Algebra, claims: list[Claim], functionals: list[li
             require(not any(_value(moments, p) for p in shape.multiples), "an equality is not annulled")
             for j, column in shape.columns.items():
                 totals[j] += _value(moments, column)
+            totals[None] += sum(
+                (radius * abs(moments.get(m, ZERO)) for m, radius in shape.radii.items()), ZERO
+            )
             for block in shape.blocks:
                 block.confine(moments)
         known = totals.pop(None, ZERO)
@@ -113,12 +118,14 @@ class _Shape:
 
     def __init__(self, algebra: Algebra, claim: Claim) -> None:
         facts = Rows(algebra, claim.graph.variables, []).facts(claim.graph, claim.domains, None)
-        require(not algebra.errors, "it has irrational constants")
         self._claim, self._algebra, chart = claim, algebra, Chart(facts, {"frame": claim.frame})
         self._free = sorted(set(range(facts.size)) - {*claim.unknowns, *claim.vector})
         require(set(self._free) >= chart.frame.keys(), "only variables may be moved")
         self.columns = defaultdict[int | None, Poly](dict)
-        for m, c in chart.objective.items():
+        objective, self.radii = algebra.split(chart.objective)
+        """how far irrational constants may move each coefficient of the known part"""
+        require(all(claim.unknowns.keys().isdisjoint(m) for m in self.radii), _IRRATIONAL)
+        for m, c in objective.items():
             unknowns = [claim.unknowns[v] for v in m if v in claim.unknowns]
             require(len(unknowns) <= 1, "two unknowns are multiplied")
             self.columns[min(unknowns, default=None)][tuple(v for v in m if v not in claim.unknowns)] = c
@@ -128,11 +135,13 @@ class _Shape:
         ]
         generators = [[algebra.product(map(chart.fact, factors))] for factors in [[], *claim.products]]
         generators += [list(map(chart.image, lower)) for lower in facts.matrices]
+        constraints = [*equalities, *(p for lower in generators for p in lower)]
+        require(not any(has_error(m) for p in constraints for m in p), _IRRATIONAL)
         self.blocks = [
             _Block(algebra, lower, list(self._monomials(claim.order - (_degree(lower) + 1) // 2, 1)))
             for lower in ([] if claim.vanishes else generators)
         ]
-        self._prune({m for p in (*self.columns.values(), *self.multiples) for m in p})
+        self._prune({m for p in (*self.columns.values(), self.radii, *self.multiples) for m in p})
 
     def _monomials(self, degree: int, in_vector: int) -> Iterator[Monomial]:
         for w in combinations_with_replacement(self._claim.vector, in_vector if self._claim.vector else 0):

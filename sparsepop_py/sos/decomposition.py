@@ -72,7 +72,7 @@ class Term:
         entries, total = iter(self._triangle), Polynomial({})
         for i, u in enumerate(self.basis):
             total += u * self._combination([next(entries) * (1 + (j < i)) for j in range(i + 1)])
-        return RoundedPolynomial(total._expanded())
+        return RoundedPolynomial.of(total._expanded())
 
     def __repr__(self) -> str:
         constraint = shorten(repr(self.constraint).removesuffix(MARK)) if self.rows is None else "a matrix"
@@ -96,7 +96,7 @@ class _Reader:
 
     def _named(self, p: Poly) -> Polynomial:
         terms: Terms = {tuple(sorted(self._keys[v] for v in m)): number(c) for m, c in p.items()}
-        return RoundedPolynomial(terms)
+        return RoundedPolynomial.of(terms)
 
     def _from_z(self, p: Poly) -> Polynomial:
         return self._named(self._facts.algebra.compose(p, self._back))

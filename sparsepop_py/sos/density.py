@@ -7,11 +7,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from itertools import compress
 
 from flint import fmpq
 
+from sparsepop_py.checker.algebra import ZERO
 from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.sos import solving
+from sparsepop_py.sos.counterexamples import counterexample
 from sparsepop_py.sos.requirements import Requirement
 from sparsepop_py.sos.scaling import frame_of
 from sparsepop_py.sos.solving import Solve, Solved
@@ -28,41 +31,77 @@ MOMENTS_CUBED = 2e6
 """Factoring the Schur complement takes a unit of work for so many."""
 LARGEST_BASIS = 700
 """A larger one is not even built to see how much of it can be pruned."""
-CLIQUES = "sparsity was assumed, with one Gram matrix for each clique, and dense=True may do better"
-TERMS = "term sparsity was assumed, and the program may do better without it"
 
 
 def solve(requirements: list[Requirement], gains: list[fmpq], conic: Solve) -> Solved:
-    sparse = solving.solve(requirements, gains, conic)
+    solved = _with_counterexample(solving.solve(requirements, gains, conic), len(gains) - 1)
+    if not _is_settled(solved, gains):
+        solved = _with_one_clique(solved, requirements, gains, conic)
+    if solved.status == "infeasible" and not solved.refutation:
+        solved = _without_term_sparsity(solved, requirements, gains, conic)
+    return replace(solved, settled=_is_settled(solved, gains))
+
+
+def _with_counterexample(solved: Solved, unknowns: int) -> Solved:
+    """Points also show that no order can help, so they are sought even after a refutation.
+
+    That is spared where an unknown polynomial of a higher degree would be the advice in any case.
+    """
+    conflict = solved.refutation.templates if solved.refutation else []
+    if solved.proved or not solved.moments or any(t.requirement.has_unknown_polynomial for t in conflict):
+        return solved
+    found = counterexample(*solved.moments, unknowns)
+    return solved if found is None else Solved("infeasible", refutation=found)
+
+
+def _with_one_clique(
+    sparse: Solved, requirements: list[Requirement], gains: list[fmpq], conic: Solve
+) -> Solved:
     solved = sparse.proved and sparse.status == "optimal"
-    if _is_settled(sparse, gains):
-        return sparse
     # Cliques that lose nothing still stand in the way of a refutation.
     split = [t.is_split and (t.may_lose or sparse.status == "infeasible") for t in sparse.templates]
-    try:
-        denser = _joined(requirements, split, TO_IMPROVE if solved else TO_DECIDE)
-    except run.Stopped:
-        denser = requirements
+    denser = _affordable(requirements, split, TO_IMPROVE if solved else TO_DECIDE)
     if denser == requirements:
-        return _with_caveats(sparse, sparse.templates)
+        return sparse
     dense = solving.solve(denser, gains, conic, sparse.value if solved else -math.inf)
     if (
         dense.status == "unknown"
         and sparse.status == "infeasible"
         and any(t.may_lose for t in sparse.templates)
     ):
-        return replace(
-            dense, reason=f"the sparsity that was assumed allows no solution, and without it {dense.reason}"
-        )
+        return dense
     if _replaces(dense, sparse):
-        return dense if _is_settled(dense, gains) else _with_caveats(dense, dense.templates)
-    settled = dense.status == "optimal" and not solving.is_better(dense.value, sparse.value)
-    return _with_caveats(sparse, dense.templates if settled else sparse.templates)
+        return dense
+    if dense.status == "optimal" and not solving.is_better(dense.value, sparse.value):
+        return replace(sparse, templates=dense.templates)
+    return replace(sparse, tried_dense=not (dense.stopped or any(t.may_lose for t in dense.templates)))
+
+
+def _without_term_sparsity(
+    sparse: Solved, requirements: list[Requirement], gains: list[fmpq], conic: Solve
+) -> Solved:
+    """The user chose term sparsity, so the solve without it serves only to find a refutation."""
+    chosen = [r.term_sparsity is not None for r in requirements]
+    if not any(chosen):
+        return sparse
+    plain = [replace(r, term_sparsity=None) for r in requirements]
+    denser = _affordable(plain, [True] * len(plain), TO_DECIDE)
+    if not all(r.one_clique for r in compress(denser, chosen)):
+        return sparse
+    dense = solving.solve(denser, [ZERO] * len(gains), conic)
+    return dense if dense.refutation else sparse
+
+
+def _affordable(requirements: list[Requirement], split: list[bool], allowance: float) -> list[Requirement]:
+    try:
+        return _joined(requirements, split, allowance)
+    except run.Stopped:
+        return requirements
 
 
 def _is_settled(solved: Solved, gains: list[fmpq]) -> bool:
     """Whether no denser Gram matrices could change the answer."""
-    return solved.refuted or solved.status == "unbounded" or (solved.proved and not any(gains[:-1]))
+    return bool(solved.refutation) or solved.status == "unbounded" or (solved.proved and not any(gains[:-1]))
 
 
 def _replaces(dense: Solved, sparse: Solved) -> bool:
@@ -70,12 +109,6 @@ def _replaces(dense: Solved, sparse: Solved) -> bool:
         better = solving.is_better(dense.value, sparse.value) or dense.status == "optimal" != sparse.status
         return dense.status == "unbounded" or (dense.proved and better)
     return dense.status != "unknown" or sparse.status == "unknown"
-
-
-def _with_caveats(solved: Solved, templates: list[Template]) -> Solved:
-    caveats = [CLIQUES] * any(t.may_lose for t in templates)
-    caveats += [TERMS] * any(t.requirement.term_sparsity is not None for t in templates)
-    return replace(solved, reason="; ".join([solved.reason, *caveats]))
 
 
 def exported(requirements: list[Requirement], gains: list[fmpq]) -> list[Template]:

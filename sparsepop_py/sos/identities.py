@@ -34,7 +34,7 @@ class Identities:
         for requirement, step in zip(requirements, self.steps, strict=True):
             run.checkpoint()
             problem = requirement.problem
-            values = {v: self.values[j] for v, j in enumerate(requirement.unknown.tolist()) if j >= 0}
+            values = {v: self.values[j] for v, j in requirement.unknowns.items()}
             step = _with_room(step) if problem.system.has_constants else step
             check_requirement(problem.graph, problem._stated, values, step, requirement.vanishes)
 

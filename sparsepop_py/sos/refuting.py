@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import dataclass, field
 
 import numpy as np
 from flint import fmpq
 
 from sparsepop_py.checker.algebra import ONE, ZERO, Algebra, Monomial, Poly, exact
+from sparsepop_py.checker.counterexample import Point
 from sparsepop_py.checker.refutation import Claim, check_refutation
 from sparsepop_py.proof.elimination import Span
 from sparsepop_py.sos.equations import Equations, Exposure, varying
@@ -26,23 +28,31 @@ MOST_ENTRIES = 30_000
 Functional = list[dict[Monomial, fmpq]]
 
 
-def is_refuted(equations: Equations, ray: Floats | None) -> bool:
+@dataclass(frozen=True, eq=False)
+class Refutation:
+    """The requirements that a checked certificate shows to conflict, each with its point if it has points."""
+
+    templates: list[Template]
+    points: list[Point] = field(default_factory=list)
+
+
+def refutation(equations: Equations, ray: Floats | None) -> Refutation | None:
     """With no `ray`, the equations are those that contradict each other."""
     if (
         max(own.starts[-1] for own in (equations, *(step.equations for step in equations.trail)))
         > MOST_ENTRIES
     ):
-        return False
+        return None
     if equations.templates and all(template.is_split for template in equations.templates):
-        return False
+        return None
     algebra = Algebra(ALLOWANCE)
     with suppress(run.Stopped, CertificateError):
         run.stage("refuting")
         earlier = [_functional(algebra, step) for step in equations.trail]
         for last in _last_steps(equations, ray):
-            if _passes(algebra, equations.templates, [*earlier, _functional(algebra, last)]):
-                return True
-    return False
+            if found := _checked(algebra, equations.templates, [*earlier, _functional(algebra, last)]):
+                return found
+    return None
 
 
 def _last_steps(equations: Equations, ray: Floats | None) -> Iterator[Exposure]:
@@ -82,14 +92,14 @@ def _with_value(p: Poly, value: fmpq) -> Poly:
     return p | {(): -value} if value else p
 
 
-def _passes(algebra: Algebra, templates: list[Template], functionals: list[Functional]) -> bool:
+def _checked(algebra: Algebra, templates: list[Template], functionals: list[Functional]) -> Refutation | None:
     """Requirements that take no part are left out, as they may be large.
 
     The moments of several cliques are seldom those of a dense matrix, which would be costly to find out.
     """
     used = [r for r in range(len(templates)) if any(parts[r] for parts in functionals)]
     if any(templates[r].is_split for r in used):
-        return False
+        return None
     try:
         check_refutation(
             algebra,
@@ -97,12 +107,13 @@ def _passes(algebra: Algebra, templates: list[Template], functionals: list[Funct
             [[parts[r] for r in used] for parts in functionals],
         )
     except CertificateError:
-        return False
-    return True
+        return None
+    return Refutation([templates[r] for r in used])
 
 
 def _claim(template: Template) -> Claim:
     requirement, problem = template.requirement, template.requirement.problem
-    unknowns = {v: j for v, j in enumerate(requirement.unknown.tolist()) if j >= 0}
     shape = np.flatnonzero(requirement.vector).tolist(), requirement.vanishes, template.order
-    return Claim(problem.graph, problem._stated, unknowns, *shape, template.factors[1:], template.frame)
+    return Claim(
+        problem.graph, problem._stated, requirement.unknowns, *shape, template.factors[1:], template.frame
+    )

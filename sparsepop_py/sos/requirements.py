@@ -42,6 +42,15 @@ class Requirement:
     one_clique: bool
 
     @property
+    def unknowns(self) -> dict[int, int]:
+        """The program's number for each variable of `problem` that is an unknown."""
+        return {v: j for v, j in enumerate(self.unknown.tolist()) if j >= 0}
+
+    @property
+    def has_unknown_polynomial(self) -> bool:
+        return any(UNKNOWN_MARK in self.problem.names[v] for v in self.unknowns)
+
+    @property
     def least_order(self) -> int:
         """The degrees of the unknowns and of the vector do not count."""
         system = self.problem.system

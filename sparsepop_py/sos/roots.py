@@ -64,7 +64,7 @@ def real_zeros(polynomials: list[Poly], variables: list[int]) -> list[Conjugates
     ]
     try:
         for zeros in _Search(ring, variables).zeros([], members):
-            found.append(zeros)  # noqa: PERF402 (what was found before the work ran out is kept)
+            found.append(zeros)
     except _TooHardError:
         pass
     return found
@@ -96,8 +96,8 @@ class _Search:
         coordinates = {v: _univariate(powers.weights(p)) for v, p in zip(self._variables, forms, strict=True)}
         for factor, _ in minimal.factor()[1]:
             with precision(BITS):
-                roots = [root.real for root, _ in factor.complex_roots() if root.imag == 0]
-            if roots:
+                every: Any = factor.complex_roots()
+            if roots := [root.real for root, _ in every if root.imag == 0]:
                 yield Conjugates(factor, {v: p % factor for v, p in coordinates.items()}, roots)
 
     def _normal_form(self, p: Multivariate, basis: list[Multivariate]) -> Multivariate:

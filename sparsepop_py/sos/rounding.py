@@ -5,13 +5,14 @@ The numbers are rounded, and what that leaves in each equation is moved into the
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from flint import fmpq
 
-from sparsepop_py.checker.algebra import ZERO, Poly
+from sparsepop_py.checker.algebra import ONE, ZERO, Poly
 from sparsepop_py.conic.packing import blocks_by_side, entry_of, envelope
 from sparsepop_py.proof.elimination import Span
 from sparsepop_py.proof.numbers import nearest
@@ -22,6 +23,8 @@ from sparsepop_py.support.arrays import Floats, run_starts
 DIGITS = 0, 1, 2, 4, 6, 9, 12, 17
 SMALL = 600
 """Up to so many Gram entries, short decimals are tried first."""
+SIGNIFICANT, MOST_DIRECTIONS = (1, 2, 3, 4, 6), 100
+"""With at most this many directions, the user's unknowns are first tried at these numbers of digits."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +44,30 @@ def roundings(equations: Equations, x: Floats) -> Iterator[Exact]:
             yield found
 
 
-def _decimals(values: Floats, digits: int) -> list[fmpq]:
+def short_roundings(equations: Equations, x: Floats, count: int) -> Iterator[Exact]:
+    """Roundings in which the first `count` unknowns are short decimals, as far as they are independent.
+
+    The directions mix the unknowns with long coefficients, so short steps alone do not give short unknowns.
+    """
+    free = len(equations.directions)
+    if not (count and 0 < free <= MOST_DIRECTIONS and len(x) <= SMALL):
+        return
+    steps = decimals(x[:free], DIGITS[-1])
+    here = equations.values(steps)[:count]
+    moved = (equations.values([*steps[:k], steps[k] + ONE, *steps[k + 1 :]]) for k in range(free))
+    slopes: list[Poly] = [{(j,): own[j] - u for j, u in enumerate(here) if own[j] != u} for own in moved]
+    span, rounder = Span(equations.algebra, enumerate(slopes)), _Rounder(equations, x, steps_last=True)
+    size = math.ceil(math.log10(max(1e-300, *(abs(nearest(u)) for u in here))))
+    for digits in SIGNIFICANT:
+        grid = fmpq(10) ** (size - digits)
+        errors = {(j,): (here[j] / grid + fmpq(1, 2)).floor() * grid - here[j] for (j,) in span.pivots}
+        changes = span.weights({m: c for m, c in errors.items() if c})
+        found = rounder.rounded(digits + 1, [u + changes.get(k, ZERO) for k, u in enumerate(steps)])
+        if found is not None and _looks_semidefinite(equations, found):
+            yield found
+
+
+def decimals(values: Floats, digits: int) -> list[fmpq]:
     scale = 10**digits
     return [fmpq(int(value), scale) for value in np.rint(values * float(scale)).tolist()]
 
@@ -60,9 +86,12 @@ def _negated(equations: Equations) -> list[Poly]:
 
 
 class _Rounder:
-    """An equation with an entry of its own is mended there, in the roomiest. The others go together."""
+    """An equation with an entry of its own is corrected in the entry with the most room.
 
-    def __init__(self, equations: Equations, x: Floats) -> None:
+    The other equations are solved together. With `steps_last`, that changes the steps only if it must.
+    """
+
+    def __init__(self, equations: Equations, x: Floats, steps_last: bool = False) -> None:
         self._equations, self._x, gram, free = equations, x, equations.gram, len(equations.directions)
         room = envelope(equations.conic.cones, x)[free:]
         plain = np.repeat(
@@ -78,13 +107,12 @@ class _Rounder:
         others = np.flatnonzero(~plain)[np.argsort(-room[~plain], kind="stable")].tolist()
         self._columns = dict(enumerate(_negated(equations)))
         self._columns.update(zip((free + row for row in others), _columns(equations, others), strict=True))
-        homeless = (
-            (k, {m: c for m, c in p.items() if m[0] not in self._homes}) for k, p in self._columns.items()
-        )
+        columns = sorted(self._columns.items(), key=lambda pair: steps_last and pair[0] < free)
+        homeless = ((k, {m: c for m, c in p.items() if m[0] not in self._homes}) for k, p in columns)
         self._span = Span(equations.algebra, homeless)
 
-    def rounded(self, digits: int) -> Exact | None:
-        equations, values = self._equations, _decimals(self._x, digits)
+    def rounded(self, digits: int, steps: Sequence[fmpq] = ()) -> Exact | None:
+        equations, values = self._equations, [*steps, *decimals(self._x[len(steps) :], digits)]
         rest = [ZERO] * equations.count
         for m, c in equations.known.items():
             for k in m:

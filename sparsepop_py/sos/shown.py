@@ -8,13 +8,13 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from decimal import Context
 from fractions import Fraction
-from typing import Any
+from typing import Any, Self
 
 from sparsepop_py.checker.algebra import exact
 from sparsepop_py.modelling.arrays import PolynomialArray, array_of
 from sparsepop_py.modelling.polynomials import Polynomial
 from sparsepop_py.modelling.sympy_bridge import symbol_name
-from sparsepop_py.polynomial.table import Number
+from sparsepop_py.polynomial.table import Number, Terms
 from sparsepop_py.polynomial.terms import is_representable
 from sparsepop_py.syntax import latex
 from sparsepop_py.syntax.names import natural
@@ -58,7 +58,16 @@ def _summands(p: Polynomial, numeral: Any) -> list[str]:
     return summands(terms, numeral)
 
 
-class RoundedPolynomial(Polynomial):
+class _Rational(Polynomial):
+    __slots__ = ()
+
+    @classmethod
+    def of(cls, terms: Terms) -> Self:
+        """A float among the coefficients would make `to_sympy` round them all."""
+        return cls({m: Fraction(c) if isinstance(c, float) else c for m, c in terms.items()})
+
+
+class RoundedPolynomial(_Rational):
     """A polynomial with exact coefficients that prints them to six digits. `to_sympy()` shows them whole."""
 
     __slots__ = ()
@@ -72,7 +81,7 @@ class RoundedPolynomial(Polynomial):
         )
 
 
-class ExactPolynomial(Polynomial):
+class ExactPolynomial(_Rational):
     """A polynomial that prints every term, with its coefficient as a fraction of any length."""
 
     __slots__ = ()
@@ -105,7 +114,7 @@ class RoundedArray(PolynomialArray):
 
 
 def _as_rounded(part: Any) -> Any:
-    return RoundedPolynomial(part._value()) if isinstance(part, Polynomial) else RoundedArray.of(part)
+    return RoundedPolynomial.of(part._terms()) if isinstance(part, Polynomial) else RoundedArray.of(part)
 
 
 class Squares(Sequence[tuple[Fraction, Polynomial]]):
@@ -117,7 +126,7 @@ class Squares(Sequence[tuple[Fraction, Polynomial]]):
 
     def __init__(self, pairs: Iterable[tuple[Fraction, Polynomial]], symbols: Iterable[Any] = ()) -> None:
         """`symbols` are the user's own, for `to_sympy`."""
-        self._pairs = [(weight, RoundedPolynomial(p._expanded())) for weight, p in pairs]
+        self._pairs = [(weight, RoundedPolynomial.of(p._expanded())) for weight, p in pairs]
         self._symbols = list(symbols)
 
     def __getitem__(self, index: Any) -> Any:

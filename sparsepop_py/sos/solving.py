@@ -6,8 +6,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 from flint import fmpq
@@ -26,18 +25,15 @@ from sparsepop_py.sos.equations import Equations
 from sparsepop_py.sos.faces import smaller_faces
 from sparsepop_py.sos.identities import Identities, identities
 from sparsepop_py.sos.reduction import reduce_faces
-from sparsepop_py.sos.refuting import is_refuted
+from sparsepop_py.sos.refuting import Refutation, refutation
 from sparsepop_py.sos.requirements import Requirement
-from sparsepop_py.sos.rounding import Exact, roundings
+from sparsepop_py.sos.rounding import Exact, roundings, short_roundings
 from sparsepop_py.sos.scaling import frame_of
 from sparsepop_py.sos.template import Template
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats
 from sparsepop_py.support.errors import CertificateError, TooLargeError
 
-NOT_EXACT = "no rational unknowns passed the exact check; they may have to be irrational"
-INFEASIBLE = "no sums of squares of these degrees meet the requirements; a higher degree or order may succeed"
-UNBOUNDED = "the requirements can be met, and a ray improves the objective without limit"
 MOST_REDUCTIONS = 4
 DEPTH = 1e-2
 """A centre is sought where the objective is worse than its optimum by this share."""
@@ -47,19 +43,25 @@ Solve = Callable[[ConicProblem], ConicSolution]
 
 @dataclass(frozen=True, eq=False)
 class Solved:
-    """`found` gives the solution when it is wanted. Unless `proved`, that is the solver's own.
-
-    `refute` looks for an exact proof of the status `infeasible`. `value` is that of what is maximized.
-    """
+    """How a solve ended. `reasons.py` puts it into words."""
 
     status: ConicStatus
-    reason: str
+    report: str = ""
+    """what the SDP solver said of its own answer"""
     found: Callable[[], Identities] | None = None
+    """It gives the solution when that is wanted. Unless `proved`, that is the solver's own."""
     proved: bool = False
     value: float = -math.inf
-    refute: Callable[[], bool] | None = None
-    refuted: bool = False
+    """of what is maximized"""
+    moments: tuple[Equations, Floats | None] | None = None
+    """the solver's moments or ray, with the equations that they belong to"""
+    refutation: Refutation | None = None
     templates: list[Template] = field(default_factory=list)
+    stopped: str = ""
+    """why the run ended early, if it did"""
+    settled: bool = False
+    """No denser Gram matrices could change the answer."""
+    tried_dense: bool = False
 
 
 def equations_of(templates: list[Template], gains: list[fmpq]) -> Equations:
@@ -90,7 +92,8 @@ def solve(
     requirements: list[Requirement], gains: list[fmpq], conic: Solve, rival: float = -math.inf
 ) -> Solved:
     """Maximize gains . (unknowns, 1). An optimum that is no better than `rival` gets no proof."""
-    best, templates = Solved("unknown", ""), list[Template]()
+    best, templates = Solved("unknown"), list[Template]()
+    examined = None
     try:
         for number, frames in enumerate(_frames(requirements, gains)):
             templates = list(map(Template, requirements, frames))
@@ -100,13 +103,25 @@ def solve(
                     best = max(new, best, key=_merit)
                 if rival > -math.inf and best.status == "optimal" and not is_better(best.value, rival):
                     return replace(best, templates=templates)
-            if best.refute is not None:
-                best = replace(best, refute=None, refuted=best.refute())
-            if best.refuted or (_is_final(best) and best.status != "infeasible"):
+            if best.status == "infeasible" and best.moments and best is not examined:
+                best = examined = replace(best, refutation=_refutation(*best.moments, gains, conic))
+            if best.refutation or (_is_final(best) and best.status != "infeasible"):
                 break
     except run.Stopped as stop:
-        best = replace(best, reason="; ".join(filter(None, [str(stop), best.reason])))
-    return replace(best, reason=best.reason or NOT_EXACT, templates=templates)
+        best = replace(best, stopped=str(stop))
+    return replace(best, templates=templates)
+
+
+def _refutation(
+    equations: Equations, ray: Floats | None, gains: list[fmpq], conic: Solve
+) -> Refutation | None:
+    """A facial reduction leaves no room for the error of an irrational constant, but a ray without it may."""
+    found, templates = refutation(equations, ray), equations.templates
+    if found or not (equations.trail and any(t.requirement.problem.system.has_constants for t in templates)):
+        return found
+    whole = Equations(templates, [ZERO] * len(gains))
+    solution = conic(whole.conic)
+    return refutation(whole, solution.y) if solution.status == "unbounded" else None
 
 
 def _falls_short(new: Solved, earlier: Solved) -> bool:
@@ -163,14 +178,8 @@ class _Run:
         if not equations.is_consistent:
             yield self._infeasible(None)
         elif not equations.blocks:
-            yield from self._unless_unbounded(
-                self._proved(
-                    "optimal",
-                    "the equations alone decide",
-                    iter([Exact([ZERO] * len(equations.directions), [])]),
-                ),
-                equations.ray,
-            )
+            only = Exact([ZERO] * len(equations.directions), [])
+            yield from self._unless_unbounded(self._proved("optimal", "", iter([only])), equations.ray)
         elif not equations.conic.constant.any() or equations.ray:
             yield from self._unless_unbounded(self._feasible(), equations.ray)
         else:
@@ -179,13 +188,12 @@ class _Run:
     @staticmethod
     def _unless_unbounded(answers: Iterator[Solved], ray: bool) -> Iterator[Solved]:
         for solved in answers:
-            yield (
-                Solved("unbounded", UNBOUNDED)
-                if ray and solved.status == "optimal"
-                else Solved(solved.status, solved.reason, refute=solved.refute)
-                if ray
-                else solved
-            )
+            if not ray:
+                yield solved
+            elif solved.status == "optimal":
+                yield Solved("unbounded", moments=solved.moments)
+            else:
+                yield Solved(solved.status, solved.report, moments=solved.moments)
 
     def _feasible(self) -> Iterator[Solved]:
         """With no objective, the solver ends in the middle of the solutions."""
@@ -193,8 +201,9 @@ class _Run:
         solution = self._solve(replace(conic, constant=0 * conic.constant, offset=0.0))
         yield (unproved := self._unproved(solution))
         if unproved.status != "infeasible" and solution.x is not None:
-            tries = roundings(self._equations, self._scaled(solution.x))
-            yield from self._proved("optimal", "the requirements are met", tries)
+            x = self._scaled(solution.x)
+            tries = chain(short_roundings(self._equations, x, self._unknowns), roundings(self._equations, x))
+            yield from self._proved("optimal", "", tries)
 
     def _optimal(self) -> Iterator[Solved]:
         solution = self._solve(self._equations.conic)
@@ -231,27 +240,25 @@ class _Run:
         return nearest(sum((u * d.get((), ZERO) for u, d in steps), self._equations.known.get((), ZERO)))
 
     def _infeasible(self, ray: Floats | None) -> Solved:
-        return Solved("infeasible", INFEASIBLE, refute=partial(is_refuted, self._equations, ray))
+        return Solved("infeasible", moments=(self._equations, ray))
 
     def _unproved(self, solution: ConicSolution) -> Solved:
         """The solver has the moment side, so a ray of its own side shows that the program is infeasible."""
         if solution.status == "unbounded":
             return self._infeasible(solution.y)
-        if solution.x is None or solution.status == "infeasible":
-            return Solved("unknown", solution.reason)
+        moments = self._equations, solution.y
+        if solution.x is None or solution.status in ("infeasible", "unknown"):
+            return Solved("unknown", solution.reason, moments=moments)
         free, x = len(self._equations.directions), self._scaled(solution.x)
 
         def found() -> Identities:
             values = list(map(exact, x.tolist()))
             return identities(self._equations, Exact(values[:free], values[free:]), self._unknowns)
 
-        if solution.status == "unknown":
-            return Solved("unknown", solution.reason)
-        return Solved(
-            solution.status, solution.reason, found, value=dual_value(self._equations.conic, solution.x)
-        )
+        value = dual_value(self._equations.conic, solution.x)
+        return Solved(solution.status, solution.reason, found, value=value, moments=moments)
 
-    def _proved(self, status: ConicStatus, reason: str, tries: Iterator[Exact]) -> Iterator[Solved]:
+    def _proved(self, status: ConicStatus, report: str, tries: Iterator[Exact]) -> Iterator[Solved]:
         run.stage("proving")
         requirements = [template.requirement for template in self._equations.templates]
         for found in tries:
@@ -260,7 +267,7 @@ class _Run:
                 break
         else:
             return
-        yield Solved(status, reason, lambda: checked, True, self._gain(found))
+        yield Solved(status, report, lambda: checked, True, self._gain(found))
 
 
 def _at_level(conic: ConicProblem, level: float) -> ConicProblem:

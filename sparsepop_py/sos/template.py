@@ -64,10 +64,11 @@ class Template:
             )
         self._split(self.chart.objective)
         self._gather_generators()
-        self._choose_bases(self._support(system))
+        self.system = self._support(system)
+        self._choose_bases(self.system)
 
     def _split(self, whole: Poly) -> None:
-        numbers = {v: j for v, j in enumerate(self.requirement.unknown.tolist()) if j >= 0}
+        numbers = self.requirement.unknowns
         self.known, self.columns = Poly(), defaultdict[int, Poly](dict)
         for m, c in whole.items():
             if numbers.keys().isdisjoint(m):

@@ -75,9 +75,9 @@ class _Part:
             # A sum of squares is least at its zeros, so its gradient vanishes there too.
             polynomials += [_derivative(polynomials[0], v) for v in variables]
         for zeros in real_zeros(polynomials, variables):
-            inside = (np.array([zeros.values(self._generator(b)) for b in self.blocks]) >= 0).all(axis=0)
-            if inside.any():
-                yield zeros, inside.tolist()
+            values = zip(*(zeros.values(self._generator(block)) for block in self.blocks), strict=True)
+            if any(inside := [min(own) >= 0 for own in values]):
+                yield zeros, inside
 
     def add_moments(self, zeros: Conjugates, inside: list[bool], moments: Floats) -> None:
         values = np.array([zeros.values({m: ONE}) for m in self._monomials.values()])[:, inside]

@@ -53,7 +53,8 @@ def test_where_dense_is_too_large_sparsity_is_named():
     program = spop.SosProgram()
     program.require(p >= program.unknown("g"))
     assert "sparsity" in program.solve(maximize="g").reason
-    assert "term sparsity" in solved(chain(x, y, z) >= 0.9, term_sparsity="chordal")[0].reason
+    reason = solved(chain(x, y, z) >= 0.5, term_sparsity="chordal")[0].reason
+    assert "term sparsity" in reason and "dense=True" not in reason
     with pytest.raises(spop.InputError, match="term_sparsity must be left out"):
         solved(x**2 >= 0, dense=True, term_sparsity="block")
 
