@@ -294,6 +294,9 @@ def problem_of(statement: Statement) -> Problem:
 
 def require_problem(problem: Problem) -> None:
     if not isinstance(problem, Problem):
-        raise InputError(
-            f"expected a Problem, not {type(problem).__name__}: use Problem(minimize=...) or read(path)"
+        # A result, a relaxation or a certificate has its problem at hand.
+        has_one = isinstance(getattr(problem, "problem", None), Problem)
+        advice = (
+            "its problem is the attribute .problem" if has_one else "use Problem(minimize=...) or read(path)"
         )
+        raise InputError(f"expected a Problem, not {type(problem).__name__}: {advice}")

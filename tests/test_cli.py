@@ -65,7 +65,7 @@ def test_info_export_and_conic_agree(command):
         [6] * 7,
         True,
     )
-    assert "7 of side 6" in command("info", "chained_wood:8", "--plain")[1]
+    assert "7 of size 6" in command("info", "chained_wood:8", "--plain")[1]
     for name in ("wood.dat-s", "wood.cbf"):
         header = strict(command("export", "chained_wood:8", name, "--json")[1])
         answer = strict(command("conic", name, "--json", "--option", "tolerance=1e-9")[1])

@@ -96,7 +96,7 @@ class Block:
         return self._source._in_variables(self._number, len(self.moments))
 
     def __repr__(self) -> str:
-        place = f"side {len(self.basis)} and rank {self.rank} in clique {self.clique}"
+        place = f"size {len(self.basis)} and rank {self.rank} in clique {self.clique}"
         return f"<Block of {place}, for the constraint {self.constraint}>"
 
     def _repr_html_(self) -> str:
@@ -106,7 +106,7 @@ class Block:
             self.flat
         ]
         corner = f" (the first {SHOWN_SIDE} rows)" if len(self.basis) > SHOWN_SIDE else ""
-        caption = f"{kind} of side {len(self.basis)} and rank {self.rank}{corner}"
+        caption = f"{kind} of size {len(self.basis)} and rank {self.rank}{corner}"
         return html.matrix(caption, [shorten(label, 24) for label in monomials._spelled()], cells)
 
 
@@ -229,7 +229,7 @@ class Blocks(Sequence[Block]):
         rows = [
             (
                 str(n),
-                f"clique {block.clique}, side {len(block.moments)}, rank {block.rank}, {words[block.flat]}",
+                f"clique {block.clique}, size {len(block.moments)}, rank {block.rank}, {words[block.flat]}",
             )
             for n, block in enumerate(self[:SHOWN_SIDE])
         ]

@@ -12,6 +12,14 @@ from sparsepop_py.conic.problem import ConicProblem
 from sparsepop_py.conic.solution import ConicSolution
 from sparsepop_py.support.errors import InputError
 
+HINTS = {
+    "ConicModel": "; give model.problem()",
+    "Problem": "; for a polynomial problem, use solve",
+    "Relaxation": "; give relaxation.sdp",
+    "str": "; for a file, give read_conic(path)",
+}
+"""By the name of the type that was given, so that the polynomial classes need not be imported."""
+
 
 def solve_conic(
     problem: ConicProblem,
@@ -51,7 +59,8 @@ def solve_conic(
         ('optimal', -1.0)
     """
     if not isinstance(problem, ConicProblem):
-        raise InputError(f"solve_conic needs a ConicProblem, not {type(problem).__name__}")
+        hint = HINTS.get(kind := type(problem).__name__, "")
+        raise InputError(f"solve_conic needs a ConicProblem, not {kind}{hint}")
     if direction is not None and solver != "builtin":
         raise InputError("only the built-in solver lets you choose the direction")
     options = {**(solver_options or {}), **({} if direction is None else {"direction": direction})}

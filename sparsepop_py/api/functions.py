@@ -88,6 +88,12 @@ def solve(
         SolverUnavailableError: If the chosen solver or its licence is missing.
         TooLargeError: If the problem, or the relaxation that you ask for, would not fit in memory.
 
+    Note:
+        A few members of the result do further work, which on a large problem can take far longer than the
+        solve. `error_bound` solves a new relaxation, which is slow if the search raised the order only on
+        patches. If the bound needed no relaxation, the first use of `blocks` or `moment_matrices` solves
+        one. `certificate.to_sympy()` builds the whole identity in SymPy, with no time limit.
+
     Examples:
         >>> x, y = spop.variables("x y")
         >>> problem = spop.Problem(minimize=x**4 - 2 * x**2 + (y - x) ** 2, subject_to=[x + y >= 0])
@@ -95,6 +101,8 @@ def solve(
         >>> result.status, round(result.value, 6), round(result[x], 3)
         ('optimal', -1.0, 1.0)
     """
+    if isinstance(problem, Relaxation):
+        raise InputError("expected a Problem, not Relaxation: to solve a relaxation, call its method solve()")
     chosen = _shape(problem, order, **shape)
     if solution is not None:
         from sparsepop_py.exports.stored import stored_export
@@ -120,7 +128,9 @@ def _guess(problem: Problem, start: Mapping[Any, Any] | Result) -> Floats:
         guess[:] = [known.get(name, np.nan) for name in problem.names]
         return guess
     if not isinstance(start, Mapping):
-        raise InputError(f"start must be a dict of values or a Result, not a {type(start).__name__}")
+        raise InputError(
+            f"start must be a dict from variables to values, or a Result, not a {type(start).__name__}"
+        )
     for variable, value in start.items():
         index = problem.index(variable)
         try:
@@ -189,10 +199,25 @@ def _shape(
 ) -> RelaxationOptions:
     require_problem(problem)
     if unknown := choices.keys() - RelaxationOptions.__dataclass_fields__.keys():
-        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
-    own = (
-        None if cliques is None else tuple(tuple(problem.index(list(clique)).tolist()) for clique in cliques)
-    )
+        raise TypeError(_unknown_keyword(min(unknown)))
+    own = None if cliques is None else _clique_indices(problem, cliques)
     if not isinstance(chordal := choices.get("chordal", ""), str):
         choices["chordal"] = own_extension(problem, chordal)
     return RelaxationOptions(order, cliques=own, **choices)
+
+
+def _unknown_keyword(name: str) -> str:
+    from difflib import get_close_matches
+
+    known = [*(solve.__kwdefaults__ or ()), *RelaxationOptions.__dataclass_fields__]
+    near = get_close_matches(name, known, 1)
+    advice = f"did you mean {near[0]!r}?" if near else f"the keywords of solve are {', '.join(sorted(known))}"
+    return f"unexpected keyword argument {name!r}; {advice}"
+
+
+def _clique_indices(problem: Problem, cliques: Any) -> tuple[tuple[int, ...], ...]:
+    try:
+        lists = [list(clique) for clique in cliques]
+    except TypeError:
+        raise InputError("cliques must be a list of lists of variables, such as [[x, y], [y, z]]") from None
+    return tuple(tuple(problem.index(clique).tolist()) for clique in lists)

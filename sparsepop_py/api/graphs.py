@@ -79,7 +79,7 @@ def own_extension(problem: Problem, given: Any) -> Any:
         )
     given = list(given)
     if any(isinstance(own, list | tuple | set | frozenset) for own in given):
-        raise InputError("an elimination order is one list of variables; give lists of them as cliques=")
+        raise InputError("an elimination order is a flat list of variables; for lists of lists, use cliques=")
     return tuple(_names(problem, given))
 
 
@@ -91,7 +91,9 @@ def _names(problem: Problem, variables: Iterable[Any]) -> list[str]:
 
 def _maximal_cliques(networkx: Any, graph: networkx.Graph, names: list[str]) -> tuple[tuple[str, ...], ...]:
     if not len(graph) == len(names) == len(set(names)):
-        raise InputError("each node of the chordal graph must be one variable, and no two the same")
+        raise InputError(
+            "each node of the chordal graph must be one variable, and no variable may be repeated"
+        )
     number = {node: k for k, node in enumerate(graph)}
     edges = [(number[a], number[b]) for a, b in graph.edges()]
     sets = IndexSets.from_lists([*edges, *([k] for k in number.values())], len(names))

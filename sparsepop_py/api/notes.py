@@ -33,7 +33,7 @@ def other_cliques(outcome: Outcome, choices: RelaxationOptions) -> tuple[str, ..
         may_be_dense
         and (count := len(Elimination(supports, extend(supports).order).clique_tree().parent)) > 1
     ):
-        return (f"{start}: one clique of all {supports.universe} variables took the place of {count}",)
+        return (f"{start}: one clique of all {supports.universe} variables replaced {count} smaller ones",)
     fixed = [step.variable for step in built.framed.reduction.steps if step.reason == "fixed"]
     by_value = (
         outcome._solved.box.cutoff is not None and (model.system.lower < model.system.upper)[fixed].any()
@@ -42,10 +42,10 @@ def other_cliques(outcome: Outcome, choices: RelaxationOptions) -> tuple[str, ..
     causes = {
         "it kept the residuals of the squares as variables": model.keep == Keep.FACTORS
         and not model.recovered,
-        "it kept wide constraints out of the graph": len(built.cliques.outside),
-        "it joined cliques on which the moments were not those of one point": is_joined,
-        "it raised the order on patches, without the defined variables": built.level.patches is not None,
-        "the best value has fixed some variables": by_value,
+        "it left constraints in many variables out of the sparsity graph": len(built.cliques.outside),
+        "it merged cliques whose moments were not those of a single point": is_joined,
+        "it eliminated defined variables and raised the order on patches": built.level.patches is not None,
+        "the cutoff from the best value fixed some variables": by_value,
     }
     found = " and ".join(cause for cause, holds in causes.items() if holds)
     return (f"`solve` may have used other cliques than `relax` shows, since {found}",) if found else ()
@@ -56,15 +56,18 @@ def other_export(exported: Exported, choices: RelaxationOptions) -> tuple[str, .
     used = asdict(replace(exported.choices, order=exported.built.level.order))
     usual = asdict(RelaxationOptions())
     ignored = ", ".join(name for name, own in asdict(choices).items() if own not in (usual[name], used[name]))
-    return (f"the side file says what was exported, so these were ignored: {ignored}",) * bool(ignored)
+    return (f"the side file determines the relaxation, so these options were ignored: {ignored}",) * bool(
+        ignored
+    )
 
 
 def why_fill_in(built: MomentRelaxation) -> str:
     """Lemma 6.1 promises none only where each clique's block holds all of its moments."""
     if SparsityPattern(built.linearization.sdp).correlatively_sparse:
         return (
-            "the moments' graph is chordal, but the solver has fill-in, since it eliminates many "
-            "equalities or dense rows among the moments and merges nearly equal fronts"
+            "the sparsity graph of the moments is chordal, but the Cholesky factor has fill-in, since the "
+            "solver orders many equalities or dense constraints among the moments, and merges supernodes "
+            "whose patterns are nearly equal"
         )
     bases, sets = built.linearization.bases, built.cliques.sets
     orders, own = clique_orders(built.cliques, built.level), bases.generators == 0
@@ -73,12 +76,13 @@ def why_fill_in(built: MomentRelaxation) -> str:
         "term sparsity splits the blocks": built.level.term_sparsity,
         "sign symmetry splits the blocks": built.framed.quotient.labels.any(),
         "pruning or equalities shorten the bases": np.sum(bases.sides[own]) < whole,
-        "wide constraints join moments of several cliques": len(built.cliques.outside),
+        "constraints in many variables join moments of several cliques": len(built.cliques.outside),
     }
     found = (
         " and ".join(cause for cause, holds in causes.items() if holds) or "the blocks use only some moments"
     )
     return (
         f"the Schur complement has fill-in although the cliques are those of a chordal graph: {found}, "
-        "so the moments' own graph is not chordal. The plain relaxation keeps each clique's moments together"
+        "so the sparsity graph of the moments is not chordal. The plain relaxation keeps all the moments of "
+        "a clique in one block"
     )

@@ -12,6 +12,7 @@ from sparsepop_py.api.result import Result
 from sparsepop_py.conic.ipm.threads import blas_threads
 from sparsepop_py.display.progress import progress_for
 from sparsepop_py.problem import Problem
+from sparsepop_py.search.options import SolveOptions
 from sparsepop_py.support.errors import InputError
 from sparsepop_py.support.parallel import on_one_thread
 from sparsepop_py.support.pools import Pool, pool_for
@@ -51,6 +52,9 @@ def solve_many(
         >>> [round(result.value, 6) for result in spop.solve_many(problems, time_limit=60)]
         [-0.5, -1.0, -2.0]
     """
+    if isinstance(problems, Problem):
+        raise InputError("solve_many needs a list of problems; for one problem, use solve")
+    SolveOptions(executor=executor)  # refuses what is not an executor
     problems, done = list(problems), dict[int, Result]()
     for position, problem in enumerate(problems):
         if not isinstance(problem, Problem):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -38,6 +39,11 @@ def verify(problem: Problem, certificate: Certificate | PathLike) -> Certificate
         -1.0
     """
     require_problem(problem)
+    if not isinstance(certificate, Certificate | str | os.PathLike):
+        raise InputError(
+            f"verify needs a Certificate or the path of one, not {type(certificate).__name__}. "
+            "A result's certificate is result.certificate, which is None if nothing was proved"
+        )
     text = (
         certificate._spool if isinstance(certificate, Certificate) else _certificate_text(Path(certificate))
     )
@@ -54,4 +60,4 @@ def _certificate_text(path: Path) -> Iterator[str]:
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
     except UnicodeDecodeError:
-        raise CertificateError("it is not text in UTF-8") from None
+        raise CertificateError("the file is not UTF-8 text, so it is not a certificate") from None

@@ -52,6 +52,8 @@ class ShownIntersection(RunningIntersection):
         if self.witnesses is None:
             return html.labelled([], f"The running intersection property fails at {name(self.offender)}")
         rows = [(name(p), name(r)) for p, r in enumerate(self.witnesses[:SHOWN].tolist())]
-        caption = "The running intersection property holds. Beside each set is a later one with all that it "
-        caption += f"shares with later ones. Pairs: {len(self.witnesses):,}{_first(len(self.witnesses))}"
+        caption = (
+            "The running intersection property holds. Whatever a set on the left shares with later sets "
+            f"lies in the set on its right. Pairs: {len(self.witnesses):,}{_first(len(self.witnesses))}"
+        )
         return html.labelled(rows, caption)

@@ -152,7 +152,7 @@ def relaxation_rows(info: dict[str, Any], cliques: Ints, blocks: Ints) -> Rows:
             ("wide constraints", f"{wide:,}, kept out of the graph and only linearized" if wide else None),
             ("moments", f"{info['moments']:,}"),
             ("equalities", f"{info['equalities']:,}" if info["equalities"] else None),
-            ("blocks", tally(blocks, "side")),
+            ("blocks", tally(blocks, "size")),
             ("Schur nonzeros", _number(info.get("schur_nonzeros"), ",")),
             ("Schur fill-in", _number(info.get("schur_fill_in"), ",")),
             ("dense rank", str(info.get("dense_rank") or "")),

@@ -40,7 +40,7 @@ def uniform(shape: tuple[int, ...], random: RandomState) -> Floats:
 def cliques(n: int, least: int, most: int, degree: int, random: RandomState) -> list[Cliques]:
     """Runs of variables that cover all n, each with half of the terms of a polynomial of this degree."""
     if least > min(most, n):
-        raise InputError(f"min_clique must be at most max_clique and the size, not {least}")
+        raise InputError(f"min_clique must be at most max_clique and at most the size n, not {least}")
     most = min(most, n)
     if n * degree * math.comb(most + degree, degree) > _MOST_FACTORS:
         raise InputError("the objective would have too many terms: lower the size, max_clique or degree")

@@ -56,7 +56,7 @@ def _keywords(settings: list[str]) -> dict[str, int | float | str]:
     for setting in settings:
         name, equals, text = (part.strip() for part in setting.partition("="))
         if not equals:
-            raise InputError(f"after the size comes KEYWORD=VALUE, not {shorten(setting)!r}")
+            raise InputError(f"expected KEYWORD=VALUE after the size, not {shorten(setting)!r}")
         if name in keywords:
             raise InputError(f"the keyword {shorten(name)!r} is given twice")
         keywords[name] = _number(text)

@@ -42,7 +42,9 @@ def read(path: PathLike) -> Statement:
         from sparsepop_py.conic.files import is_conic
 
         if is_conic(path):
-            raise InputError(f"{path}: is a conic problem; use `sparsepop conic`, or `read_conic` in Python")
+            raise InputError(
+                f"{path}: the file is a conic problem; use `sparsepop conic`, or `read_conic` in Python"
+            )
         raise InputError(f"{path}: unknown format; the name of a problem file ends in {', '.join(_READERS)}")
     with remembering(contents := dict[str, bytes]()):
         return replace(reader(path), _history=(Step("file", (reader, path, contents)),))

@@ -151,4 +151,4 @@ def limit(value: Number) -> Number:
 
 def check_limits(lower: Number, upper: Number) -> None:
     if not (lower < math.inf and upper > -math.inf):
-        raise InputError("no finite number satisfies this limit")
+        raise InputError("no finite number satisfies this bound")

@@ -76,7 +76,7 @@ class _Reader:
             raise error('only POEMA problems of "type": "polynomial" are read', ("type",))
         for near, meant in _NEAR_MISSES.items():
             if near in root:
-                raise error(f'the key is "{meant}", not "{near}"', (near,))
+                raise error(f'the key must be "{meant}", not "{near}"', (near,))
         if "objective" not in root and "constraints" not in root:
             raise error('not a POEMA problem: it has no "objective" and no "constraints"', ())
 
@@ -209,10 +209,12 @@ class _Reader:
         exponents = term[1] if len(term) > 1 else []
         indices = term[2] if len(term) > 2 else range(1, min(len(exponents), len(self.keys)) + 1)
         if len(indices) != len(exponents):
-            raise self.document.error(f"{len(exponents)} exponents for {len(indices)} variables", (*route, 1))
+            raise self.document.error(
+                f"this term has {len(exponents)} exponents for {len(indices)} variables", (*route, 1)
+            )
         if len(term) == 2 and 0 < len(exponents) < len(self.keys):
             self._warn_once(
-                "with no indices, too few exponents are read as those of the first variables", route
+                "a term has no indices and too few exponents, which are given to the first variables", route
             )
         factors: list[int] = []
         for k, (exponent, index) in enumerate(zip(exponents, indices, strict=True)):

@@ -96,7 +96,7 @@ def _matrix(value: Any, name: str) -> _Matrix:
         rows, columns = dense.nonzero()
         matrix = _Matrix((dense.shape[0], dense.shape[1]), rows, columns, dense[rows, columns])
     if max(matrix.shape) > MAX_DECLARED:
-        raise InputError(f"{name} has a side above the limit of {MAX_DECLARED:,}")
+        raise InputError(f"{name} has more rows or columns than the limit of {MAX_DECLARED:,}")
     return matrix
 
 
@@ -168,7 +168,7 @@ class _Structure:
             if side is None:
                 side = math.isqrt(len(rows)) if cone == _SEMIDEFINITE else len(rows)
             if side < 1 or len(rows) != (side * side if cone == _SEMIDEFINITE else side):
-                raise InputError(f"coef has {len(rows)} columns, which does not suit sizeCone {side}")
+                raise InputError(f"coef has {len(rows)} columns, which does not match sizeCone {side}")
             if cone == _SEMIDEFINITE:
                 return [psd([rows[start : start + side] for start in range(0, len(rows), side)])]
             if cone == _SECOND_ORDER:

@@ -99,7 +99,10 @@ def _writable(graph: Graph) -> Graph:
         own = graph if every == 1 else multiplied_out(graph, every=every)
         if len(own.layers) <= _DEEPEST and _repeated(own) <= _REPEATED:
             return own
-    raise LimitError(f"its functions nest deeper than {_DEEPEST}, or repeat over {_REPEATED:,} terms")
+    raise LimitError(
+        f"the problem cannot be written as text: its functions nest deeper than {_DEEPEST}, or its "
+        f"shared subexpressions would repeat over {_REPEATED:,} terms"
+    )
 
 
 def _repeated(graph: Graph) -> float:

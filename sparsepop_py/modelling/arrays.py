@@ -16,7 +16,7 @@ from sparsepop_py.modelling.constraint import OPERATIONS, Comparable
 from sparsepop_py.modelling.history import Step, recorded
 from sparsepop_py.modelling.keyed import Keyed
 from sparsepop_py.modelling.layers import packed, unpacked
-from sparsepop_py.modelling.polynomials import TYPING, Polynomial, as_scalar
+from sparsepop_py.modelling.polynomials import TYPING, Polynomial, as_scalar, require_keyed
 from sparsepop_py.polynomial import exact
 from sparsepop_py.polynomial import terms as algebra
 from sparsepop_py.polynomial.expansion import require_room
@@ -62,6 +62,7 @@ class PolynomialArray(Comparable):
     _step: Step | None = None
 
     def __init__(self, keyed: Keyed, shape: Shape | None = None) -> None:
+        require_keyed(keyed, "PolynomialArray")
         self._keyed, self._shape = keyed, (keyed.table.size,) if shape is None else shape
 
     @property

@@ -46,9 +46,9 @@ class Constraint:
     def __bool__(self) -> bool:
         if not self.same_variable:
             raise InputError(
-                "a constraint is neither true nor false: Python would drop half of a chained comparison "
-                "such as 0 <= x <= 1, or of 'and' and 'or'; list the constraints one by one "
-                "(use np.maximum for max, and A.to_numpy() @ x where a DataFrame's product is compared)"
+                "a constraint is neither true nor false. Python would drop half of a chained comparison "
+                "such as 0 <= x <= 1, or of an 'and', so list the constraints one by one. If you called "
+                "max or min, use np.maximum or np.minimum. If A is a DataFrame, compare A.to_numpy() @ x"
             )
         return True
 
@@ -89,15 +89,18 @@ class Comparable:
         return _constraint(Kind.EQUALITY, self.__sub__(other))
 
     def __lt__(self, other: Any) -> NoReturn:
-        raise InputError(f"{STRICT} (and np.minimum for Python's min)")
+        raise InputError(f"{STRICT}. If you called min, use np.minimum")
 
     def __gt__(self, other: Any) -> NoReturn:
-        raise InputError(f"{STRICT} (and np.maximum for Python's max)")
+        raise InputError(f"{STRICT}. If you called max, use np.maximum")
 
     def __ne__(self, other: Any) -> bool:
         if self.__sub__(other) is NotImplemented:
             return NotImplemented
         raise InputError(UNEQUAL)
+
+    def __xor__(self, other: Any) -> NoReturn:
+        raise TypeError("in Python a power is written with **, as in x**2; ^ is a power only in a string")
 
     __hash__ = object.__hash__
 

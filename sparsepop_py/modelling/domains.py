@@ -12,6 +12,7 @@ import numpy as np
 
 from sparsepop_py.modelling import rowwise
 from sparsepop_py.modelling.arrays import PolynomialArray, as_data
+from sparsepop_py.modelling.constraint import Constraint
 from sparsepop_py.modelling.expression import as_polynomial, flatten
 from sparsepop_py.modelling.keyed import NO_KEYS, Keyed
 from sparsepop_py.modelling.layers import Numbering, gathered
@@ -29,6 +30,7 @@ from sparsepop_py.syntax.names import Names, key_of, name_of
 from sparsepop_py.syntax.printing import shorten
 
 _OUT_OF_RANGE = "it is out of the range of finite floating-point numbers"
+_PER_VARIABLE = "not a pair for each variable; give those as a dict, such as {x: (0, 1), y: (0, 2)}"
 
 
 @dataclass
@@ -85,7 +87,7 @@ class Limits:
         self.are_formulas |= isinstance(value, str) or is_sympy(value)
         number = value if isinstance(value, Irrational) else as_polynomial(value, reader)._number()
         if number is None:
-            raise InputError(f"{shorten(str(value))} is not a number; state it in subject_to")
+            raise InputError(f"{shorten(str(value))} is not a number; state this bound in subject_to")
         if not algebra.is_representable(number):
             raise InputError(_OUT_OF_RANGE)
         return number
@@ -173,14 +175,17 @@ def _spread(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 
 
 def _pair(value: Any) -> tuple[Any, Any]:
+    items = value if isinstance(value, tuple | list) else [value]
+    if any(isinstance(item, Constraint) for item in items):
+        raise InputError("expected (lower, upper); a comparison such as x >= 0 belongs in subject_to")
+    if len(items) > 2 and all(isinstance(item, tuple | list) for item in items):
+        raise InputError(f"expected (lower, upper), {_PER_VARIABLE}")
     if not isinstance(value, tuple | list | np.ndarray) or not np.iterable(value) or len(value) != 2:
         raise InputError(f"expected (lower, upper), with None for no bound, not {shorten(repr(value))}")
     # A list of two pairs, one for each variable, must not pass for the lower and the upper bounds.
     ambiguous = tuple if isinstance(value, tuple) else tuple | list | np.ndarray
     if any(isinstance(side, ambiguous) for side in value):
-        raise InputError(
-            "expected one tuple (lower, upper) of numbers or arrays, not a pair for each variable"
-        )
+        raise InputError(f"expected one tuple (lower, upper) of numbers or arrays, {_PER_VARIABLE}")
     return value[0], value[1]
 
 

@@ -67,7 +67,10 @@ def variables(names: str, count: int | Shape | None = None, *, symmetric: bool =
     """
     listed = names.replace(",", " ").split() if isinstance(names, str) else []
     if not listed or not all(name.isidentifier() for name in listed):
-        raise InputError(f"variables are named by letters, digits and _, as in 'x y1', not {names!r}")
+        raise InputError(
+            "variables needs one string of names made of letters, digits and _, as in variables('x y1') "
+            f"or variables('x', 3), not {shorten(repr(names))}"
+        )
     shape = tuple(count) if isinstance(count, tuple | list) else () if count is None else (count,)
     if symmetric and (len(shape) != 2 or shape[0] != shape[1]):
         raise InputError(f"a symmetric matrix needs a square shape, not {count!r}")
@@ -84,9 +87,12 @@ def _numbered(listed: list[str], shape: Shape, symmetric: bool) -> PolynomialArr
     if len(listed) > 1:
         raise InputError(f"an array of variables has one name, not {len(listed)}")
     if stem[-1].isdigit():
-        raise InputError(f"the entries of an array {stem} would be confused with others; name it {stem}_")
+        raise InputError(
+            f"the name of an array cannot end in a digit, since its entries are numbered; name it {stem}_"
+        )
     if not all(isinstance(n, int | np.integer) and n >= 0 for n in shape):
-        raise InputError(f"the number of variables must be an integer in 0..{MAX_VARIABLES:,}, not {shape}")
+        given = shape[0] if len(shape) == 1 else shape
+        raise InputError(f"the number of variables must be an integer in 0..{MAX_VARIABLES:,}, not {given!r}")
     SHAPES[stem] = shape = tuple(map(int, shape))
     if max(math.prod(shape), 10 * math.prod(shape[:-1])) > MAX_VARIABLES:
         raise LimitError(f"the number of variables must be in 0..{MAX_VARIABLES:,}, and the shape is {shape}")
@@ -106,9 +112,17 @@ def as_polynomial(value: Any, reader: SympyReader) -> Polynomial:
         value = value.flat[0]
     scalar = from_sympy(value, reader) if is_sympy(value) else as_scalar(value)
     if scalar is None:
-        hint = "; add its entries up with .sum()" if isinstance(value, PolynomialArray) else ""
-        raise InputError(f"expected one polynomial, not {shorten(repr(value))}{hint}")
+        raise InputError(f"expected one polynomial, not {shorten(repr(value))}{_hint(value)}")
     return scalar
+
+
+def _hint(value: Any) -> str:
+    """What the user may have meant, who gave this in place of a polynomial."""
+    if isinstance(value, PolynomialArray):
+        return "; add its entries up with .sum()"
+    if isinstance(value, Constraint):
+        return "; a constraint belongs in subject_to"
+    return "; call the function on variables(...), and give what it returns" if callable(value) else ""
 
 
 def flatten(value: Any) -> list[Any]:
@@ -148,6 +162,8 @@ def soc(head: Any, tail: Any) -> Constraint:
         >>> round(spop.solve(spop.Problem(maximize=3 * x + 4 * y, subject_to=[disc])).value, 4)
         25.0
     """
+    if isinstance(head, PolynomialArray) and head.size > 1:
+        raise InputError("soc(head, tail) means norm(tail) <= head, so head is one polynomial, not an array")
     reader = SympyReader()
     rows = joined(as_polynomial(head, reader), as_rows(tail, reader))
     return Constraint(Kind.CONE, rows, symbols=tuple(reader.symbols.values()))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,8 @@ class Constraints:
         self.matrix_sides: list[int] = []
 
     def add(self, constraints: Any) -> None:
+        if isinstance(constraints, Mapping) and any(isinstance(c, Constraint) for c in constraints.values()):
+            raise InputError("the constraints must be a list and not a dict; give the dict's values()")
         for item in flatten(constraints):
             if isinstance(item, Constraint):
                 self._add_constraint(item)
@@ -47,8 +50,8 @@ class Constraints:
                     self._append(kind, terms, 1)
             elif isinstance(item, bool | np.bool_):
                 raise InputError(
-                    f"a constraint is just {item}: Python has already evaluated it. Between SymPy "
-                    "expressions write Eq(a, b), not a == b, and list chained comparisons one by one"
+                    f"a constraint is just {item}, so Python has already evaluated the comparison. Check "
+                    "that it has a variable. Between SymPy expressions, write Eq(a, b) and not a == b"
                 )
             else:
                 raise InputError(f"{shorten(repr(item))} is not a constraint; write it with <=, >= or ==")

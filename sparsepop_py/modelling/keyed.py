@@ -49,7 +49,10 @@ class Keyed:
     def from_terms(polynomials: Sequence[Terms]) -> Keyed:
         count, width = sum(map(len, polynomials)), max(map(degree, polynomials), default=0)
         if count * width > _MAX_CELLS:
-            raise LimitError(f"{count:,} terms times the degree {width} is above the limit of {_MAX_CELLS:,}")
+            raise LimitError(
+                f"the expression has {count:,} terms and the degree {width}, and the product of those "
+                f"numbers is above the limit of {_MAX_CELLS:,}"
+            )
         for terms in polynomials:
             check_range(terms)
         nodes = {stem_of(key): key.node for key in nodes_in(polynomials)}

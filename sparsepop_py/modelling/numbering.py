@@ -31,7 +31,8 @@ def variable_key(variable: Any, reader: SympyReader) -> int | None:
     else:
         key = reader.key(variable) if is_sympy(variable) else None
     if key is None:
-        raise InputError(f"{shorten(str(variable))} is not a variable")
+        hint = "; give the variable itself or its name" if isinstance(variable, int | np.integer) else ""
+        raise InputError(f"{shorten(str(variable))} is not a variable{hint}")
     return key
 
 

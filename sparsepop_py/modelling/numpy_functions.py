@@ -108,7 +108,9 @@ def _difference(a: Any, n: int = 1, axis: int = -1) -> Any:
 
 def _determinant(a: PolynomialArray) -> Any:
     if a.ndim != 2 or a.shape[0] != a.shape[1] or len(a) > LARGEST_DETERMINANT:
-        raise InputError(f"det needs a square matrix of side up to {LARGEST_DETERMINANT}, not {a.shape}")
+        raise InputError(
+            f"det needs a square matrix of up to {LARGEST_DETERMINANT} rows, not the shape {a.shape}"
+        )
     orders = np.array(list(permutations(range(len(a)))))
     signs = np.round(np.linalg.det(np.eye(len(a))[orders]))
     return signs @ reduce(operator.mul, (a[k, column] for k, column in enumerate(orders.T)))

@@ -61,8 +61,9 @@ class Polynomial(Comparable):
     _bracket: Terms
 
     def __init__(self, value: Terms | Keyed, step: Step | None = None) -> None:
-        if isinstance(value, Keyed) and len(value.table.rows) <= _FEW_TERMS:
-            value = value.to_terms()[0]
+        if not isinstance(value, dict):
+            require_keyed(value, "Polynomial")
+            value = value.to_terms()[0] if len(value.table.rows) <= _FEW_TERMS else value
         self._step = step
         self._summands: tuple[list[Terms | Keyed], int] = ([value], 1)
         self._length = len(value) if isinstance(value, dict) else len(value.table.rows)
@@ -176,8 +177,8 @@ class Polynomial(Comparable):
     def __float__(self) -> float:
         if (number := self._number()) is None:
             raise NotConstantError(
-                f"{shorten(repr(self))} is not a number; of a variable, write np.sqrt and not math.sqrt, "
-                "and exp, log and sin are not polynomial"
+                f"{shorten(repr(self))} is not a number, since it has a variable. For its square root, "
+                "use np.sqrt and not math.sqrt. Functions such as exp, log and sin are not polynomial"
             )
         return exact.nearest(Fraction(number))
 
@@ -257,6 +258,12 @@ class Polynomial(Comparable):
             graph, variables = gathered([self._keyed])
             value = Expressions(at_a_glance(graph), variables).results[0]
         return format_terms(*((value, 0) if isinstance(value, dict) else value.outline(0, SHOWN_TERMS)))
+
+
+def require_keyed(value: object, kind: str) -> None:
+    """Users see the classes, and may try to call them."""
+    if not isinstance(value, Keyed):
+        raise TypeError(f"do not call {kind}(...) directly; build expressions from variables(...)")
 
 
 def _from_graph(*graph_and_names: Any) -> Polynomial:

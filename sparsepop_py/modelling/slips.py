@@ -54,7 +54,7 @@ def _doubts(
             doubted.add(key)
             near = difflib.get_close_matches(name_of(key), list(Names.of(used[:2000])), 1, 0.5)
             advice = f"did you mean '{near[0]}'?" if near else "if that is meant, list it under `variables`"
-            yield f"'{name_of(key)}' has a bound or a kind, but occurs nowhere else; {advice}"
+            yield f"'{name_of(key)}' is given a bound or a type, but occurs nowhere else; {advice}"
 
 
 def _near_miss(name: str, stems: set[int]) -> str | None:

@@ -144,7 +144,8 @@ def _confined(system: System, assumed: System) -> System:
 def _objective(minimize: Any, maximize: Any, least_squares: Any, reader: SympyReader) -> Polynomial:
     """The polynomial to minimize."""
     if sum(given is not None for given in (minimize, maximize, least_squares)) > 1:
-        raise InputError("give only one of minimize, maximize and least_squares")
+        hint = "; to maximize f, write Problem(maximize=f)" if isinstance(maximize, bool) else ""
+        raise InputError(f"give only one of minimize, maximize and least_squares{hint}")
     if maximize is not None:
         return -as_polynomial(maximize, reader)
     if least_squares is None:

@@ -153,7 +153,9 @@ class SympyReader:
         try:
             digits = node.evalf(ABOUT_DIGITS + 25, strict=True).as_real_imag()[0]
         except ArithmeticError:
-            raise InputError(f"the digits of {shorten(str(node))} cannot be found; simplify it") from None
+            raise InputError(
+                f"SymPy cannot evaluate the constant {shorten(str(node))}; simplify it first"
+            ) from None
         return typing.call("about", [algebra.constant(Fraction(str(digits)))])
 
     def _product(self, node: Any, operands: list[Terms]) -> Terms:

@@ -47,7 +47,7 @@ def _constraint(system: System, kind: int, index: int, entry: Spell) -> str:
         return rf"\left\| ({', '.join(tail)}) \right\| \le {entry(first)}"
     first, side = int(triangle(system.matrix_sides[:index]).sum()), int(system.matrix_sides[index])
     if side > SHOWN_SIDE:
-        return rf"\text{{a matrix of side {side}}} \succeq 0"
+        return rf"\text{{a {side} by {side} matrix}} \succeq 0"
     cells = (
         " & ".join(entry(first + triangle(max(i, j)) + min(i, j)) for j in range(side)) for i in range(side)
     )

@@ -14,7 +14,7 @@ from sparsepop_py.support.errors import InputError
 from sparsepop_py.support.text import Source
 from sparsepop_py.syntax.printing import shorten
 
-STRICT = "a strict inequality has no minimum on its boundary; write <= or >="
+STRICT = "a strict inequality is not allowed, since a minimum may then not exist; write <= or >="
 UNEQUAL = "'not equal' is not a polynomial constraint; write <=, >= or =="
 MAX_NUMBER_LENGTH = 4000
 NEWLINE, END = "\n", ""
@@ -62,7 +62,7 @@ def unquoted(token: str) -> str:
     try:
         return json.loads(token)
     except ValueError:
-        raise InputError("a name in quotes needs its closing quote, and takes the escapes of JSON") from None
+        raise InputError("this quoted name lacks its closing quote, or is not a valid JSON string") from None
 
 
 def decimal(numeral: str) -> Number:

@@ -52,7 +52,7 @@ def test_keywords_may_be_whole_or_decimal():
         ("chained_wood:8,seed=3", "unknown keyword 'seed'; this family takes none"),
         ("max_cut:8,sead=3", "unknown keyword 'sead'; the keywords are density, seed"),
         ("max_cut:8,n=3", "unknown keyword 'n'"),
-        ("max_cut:8,3", "KEYWORD=VALUE, not '3'"),
+        ("max_cut:8,3", "KEYWORD=VALUE after the size, not '3'"),
         ("max_cut:8,", "KEYWORD=VALUE"),
         ("max_cut:seed=3", "size must be a whole number"),
         ("max_cut:8,seed=1,seed=2", "'seed' is given twice"),

@@ -112,7 +112,7 @@ def test_dollar_lines_act_as_in_gams(gams, lines, upper):
         ("e.. x +\n  exp(y) =E= 0;", r"model.gms:3:3: the function 'exp' is not polynomial, in `exp\(y\)"),
         ("e.. x**y =E= 1;", "variable in an exponent"),
         ("e.. x**0.51234 =E= 1;", "power 0.51234"),
-        ("e.. x**2**3 =E= 1;", "write brackets"),
+        ("e.. x**2**3 =E= 1;", "programs differ on how to read"),
         ("e.. x =C= y;", "found '=C='"),
         ("e.. x =E= z;", "'z' is not declared"),
         ("e.. x =E= 1; e.. x =E= 2;", "defined twice"),

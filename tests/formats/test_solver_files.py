@@ -244,7 +244,7 @@ def test_encodings_line_ends_and_spacing_do_not_matter(read, statement, name, en
         ("m.nl", "2 0.25", "5 1 1", "complementarity"),
         ("m.nl", "x1\n", "S0 1 sosno\n0 1\nx1\n", "special ordered set"),
         ("m.nl", "G0 1\n1 -2\n", "", "cut short"),
-        ("m.nl", " 2 2 1", " 2000000000 2 1", "more than the file can hold"),
+        ("m.nl", " 2 2 1", " 2000000000 2 1", "than the file can hold"),
         ("m.nl", "o16\n", "o16\n" * 200, "nested deeper"),
     ],
 )

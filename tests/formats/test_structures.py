@@ -62,7 +62,7 @@ def test_a_mat_file_and_every_way_to_load_it(tmp_path, statement, objective):
         ({"coef": [[1], [2]]}, "coef has 2 rows"),
         ({"coef": [1j]}, "real numbers"),
         ({"coef": [np.inf]}, "finite"),
-        ({"sizeCone": 2}, "does not suit sizeCone 2"),
+        ({"sizeCone": 2}, "does not match sizeCone 2"),
         ({"typeCone": 3, "coef": [[1, 2, 3, 4]]}, "symmetric"),
     ],
 )

@@ -144,7 +144,7 @@ def test_cones():
         (lambda: np.eye(3) @ x, "does not match"),
         (lambda: psd([[1, x[0]], [x[1], 1]]), "symmetric"),
         (lambda: psd([[1, x[0]]]), "square"),
-        (lambda: variables("x1", 3), "confused"),
+        (lambda: variables("x1", 3), "cannot end in a digit"),
         (lambda: variables("x", -1), "number of variables"),
         (lambda: variables("a a"), "repeated"),
     ],

@@ -7,10 +7,17 @@ from importlib import import_module
 from typing import Any
 
 from sparsepop_py.display.summary import printable
-from sparsepop_py.support.errors import SolverUnavailableError
+from sparsepop_py.support.errors import InputError, SolverUnavailableError
 from sparsepop_py.syntax.printing import shorten
 
 Axes = Any
+SUBJECTS = {
+    "ConicProblem": "a ConicProblem",
+    "ConicSolution": "a solution from solve_conic",
+    "Outcome": "a result from solve(problem)",
+    "SingleRelaxation": "a relaxation from relax(problem)",
+}
+"""How a user gets an instance of each class that can be drawn."""
 
 
 def matplotlib(module: str) -> Any:
@@ -18,8 +25,15 @@ def matplotlib(module: str) -> Any:
         return import_module(f"matplotlib.{module}")
     except ImportError:
         raise SolverUnavailableError(
-            "plots need Matplotlib, the extra `plot`: run `pip install matplotlib`"
+            "plots need Matplotlib, which is not installed: run `pip install matplotlib`"
         ) from None
+
+
+def require(given: object, *kinds: type) -> None:
+    """Refuses a subject of another kind, before a figure is made."""
+    if not isinstance(given, kinds):
+        wanted = " or ".join(SUBJECTS[kind.__name__] for kind in kinds)
+        raise InputError(f"this plot needs {wanted}, not {type(given).__name__}")
 
 
 def axes(ax: Axes, count: int = 1, size: tuple[float, float] = (6.0, 3.8)) -> Axes:

@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from sparsepop_py.chordal.sets import IndexSets
-from sparsepop_py.display.plots.canvas import Axes, axes, finish, matplotlib, told_apart
+from sparsepop_py.display.plots.canvas import Axes, axes, finish, matplotlib, require, told_apart
 from sparsepop_py.formulation import Formulation
 from sparsepop_py.search.formulations import expanded_supports
 from sparsepop_py.single.relaxation import SingleRelaxation
@@ -32,6 +32,7 @@ def graph(relaxation: SingleRelaxation, ax: Axes = None, expanded: bool = False)
     Returns:
         The axes.
     """
+    require(relaxation, SingleRelaxation)
     if expanded:
         return _expanded_graph(relaxation._model, axes(ax))
     ax, found, collections = axes(ax), relaxation._built.cliques, matplotlib("collections")
@@ -70,7 +71,7 @@ def _expanded_graph(model: Formulation, ax: Axes) -> Axes:
     )
     names = told_apart(list(model.names[:count]), 6)
     _nodes(ax, points, names if count <= LABELLED_NODES else None)
-    return finish(ax, "With the forms multiplied out", count, len(model.names), "variables")
+    return finish(ax, "With the long sums expanded", count, len(model.names), "variables")
 
 
 def _first_cliques(sets: IndexSets) -> tuple[list[list[int]], list[int]]:

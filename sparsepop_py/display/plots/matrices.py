@@ -8,7 +8,7 @@ from scipy import sparse
 from sparsepop_py.conic.inspection import schur_complement
 from sparsepop_py.conic.pattern import SparsityPattern
 from sparsepop_py.conic.problem import ConicProblem
-from sparsepop_py.display.plots.canvas import Axes, axes, matplotlib
+from sparsepop_py.display.plots.canvas import Axes, axes, matplotlib, require
 from sparsepop_py.polynomial import monomials as mono
 from sparsepop_py.single.relaxation import SingleRelaxation
 
@@ -30,6 +30,7 @@ def patterns(subject: SingleRelaxation | ConicProblem, ax: Axes = None) -> Axes:
     Returns:
         The three axes.
     """
+    require(subject, SingleRelaxation, ConicProblem)
     ax = axes(ax, 3, (10.0, 4.0))
     if isinstance(subject, ConicProblem):
         sdp, csp, order = subject, SparsityPattern(subject).matrix, np.arange(subject.variables)
@@ -84,6 +85,7 @@ def block_sizes(relaxation: SingleRelaxation, ax: Axes = None) -> Axes:
     Returns:
         The axes.
     """
+    require(relaxation, SingleRelaxation)
     ax = axes(ax)
     sides, counts = np.unique(relaxation._built.linearization.bases.sides, return_counts=True)
     if len(sides) <= MOST_BARS:
@@ -94,5 +96,5 @@ def block_sizes(relaxation: SingleRelaxation, ax: Axes = None) -> Axes:
         ax.xaxis.set_major_locator(matplotlib("ticker").MaxNLocator(integer=True))
     ax.yaxis.set_major_locator(matplotlib("ticker").MaxNLocator(5, integer=True))
     ax.margins(y=0.12)
-    ax.set(xlabel="side", ylabel="blocks", title="Block sizes")
+    ax.set(xlabel="size", ylabel="blocks", title="Block sizes")
     return ax

@@ -7,7 +7,7 @@ import numpy as np
 from sparsepop_py.conic.packing import blocks_by_side
 from sparsepop_py.conic.problem import Cones
 from sparsepop_py.conic.solution import ConicSolution
-from sparsepop_py.display.plots.canvas import Axes, axes, matplotlib, plain
+from sparsepop_py.display.plots.canvas import Axes, axes, matplotlib, plain, require
 from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.polynomial.supports import cone_inequalities
 from sparsepop_py.polynomial.system import System
@@ -38,6 +38,7 @@ def convergence(result: Outcome | ConicSolution, ax: Axes = None) -> Axes:
     Raises:
         InputError: If the built-in solver made no iterations, as when another solver was used.
     """
+    require(result, Outcome, ConicSolution)
     if isinstance(result, ConicSolution):
         history = result.history
     else:
@@ -68,13 +69,17 @@ def bounds(results: Outcome | list[Outcome], ax: Axes = None) -> Axes:
         InputError: If no relaxation gave a bound.
     """
     results = results if isinstance(results, list | tuple) else [results]
+    if not results:
+        raise InputError("there is no bound to draw: the list of results is empty")
+    for result in results:
+        require(result, Outcome)
     sign, best = results[0].problem.sign, dict[int, float]()
     for step in (step for result in results for step in result.steps):
         if step.bound is not None:
             best[step.order] = sign * max(sign * step.bound, sign * best.get(step.order, step.bound))
     best |= {r.order: r.bound for r in results if r._by_shape and r.order and r.bound is not None}
     if not best:
-        raise InputError("there is no bound to draw")
+        raise InputError("there is no bound to draw: no relaxation gave one")
     ax = axes(ax)
     ax.plot(*zip(*sorted(best.items()), strict=True), "o-", label="bound")
     if values := [sign * result.value for result in results if result.value is not None]:
@@ -101,8 +106,11 @@ def gap(result: Outcome, ax: Axes = None) -> Axes:
     Raises:
         InputError: If the search did not branch, or never had both a bound and a feasible point.
     """
+    require(result, Outcome)
     if not (lines := [line for line in result._log if line.gap is not None]):
-        raise InputError("there is no gap to draw: the run had no search tree, or no point and bound")
+        raise InputError(
+            "there is no gap to draw: the run had no search tree, or never had both a point and a bound"
+        )
     ax = axes(ax)
     ax.semilogy(
         [line.seconds for line in lines], [line.gap or np.nan for line in lines], ".-", drawstyle="steps-post"
@@ -130,6 +138,7 @@ def contours(result: Outcome, ax: Axes = None, window: Window | None = None) -> 
     Raises:
         InputError: If the problem does not have exactly two variables.
     """
+    require(result, Outcome)
     problem, system = result.problem, result.problem._stated
     if len(problem.names) != 2:
         raise InputError(f"contours need a problem in two variables, and this one has {len(problem.names)}")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sparsepop_py.display.plots.canvas import Axes, axes, finish, matplotlib, told_apart
+from sparsepop_py.display.plots.canvas import Axes, axes, finish, matplotlib, require, told_apart
 from sparsepop_py.single.relaxation import SingleRelaxation
 from sparsepop_py.support.arrays import Floats, Ints, offsets
 
@@ -32,6 +32,7 @@ def clique_tree(relaxation: SingleRelaxation, ax: Axes = None) -> Axes:
     Returns:
         The axes.
     """
+    require(relaxation, SingleRelaxation)
     ax, found = axes(ax, size=(8.0, 4.8)), relaxation._built.cliques
     first = max(0, len(found.sets) - MOST_CLIQUES)
     parent = np.where(found.parent[first:] < 0, -1, found.parent[first:] - first)

@@ -65,7 +65,9 @@ class _Preprocessor:
             kept.append(code)
             self.offset += len(line) + 1
         if self.awaited:
-            raise self.source.error(f"no ${' '.join(self.awaited[0])} follows", self.awaited[1])
+            raise self.source.error(
+                f"no ${' '.join(self.awaited[0])} follows this directive", self.awaited[1]
+            )
         return kept
 
     def _code(self, line: str) -> str | None:
@@ -95,7 +97,7 @@ class _Preprocessor:
     def _holds(self, condition: re.Match[str] | None, ignore_case: bool) -> bool:
         if not condition or condition.end() == len(condition.string):
             raise self._refusal(
-                "of $if, only `set NAME`, `gamsversion N` and `A == B` are read, with a command after them"
+                "$if is supported only with `set NAME`, `gamsversion N` or `A == B`, followed by a command"
             )
         if condition[5]:  # as in a recent release
             return not condition[1]

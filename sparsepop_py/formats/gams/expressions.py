@@ -60,7 +60,7 @@ class GamsParser(Parser):
             return super()._exponent()
         exponent = self.apply(self.position, constants.number, self._atom(self.peek()))
         if self.peek() == "^":
-            raise self.error("programs differ on the order of a power of a power; write brackets")
+            raise self.error("programs differ on how to read a**b**c; write (a**b)**c or a**(b**c)")
         return exponent
 
     def _unknown_function(self, name: str) -> InputError:

@@ -172,7 +172,8 @@ class _Reader:
                 triple[0] == "." and triple[1] in _BOUNDS and triple[2] == "="
             ):
                 raise parser.error(
-                    "only reports may follow Solve: a file holds one problem", parser.position + k
+                    "only reports may follow Solve, since a file must hold a single problem",
+                    parser.position + k,
                 )
         parser.position = len(parser.tokens) - 1
 
@@ -216,7 +217,10 @@ class _Reader:
             if written.lower() not in parser.variables:
                 name, key = self.original_names.get(written.lower()) or (written, key_of(written))
                 if key in self.keys:
-                    raise parser.error(f"a comment gives two variables the name '{shorten(name)}'", position)
+                    raise parser.error(
+                        f"the `* sparsepop name` comments give two variables the name '{shorten(name)}'",
+                        position,
+                    )
                 self.keys.add(key)
                 parser.variables[written.lower()] = Variable(name, key)
             if word in DEFAULT_BOUNDS:
@@ -308,7 +312,7 @@ class _Reader:
             raise parser.error(f"'{shorten(name)}' is not a declared model", parser.position - 1)
         if not self.models:
             parser.warn(
-                f"no Model declares '{shorten(name)}', so it holds every equation", parser.position - 1
+                f"no Model declares '{shorten(name)}', so every equation is used", parser.position - 1
             )
         elif late := self._after_all(name):
             parser.warn("this equation is declared after the Model, whose `all` leaves it out", late.position)

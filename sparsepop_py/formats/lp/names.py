@@ -33,7 +33,11 @@ def name_doubts(
             yield "{} is read as one name, not as a formula", name, position
     for name, position in bounded.items():
         if name not in used and name.lower() in folded:
-            yield "{} is bounded, but the rows and the objective spell it in another case", name, position
+            yield (
+                "{} is bounded, but the constraints and the objective spell it with other capitals",
+                name,
+                position,
+            )
     for name, position in listed.items():
         if name not in used and name not in bounded:
             yield "{} is listed here but occurs nowhere else, and is read as a new variable", name, position

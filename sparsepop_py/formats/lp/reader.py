@@ -154,7 +154,9 @@ class _Reader(Cursor):
         """A name may hold parentheses, so `2 (x + y)` would be the sum of the variables `(x` and `y)`."""
         column = self._column(self._used)
         if (balance := unclosed(column.name)) < 0 and self._opened is not None:
-            raise self.error("parentheses do not group terms in this format; multiply them out", self._opened)
+            raise self.error(
+                "parentheses do not group terms in this format; expand the expression", self._opened
+            )
         if balance > 0 and self._opened is None:
             self._opened = self.position - 1
         return {(column.key,): 1}
@@ -192,7 +194,7 @@ class _Reader(Cursor):
                 self._typing.divide, terms, algebra.constant(self._checked(finite, self._number()))
             )
         if in_objective:
-            raise self.error("in the objective, brackets must be followed by / 2", self.position - 1)
+            raise self.error("in the objective, square brackets must be followed by / 2", self.position - 1)
         return terms
 
     def _term(self, bracketed: bool) -> Terms:
@@ -202,7 +204,10 @@ class _Reader(Cursor):
             factor = self._factor()
             raised, factors = self.accept("^"), factors + 1
             if (raised or factors > 1) and not (bracketed or self._monomials):
-                raise self.error("a sign is missing, or the brackets around a product", self.position - 1)
+                raise self.error(
+                    "a sign is missing before this term, or a product lacks its square brackets",
+                    self.position - 1,
+                )
             if raised:
                 factor = self._checked(self._typing.power, factor, self._checked(finite, self._number()))
             term = self._checked(self._typing.multiply, term, factor)
@@ -251,7 +256,7 @@ class _Reader(Cursor):
         following = self.tokens[self.position : self.position + 2]
         if following[0] == "->":
             raise self.error(
-                "an indicator constraint cannot be read; multiply the row by its binary variable"
+                "an indicator constraint cannot be read; multiply the constraint by its binary variable"
             )
         if (
             self.tokens[self.position - 1] != NEWLINE

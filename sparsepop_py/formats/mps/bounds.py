@@ -31,7 +31,7 @@ def bound_fields(words: list[str], columns: Container[str]) -> tuple[str, list[s
     )
     if kind not in WITH_VALUE + WITHOUT_VALUE or not 1 <= len(rest) - valued <= 2:
         kinds = ", ".join(WITH_VALUE + WITHOUT_VALUE)
-        raise InputError(f"a bound is one of {kinds}, a set, a column and a number")
+        raise InputError(f"expected a bound: its type ({kinds}), the name of a set, a column and a number")
     value = limit(number(rest.pop())) if valued else math.inf
     return kind, rest[:-1], rest[-1], value
 

@@ -121,7 +121,7 @@ class _Reader:
         elif not self._section or (
             len(words) == 1 and self._section.startswith(("ROWS", "BOUNDS", *_NAME_FIRST))
         ):
-            raise InputError(f"'{shorten(words[0])}' is not a known section, nor a whole entry")
+            raise InputError(f"'{shorten(words[0])}' is not a known section, nor a complete line of data")
         else:
             self._handlers[self._section](self._split(line) or words)
 
@@ -190,7 +190,9 @@ class _Reader:
     def _row(self, words: list[str]) -> None:
         words = uncommented(words, 2, ())
         if len(words) != 2 or (sense := words[0].upper()) not in ("N", "L", "G", "E"):
-            raise InputError("a row is N, L, G or E and a name; several objectives cannot be modelled")
+            # Gurobi writes a priority, a weight and tolerances after the name of each of several objectives.
+            hint = "; several objectives cannot be modelled" * (len(words) > 2 and words[0].upper() == "N")
+            raise InputError(f"expected a row: its type (N, L, G or E) and its name{hint}")
         if words[1] in self._rows:
             raise InputError(f"the row '{shorten(words[1])}' is declared twice")
         self._rows[words[1]] = _Stated(sense, self._offset)
@@ -229,12 +231,14 @@ class _Reader:
 
     def _one_set(self, name: str) -> None:
         if self._sets.setdefault(self._section, name) != name:
-            raise InputError(f"a second set of {self._section}, '{shorten(name)}': a file holds one problem")
+            raise InputError(
+                f"'{shorten(name)}' is a second set of {self._section}, but only one is supported"
+            )
 
     def _sides(self, words: list[str]) -> None:
         words = uncommented(words, 2, self._rows)
         if not 2 <= len(words) <= 5:
-            raise InputError("expected a set and one or two pairs of a row and a number")
+            raise InputError("expected the name of a set and one or two pairs of a row and a number")
         if len(words) % 2:
             self._one_set(words.pop(0))
         for name, value in zip(words[::2], words[1::2], strict=True):
@@ -260,7 +264,7 @@ class _Reader:
         is_listed = self._only_bounded.pop(name, None) is None and name in self._model.columns
         column = self._model.column(name)
         if self._empty_markers and not is_listed and not column.integer:  # as HiGHS writes an integer one
-            message = "these markers hold no column; {} is not in COLUMNS, and is read as continuous"
+            message = "these integer markers hold no column; {} is not in COLUMNS, and is read as continuous"
             self.doubts.add(message, column, self._empty_markers)
         return column
 

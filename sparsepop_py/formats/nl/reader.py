@@ -105,7 +105,7 @@ class _Reader:
                 raise InputError(
                     f"{_REFUSED[letter]} cannot be modelled"
                     if letter in _REFUSED
-                    else f"no segment opens with {letter!r}"
+                    else f"{letter!r} is not the letter of any segment"
                 )
             readers[letter](letter)
             self._within, self._last = "", letter
@@ -133,7 +133,7 @@ class _Reader:
             # SCIP writes no segment k, and counts the variables of nonlinear parts without listing them.
             objective.add(len(self._used.pop(None, ())))
             rows.add(sum(map(len, self._used.values())))
-        message = "the linear parts do not have the header's counts"
+        message = "the number of linear terms differs from the header's counts"
         if gradient not in objective or (jacobian not in rows and self._last != "G"):
             raise InputError(f"{message}, so the file may have been cut short")
         if jacobian not in rows:
@@ -200,7 +200,7 @@ class _Reader:
                 raise InputError(
                     "a complementarity cannot be read; state it as a product"
                     if code == "5"
-                    else "expected a kind of limit, 0 to 4"
+                    else "expected the type of a bound, from 0 to 4"
                 )
             target.lower = self._scanner.real() if code in "024" else -math.inf
             target.upper = self._scanner.real() if code in "01" else target.lower if code == "4" else math.inf
@@ -230,5 +230,7 @@ def _names(path: PathLike, suffix: str, count: int) -> list[str]:
         return []
     names = [name for line in read_source(beside).text.split("\n") if (name := line.strip())]
     if len(set(names[:count])) != count or (suffix == ".col" and len(names) > count):
-        raise InputError(f"{beside}: it must list {count:,} different names, to belong to {Path(path).name}")
+        raise InputError(
+            f"{beside}: the file must list {count:,} different names, to match {Path(path).name}"
+        )
     return names[:count]

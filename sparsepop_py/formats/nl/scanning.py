@@ -57,7 +57,7 @@ class TextScanner:
 
     def next_line(self) -> None:
         if self._words:
-            raise InputError(f"'{shorten(self._words[-1])}' is left over")
+            raise InputError(f"'{shorten(self._words[-1])}' is left over at the end of the line")
         while not self._words and self._count < len(self._lines):
             self._words = self._lines[self._count].partition("#")[0].split()[::-1]
             self._count += 1
@@ -182,9 +182,15 @@ def opened(path: PathLike) -> tuple[Header, Scanner]:
     else:
         header, scanner = _header(source := read_source(path)), TextScanner(source)
     if max(header.variables, header.rows, header.defined, header.objectives) > scanner.size:
-        raise source.error("the header counts more than the file can hold", source.text.index("\n") + 1)
+        raise source.error(
+            "the header declares more variables or constraints than the file can hold",
+            source.text.index("\n") + 1,
+        )
     if any(start < 0 or end > header.variables for start, end, _ in header.integer_runs()):
-        raise source.error("the header's counts of integer variables do not fit", source.text.index("\n") + 1)
+        raise source.error(
+            "the header's counts of integer variables do not fit its number of variables",
+            source.text.index("\n") + 1,
+        )
     return header, scanner
 
 
