@@ -220,7 +220,8 @@ def test_a_budget_does_not_destroy_the_sparsity():
     x = spop.variables("x", 200)
     result = spop.solve(spop.families.chained_wood(200).with_constraints(x.sum() <= 180), 2, gap=0.01)
     assert result.bound <= result.value and sum(result.x.values()) <= 180 + 1e-6
-    assert max(step.moments for step in result.steps) < 20_000 and "dense constraint" in result.notes[0]
+    assert max(step.moments for step in result.steps) < 20_000
+    assert any(note.startswith("1 dense constraint was kept out") for note in result.notes)
 
 
 def test_a_time_limit_that_has_passed_gives_an_honest_unknown():
