@@ -59,12 +59,8 @@ def solve_many(
     for position, problem in enumerate(problems):
         if not isinstance(problem, Problem):
             raise InputError(f"item {position} is a {type(problem).__name__}, not a Problem")
-    if problems:  # a mistake in the options is the caller's, and is raised at once
-        functions.solve(
-            Problem(),
-            progress=False,
-            **{k: v for k, v in options.items() if k not in ("cliques", "start", "log")},
-        )
+    if problems:
+        _check(options)
     # The number of BLAS threads belongs to the process, so workers that are threads have it set from here.
     with progress_for(progress) as display, blas_threads(), suppress(KeyboardInterrupt):
         if executor is None:
@@ -72,6 +68,17 @@ def solve_many(
         else:
             _elsewhere(problems, options, done, display, pool_for(executor))
     return [done.get(k) or Result(p, "unknown", "the sweep was interrupted") for k, p in enumerate(problems)]
+
+
+def _check(options: dict[str, Any]) -> None:
+    """A mistake in the options is the caller's, so an empty problem is solved to raise it at once.
+
+    The options that name variables cannot be tried on that problem.
+    """
+    skipped = {"cliques", "start", "log"}
+    if not isinstance(options.get("chordal"), str):
+        skipped.add("chordal")
+    functions.solve(Problem(), progress=False, **{k: v for k, v in options.items() if k not in skipped})
 
 
 def _here(

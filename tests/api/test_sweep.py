@@ -222,3 +222,12 @@ def test_ctrl_c_takes_the_tasks_off_the_cluster(cluster, client, monkeypatch):
     monkeypatch.setattr(sweep, "wait", interrupt)
     assert endings(in_background(spop.solve_many, parabolas(2), client)) == ["the sweep was interrupted"] * 2
     until(lambda: not cluster.scheduler.tasks)
+
+
+def test_an_elimination_order_reaches_each_problem():
+    x, y = spop.variables("x y")
+    problems = [spop.Problem(x**4 + y**4 - x * y)]
+    (result,) = spop.solve_many(problems, chordal=[y, x])
+    assert result.status == "optimal" and result.value == pytest.approx(-1 / 8)  # at x = y = 1/2
+    with pytest.raises(spop.InputError, match="min-fill"):
+        spop.solve_many(problems, chordal="least")
