@@ -44,12 +44,7 @@ def check(
     is the system itself. Raises CertificateError if the text does not prove what it claims.
     """
     document, steps = read.parse(source)
-    require(
-        read.field(document, "variables") == list(names),
-        "the certificate is for a problem with other variables, or with the variables in another order",
-    )
-    sense = "maximize" if maximize else "minimize"
-    require(read.field(document, "sense") == sense, f"the problem says {sense}, and the certificate does not")
+    check_subject(document, names, maximize)
     claim = read.field(document, "bound")
     bound = None if claim == "infeasible" else read.rational(claim)
     algebra = metered(system.size, graph.all_tables if graph else system.tables, length)
@@ -63,6 +58,15 @@ def check(
     )
     _follow(Facts(algebra, system, supposed), document, steps)
     return bound
+
+
+def check_subject(document: Record, names: Iterable[str], maximize: bool) -> None:
+    require(
+        read.field(document, "variables") == list(names),
+        "the certificate is for a problem with other variables, or with the variables in another order",
+    )
+    sense = "maximize" if maximize else "minimize"
+    require(read.field(document, "sense") == sense, f"the problem says {sense}, and the certificate does not")
 
 
 def _replay(

@@ -11,7 +11,7 @@ from itertools import chain
 from typing import TYPE_CHECKING
 
 from sparsepop_py.checker.document import OF_EXPANSIONS, STEPS, Record, parse
-from sparsepop_py.checker.proof import check, check_point
+from sparsepop_py.checker.proof import check, check_point, check_subject
 from sparsepop_py.legacy.doubles import statements
 from sparsepop_py.polynomial.terms import as_fraction
 from sparsepop_py.problem import Problem
@@ -40,6 +40,7 @@ class Certificate:
         graph, system = None if self._earlier else problem.graph, problem._stated
         if self._earlier:  # it is about the rounded rows alone, in which hidden variables are like any other
             system = replace(self._earlier.system, definitions=None)
+        check_subject(head, problem.names, problem.maximize)  # or the point would fail, for an obscure cause
         value = check_point(problem.graph, problem._stated, problem.maximize, head, spool.length)
         self.certified_value = None if value is None else -sign * rounded_down(-sign * value) + 0.0
         bound = check(graph, system, problem.names, problem.maximize, spool.rewound(), spool.length)

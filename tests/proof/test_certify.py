@@ -217,3 +217,12 @@ def test_the_sympy_form_of_a_free_problem_is_a_sum_of_squares():
     assert equation.lhs == z**4 - 3 * z**2 + z - sympy.Rational(certificate.exact_bound)
     for weight, square in (term.as_coeff_Mul() for term in equation.rhs.args):
         assert weight > 0 and (square == 1 or (square.is_Pow and square.exp % 2 == 0))
+
+
+def test_the_certificate_of_another_problem_is_refused_as_such():
+    certificate = spop.solve(spop.Problem("x^4 - x")).certificate
+    assert certificate.certified_value is not None
+    with pytest.raises(spop.CertificateError, match="for a problem with other variables"):
+        spop.verify(spop.Problem("x^4 + y^2 - x"), certificate)
+    with pytest.raises(spop.CertificateError, match="the problem says maximize"):
+        spop.verify(spop.Problem(maximize="x - x^4"), certificate)
