@@ -44,15 +44,21 @@ MOMENTS_LIMIT = 30.0
 
 
 class Result(Outcome):
-    """`status` says what is known, and `reason` why the run stopped and what to try next.
+    """The result of `solve`: a bound on the optimum, the best point, and how far each is proved.
 
-    `bound` holds for the problem's minimum (or maximum). `value` and `x` belong to a point that was
-    checked to be feasible. `proved` says that the bound, or the status, passed the exact check.
-    Where `certified_bound` and `certified_value` are given, the optimum is proved to lie between them.
-    `steps` lists the relaxations that were solved, and `notes` what was done
-    to them that the user should know. `nodes` counts the nodes of the search tree, and `complete` says that
-    `all_minimizers=True` has accounted for every minimizer; if not, `incomplete_reason` says why. `timings`
-    has the `seconds` by phase.
+    `status` is "optimal", "bounded", "infeasible", "unbounded" or "unknown". `reason` says why the run
+    stopped, and what to try if the gap is still open.
+
+    `bound` is a lower bound on the minimum, or an upper bound on the maximum. `x` is the best feasible point,
+    and `value` is the objective there. `proved` is true if the bound, or the status, was checked in exact
+    arithmetic. Where `certified_bound` and `certified_value` are both given, the optimum is proved to lie
+    between them.
+
+    `minimizers` lists the optimal points that were found. `complete` is true if `all_minimizers=True` has
+    accounted for every one; if it is false, `incomplete_reason` says why.
+
+    `steps` lists the relaxations that were solved, and `nodes` counts the branch-and-bound nodes. `notes` has
+    further remarks on the run. `timings` divides its `seconds` among the phases.
     """
 
     @staticmethod
@@ -72,9 +78,9 @@ class Result(Outcome):
         self.seconds = sum(self.timings.values())
 
     def certify(self, *, time_limit: float | None = None, progress: bool | None = None) -> Certificate | None:
-        """Prove the bound and the point in exact arithmetic, whatever that costs, unless they are proved.
+        """Prove the bound and the point in exact arithmetic, at any cost, if they are not yet proved.
 
-        Returns the certificate, or None if there is none; the last of `notes` then says why.
+        Returns the certificate. If no proof is found, it returns None, and the last of `notes` says why.
         """
         with supervised(time_limit, progress):
             if not self.proved or self.certificate is None:
@@ -114,12 +120,12 @@ class Result(Outcome):
 
     @cached_property
     def x(self) -> dict[str, float] | None:
-        """The best feasible point, by name."""
+        """The best feasible point as a dict from names to values, or None if no point was found."""
         return self._named(self._points[0]) if self._points else None
 
     @cached_property
     def minimizers(self) -> list[dict[str, float]]:
-        """The distinct optimal points that were found; none unless the status is `optimal`."""
+        """The distinct optimal points that were found. The list is empty unless the status is `optimal`."""
         return (
             [self.x, *map(self._named, self._points[1:])]
             if self.x is not None and self.status == "optimal"
@@ -130,7 +136,7 @@ class Result(Outcome):
         return dict(zip(self.problem.names, point.tolist(), strict=False))  # hidden variables come last
 
     def __getitem__(self, variable: Any) -> Any:
-        """The value at the best point of a variable, a name or any expression; for an array, an array."""
+        """The value of a variable, a name or an expression at the best point. An array gives an array."""
         if not self._points:
             raise InputError(f"the result has no point: its status is {self.status}")
         try:
@@ -149,7 +155,7 @@ class Result(Outcome):
 
     @property
     def moment_matrices(self) -> Sequence[Block]:
-        """The blocks that have no constraint, by clique."""
+        """The moment matrices: those of `blocks` that are not localizing matrices, clique by clique."""
         return self._blocks(True)
 
     def _blocks(self, only_moment_matrices: bool) -> Sequence[Block]:
@@ -180,10 +186,11 @@ class Result(Outcome):
         return value
 
     def squares(self, digits: int = 6) -> sympy.Eq:
-        """Why the bound holds: f - bound as squares, squares times constraints and multiples of equalities.
+        """The sum-of-squares identity behind the bound, as a SymPy equation in your variables.
 
-        It is a SymPy equation in your variables, rounded to so many digits. For a maximization it is
-        bound - f. If a tree raised the bound further, this is the relaxation's own.
+        It writes objective - bound as a sum of squares, squares times inequalities, and multiples of
+        equalities. For a maximization the left side is bound - objective. Coefficients are rounded to
+        `digits` digits. If branching raised the bound further, the identity shows the relaxation's own bound.
         """
         if not (isinstance(digits, Integral) and 1 <= digits <= 15):
             raise InputError(f"digits must be a whole number from 1 to 15, not {digits!r}")
@@ -206,9 +213,12 @@ class Result(Outcome):
 
     @cached_property
     def multipliers(self) -> list[Any] | None:
-        """The Lagrange multiplier at `x` of each constraint, in the order stated: a number, a vector for
-        a cone, or a matrix. With a <= b read as b - a >= 0, grad f is their sum times the constraints'
-        gradients, bounds aside; a maximization is read as the minimization of -f."""
+        """The Lagrange multiplier at `x` of each constraint, in the order in which you stated them.
+
+        Each is a number, a vector for a cone, or a matrix for a matrix inequality. Read a <= b as b - a >= 0.
+        The gradient of the objective is then the sum of the multipliers times the constraints' gradients,
+        apart from the terms of active bounds. A maximization is read as minimizing the negated objective.
+        """
         if not self._points:
             return None
         system, places = self._model.system, self.problem.places
@@ -232,8 +242,11 @@ class Result(Outcome):
     def error_bound(
         self, variables: Any = None, value: float | None = None, *, time_limit: float = 60
     ) -> Ball:
-        """A ball in the given variables (all by default) that holds every feasible point whose objective
-        is no worse than `value` (that of `x` by default), and so every minimizer."""
+        """A ball that holds every feasible point whose objective is no worse than `value`.
+
+        The ball lies in the space of `variables`, which are all of them by default. `value` is that of `x` by
+        default, so the ball holds every minimizer. Its `radius` is None if no bound was found in time.
+        """
         if not self._points or self.value is None:
             raise InputError(f"an error bound needs a feasible point, and the status is {self.status}")
         from sparsepop_py.single.error_bound import Ball, error_bound

@@ -12,19 +12,20 @@ from sparsepop_py.relaxation.build import weakenings
 from sparsepop_py.search.advice import ASK_FOR_ALL, Adviser, advised, more_time
 from sparsepop_py.search.formulations import expanded_order
 from sparsepop_py.search.options import SolveOptions
-from sparsepop_py.search.outcome import INCOMPLETE, Outcome, Status
+from sparsepop_py.search.outcome import INCOMPLETE, NOT_PROVED, Outcome, Status
+from sparsepop_py.search.proving import NO_ROOM
 from sparsepop_py.search.reasons import reason, why_stopped
 from sparsepop_py.search.solved import SolvedRelaxation
 from sparsepop_py.search.state import SearchState
-from sparsepop_py.search.verifier import NOT_FOUND, NOT_SOUGHT, Decided, Verifier
+from sparsepop_py.search.verifier import NOT_SOUGHT, Decided, Verifier
 from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Floats
 from sparsepop_py.support.run import Stop
 
 UNSOUGHT = "other minimizers were not ruled out"
-UNPROVED = "the bound is not proved, and a proof is easier where every variable has bounds"
+UNPROVED = f"{NOT_PROVED}, and a proof is easier where every variable has bounds"
 IRRATIONAL = (
-    "the bound is not proved. The problem has an irrational constant, and the error of rounding it "
+    f"{NOT_PROVED}. The problem has an irrational constant, and the error of rounding it "
     "grows without limit in a variable that lacks bounds"
 )
 
@@ -134,7 +135,7 @@ def _outcome(state: SearchState, stop: Stop, adviser: Adviser) -> Outcome:
         result._rest_on(*state.by_shape, state.model.system.least_order)
     if state.certificate is not None:
         result._adopt(state.certificate)
-    if not result.proved and state.unproved.startswith(NOT_FOUND) and adviser.without_bounds:
+    if not result.proved and state.unproved.endswith(NO_ROOM) and adviser.without_bounds:
         has_constants = state.model.problem.graph.has_constants
         result.notes += (advised(IRRATIONAL if has_constants else UNPROVED, adviser.bounds()),)
     return result

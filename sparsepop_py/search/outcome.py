@@ -29,6 +29,7 @@ POINT_WORK, POINT_GRACE = 5.0, 0.5
 """By default the point is proved if the bound was, or if that is predicted to take no longer than the first
 of these seconds. It may go on until the second of them after the time limit."""
 POINT_TOO_COSTLY = f"a proof of the point was predicted to be slow. {ASK_FOR_PROOF}"
+NOT_PROVED = "the bound is not proved"
 INCOMPLETE = "the list of minimizers may be incomplete, because "
 
 
@@ -91,16 +92,17 @@ class Outcome:
 
     @property
     def gap(self) -> float | None:
+        """abs(value - bound) / max(1, abs(value)), or None if either is unknown."""
         return relative_gap(self.bound, self.value)
 
     @property
     def certified_bound(self) -> float | None:
-        """A bound that is proved for the problem as stated. None unless a proof was found."""
+        """A bound that is proved in exact arithmetic for the problem as you wrote it, or None."""
         return None if self.certificate is None else self.certificate.certified_bound
 
     @property
     def certified_value(self) -> float | None:
-        """A truly feasible point beside `x` is no worse than this. None unless that was proved."""
+        """A value that an exactly feasible point near `x` is proved to reach or beat, or None."""
         return None if self._true_point is None else self._true_point.value
 
     def _prove_point(self, wanted: bool | None) -> None:
@@ -137,6 +139,7 @@ class Outcome:
         self.proved = certificate._lower >= self._goal()
         if self.proved:
             self.bound = certificate.certified_bound
+            self.notes = tuple(note for note in self.notes if not note.startswith(NOT_PROVED))
         else:
             self._unproved = "only the weaker certified bound could be proved"
 

@@ -55,7 +55,7 @@ FAR = 300.0
 """A bound is far if it lies so many times a variable's size away from it."""
 Suspicion = Infeasible | SolvedRelaxation
 """A sign of infeasibility: what presolve met, or a relaxation that ended with a ray."""
-_NO_ROOM = "neither the bounds on the variables nor the Gram matrices could absorb the rounding errors"
+NO_ROOM = "neither the bounds on the variables nor the Gram matrices could absorb the rounding errors"
 
 
 class Proofs:
@@ -102,7 +102,7 @@ class Proofs:
 
         `own` is None where the objective's terms give the bound. With `others`, more relaxations are solved.
         """
-        best, cause = None, _NO_ROOM
+        best, cause = None, NO_ROOM
         try:
             for text in filter(None, self._bound_proofs(own, goal, point, budget, others)):
                 try:
