@@ -14,6 +14,7 @@ from dataclasses import replace
 
 import highspy
 import numpy as np
+import psutil
 import pytest
 import sympy
 
@@ -404,7 +405,7 @@ def test_a_dask_cluster_that_loses_a_worker(early_sharing, monkeypatch):
 
         def wait(futures, seconds):
             if not lost:
-                lost.append(cluster.workers[0].process.process.kill())
+                lost.append(psutil.Process(cluster.workers[0].pid).kill())
             return real(futures, seconds)
 
         monkeypatch.setattr(pools, "wait", wait)
