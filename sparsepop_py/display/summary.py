@@ -149,7 +149,7 @@ def relaxation_rows(info: dict[str, Any], cliques: Ints, blocks: Ints) -> Rows:
             ("cliques", tally(cliques, "size")),
             ("chordal fill", f"{info['chordal_fill']:,} edges"),
             ("running intersection", "verified" if info["running_intersection"] else "fails"),
-            ("wide constraints", f"{wide:,}, kept out of the graph and only linearized" if wide else None),
+            ("dense constraints", f"{wide:,}, kept out of the graph and only linearized" if wide else None),
             ("moments", f"{info['moments']:,}"),
             ("equalities", f"{info['equalities']:,}" if info["equalities"] else None),
             ("blocks", tally(blocks, "size")),

@@ -180,17 +180,18 @@ def _integer_equalities(framed: Framed, degree: int) -> tuple[Ints, Table]:
     return variables, normalized(product)
 
 
-def weakenings(built: MomentRelaxation) -> tuple[str, ...]:
-    """For the user: what was left out of a relaxation to make it affordable."""
+def weakenings(built: MomentRelaxation, warn: bool = True, advise: bool = True) -> tuple[str, ...]:
+    """For the user: what was left out of a relaxation to make it affordable.
+
+    `warn` adds what dense constraints may cost the bound, and `advise` then adds the remedy.
+    """
     level, order, count = built.level, built.level.order, len(built.cliques.sets)
     notes = []
     if not level.patches and (dense := len(built.cliques.outside)):
         subject = "1 dense constraint was" if dense == 1 else f"{dense:,} dense constraints were"
-        notes.append(
-            f"{subject} kept out of the sparsity graph and only linearized, so the bound may be far weaker "
-            f"than order {order} allows. A constraint is used in full if `cliques=` puts all its variables "
-            "in one clique"
-        )
+        remedy = ". A constraint is used in full if `cliques=` puts all its variables in one clique"
+        warning = f", so the bound may be far weaker than order {order} allows{remedy * advise}"
+        notes.append(f"{subject} kept out of the sparsity graph and only linearized{warning * warn}")
     if level.own_monomials:
         notes.append("the monomial bases have only the variables and the divisors of the problem's terms")
     if level.term_sparsity:

@@ -144,9 +144,4 @@ def _outcome(state: SearchState, stop: Stop, adviser: Adviser) -> Outcome:
 def _weakenings(shown: SolvedRelaxation, is_closed: bool, adviser: Adviser) -> tuple[str, ...]:
     """A closed gap needs no warning of a weak bound, and no advice. Nor does a user who gave the cliques
     need to hear of that option."""
-    notes = weakenings(shown.relaxation)
-    if is_closed:
-        return tuple(note.partition(", so the bound may be")[0] for note in notes)
-    if adviser.choices.cliques is not None:
-        return tuple(note.partition(". ")[0] for note in notes)
-    return notes
+    return weakenings(shown.relaxation, warn=not is_closed, advise=adviser.choices.cliques is None)

@@ -62,10 +62,10 @@ def first_look(problem: Problem, options: SolveOptions) -> Outcome | None:
             return None
         mirrors = map(shape.completed, shape.mirrors(x))
         points = [x, *(own for own in mirrors if is_optimal(evaluation.values(problem.graph, own)[0][0]))]
-    with suppress(CertificateError), run.phase("bounds from the shape"), without_collection():
+    with suppress(CertificateError), run.phase("bounds from the expression"), without_collection():
         found = closed_by_shape(problem, points, value, (by_ranges(problem, shape), BY_RANGES), options)
         step = "a point at which every square is zero, since it has priority"
-        line = f"{0:7.2f} s  bounds from the shape: {step}; took {run.elapsed():.2f} s"
+        line = f"{0:7.2f} s  bounds from the expression: {step}; took {run.elapsed():.2f} s"
         run.current().progress.log(f"{line}; {figures(found.bound, found.value)}")
         return found
     return None

@@ -44,6 +44,10 @@ class SolveOptions:
                 "all_minimizers=True (--all-minimizers) needs branching, so it cannot go with "
                 "branch=False (--no-branch)"
             )
+        if not isinstance(self.solver_options, Mapping):
+            raise InputError(
+                f"solver_options must be a dict of names and values, not {self.solver_options!r}"
+            )
         if self.executor is not None and not hasattr(self.executor, "submit"):
             kinds = "a concurrent.futures executor or a Dask client"
             raise InputError(f"the executor must be {kinds}, not {self.executor!r}")

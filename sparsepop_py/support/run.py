@@ -165,8 +165,8 @@ def report(text: str) -> None:
 
 @contextmanager
 def running(time_limit: float | None, progress: Progress) -> Iterator[None]:
-    if time_limit is not None and not time_limit > 0:
-        raise InputError(f"the time limit must be a positive number of seconds, not {time_limit}")
+    if time_limit is not None and (isinstance(time_limit, str | bytes) or not time_limit > 0):
+        raise InputError(f"the time limit must be a positive number of seconds, not {time_limit!r}")
     limit = time.monotonic() + (time_limit or math.inf)
     run = Run(progress, limit, limit=limit)
     token = _current.set(run)

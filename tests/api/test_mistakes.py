@@ -92,3 +92,12 @@ def test_a_usage_error_points_to_the_help(words, ending, capsys):
     with pytest.raises(SystemExit, match="2"):
         main(words.split())
     assert capsys.readouterr().err.strip().endswith(ending)
+
+
+@pytest.mark.parametrize(
+    ("option", "words"),
+    [({"time_limit": "3"}, "seconds, not '3'"), ({"solver_options": "x"}, "must be a dict")],
+)
+def test_an_option_of_the_wrong_type_is_named(option, words):
+    with pytest.raises(spop.InputError, match=words):
+        spop.solve(PROBLEM, **option)

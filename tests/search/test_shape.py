@@ -1,4 +1,4 @@
-"""Bounds from the shape, boxes from the best value and changes of variables, against independent minima."""
+"""Bounds from the expression and from the best value, and changes of variables, against known minima."""
 
 import pickle
 from fractions import Fraction

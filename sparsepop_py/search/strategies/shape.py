@@ -1,4 +1,4 @@
-"""Bounds from the shape in which the problem was typed. Each is exact, and needs no relaxation."""
+"""Bounds from the expression in which the problem was typed. Each is exact, and needs no relaxation."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ def forecast_of(context: Context) -> float:
 class Ranges(Jobs):
     """Interval arithmetic on the graph, once the best value is near enough to that bound."""
 
-    name = "bounds from the shape"
+    name = "bounds from the expression"
 
     def propose(self) -> tuple[Offer, Steps[None]] | None:
         if not self.context.verifier.may_try_ranges:
@@ -49,7 +49,7 @@ class Ranges(Jobs):
 class Tangents(Jobs):
     """Tangents at each new best point, which prove it optimal if they leave a convex quadratic."""
 
-    name, _tried, _tries = "bounds from the shape", math.inf, 0
+    name, _tried, _tries = "bounds from the expression", math.inf, 0
     _model: Formulation | None = None
 
     def propose(self) -> tuple[Offer, Steps[None]] | None:
