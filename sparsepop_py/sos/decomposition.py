@@ -75,10 +75,10 @@ class Term:
         return RoundedPolynomial.of(total._expanded())
 
     def __repr__(self) -> str:
-        constraint = shorten(repr(self.constraint).removesuffix(MARK)) if self.rows is None else "a matrix"
+        text = repr(self.constraint) if self.rows is None else "a matrix"
         size = len(self.basis)
         factor = f"a sum of squares, with a {size} by {size} Gram matrix" if size else "a polynomial"
-        return f"<Term: ({constraint}) times {factor}>"
+        return f"<Term: ({shorten(text.removesuffix(MARK))}) times {factor}{MARK * text.endswith(MARK)}>"
 
     def _combination(self, weights: list[fmpq]) -> Polynomial:
         return sum((number(w) * u for w, u in zip(weights, self.basis, strict=False) if w), Polynomial({}))

@@ -40,7 +40,8 @@ def _outcome(solved: Solved) -> list[str]:
     finding = f"the solver meets the requirements only approximately ({solved.report})"
     if solved.stopped:
         return [finding]
-    return [f"{finding}, and no rounding passed the exact check, so the program may be slightly infeasible"]
+    doubt = "the program may be slightly infeasible, or leave no room for rounding"
+    return [f"{finding}, and no rounding passed the exact check: {doubt}"]
 
 
 def _refuted(refutation: Refutation) -> list[str]:

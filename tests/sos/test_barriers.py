@@ -62,12 +62,12 @@ def test_a_quartic_barrier_is_proved(name):
     assert_shown(answer[falls], -found.diff(A) * f - found.diff(B) * g)
 
 
-def test_only_the_equilibria_in_the_set_count():
+def test_a_barrier_with_equilibria_inside_a_set_and_on_its_edges():
     program, field = spop.SosProgram(), [a * (1.1 - a - 0.5 * b), b * (0.9 - b - 0.3 * a)]
     barrier = program.polynomial([a, b], 4)
     program.require(barrier >= 0.001, on=(a - 3) ** 2 + (b - 3) ** 2 <= 0.25)
     program.require(barrier <= 0, on=(a - 1) ** 2 + (b - 1) ** 2 <= 0.04)
-    program.require(barrier.diff([a, b]) @ field <= 0, on=[a >= 0.1, b >= 0.1], order=3)
+    program.require(barrier.diff([a, b]) @ field <= 0, on=[a >= 0, b >= 0], order=3)
     assert program.solve().proved
 
 
