@@ -28,9 +28,9 @@ def _outcome(solved: Solved) -> list[str]:
         return ["the solver found that the requirements allow the objective to improve without limit"]
     if solved.status == "unknown":
         finding = "neither a solution nor a certificate of infeasibility was found"
-        return [
-            f"{finding} (the SDP solver reports of the dual problem: {solved.report})" * bool(solved.report)
-        ]
+        if solved.stopped or not solved.report:
+            return [finding]
+        return [f"{finding} (the SDP solver reports of the dual problem: {solved.report})"]
     if solved.proved and not solved.report:
         return ["the requirements are met"]
     if solved.proved:
