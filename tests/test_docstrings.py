@@ -17,8 +17,6 @@ from sparsepop_py.relaxation.options import RelaxationOptions
 REFERENCE = re.findall(r"^::: (\S+)", (Path(__file__).parents[1] / "docs/reference.md").read_text(), re.M)
 MADE_FOR_THE_USER = {"Blocks", "Constraint", "Monomials", "Polynomial", "PolynomialArray", "Relaxation"}
 """Classes that users never call, so that their constructors' arguments are internal."""
-CHECKED = re.compile(r"sparsepop_py\.(api\.(?!sos|result)|display|families|modelling|problem|support)")
-"""The modules whose docstrings must name every argument."""
 
 
 def resolved(path):
@@ -60,10 +58,6 @@ def arguments_of(thing):
     ]
 
 
-def home_of(thing):
-    return inspect.getmodule(getattr(thing, "fget", None) or getattr(thing, "func", thing)).__name__
-
-
 def unmentioned(names, thing):
     return [name for name in names if not re.search(rf"\b{name}\b", thing.__doc__)]
 
@@ -73,10 +67,9 @@ def test_the_reference_shows_every_public_name():
 
 
 def test_every_public_name_has_a_docstring_that_names_its_arguments():
-    things = {name: thing for name, thing in THINGS.items() if CHECKED.match(home_of(thing))}
-    assert len(things) > 150
-    assert [name for name, thing in things.items() if not thing.__doc__] == []
-    missing = {name: unmentioned(arguments_of(thing), thing) for name, thing in things.items()}
+    assert len(THINGS) > 150
+    assert [name for name, thing in THINGS.items() if not thing.__doc__] == []
+    missing = {name: unmentioned(arguments_of(thing), thing) for name, thing in THINGS.items()}
     assert {name: arguments for name, arguments in missing.items() if arguments} == {}
 
 

@@ -46,19 +46,27 @@ MOMENTS_LIMIT = 30.0
 class Result(Outcome):
     """The result of `solve`: a bound on the optimum, the best point, and how far each is proved.
 
-    `status` is "optimal", "bounded", "infeasible", "unbounded" or "unknown". `reason` says why the run
-    stopped, and what to try if the gap is still open.
+    Index it with a variable, a name or an expression to get the value at the best point, as in `result[x]`.
+    A number that is not known is None.
 
-    `bound` is a lower bound on the minimum, or an upper bound on the maximum. `x` is the best feasible point,
-    and `value` is the objective there. `proved` is true if the bound, or the status, was checked in exact
-    arithmetic. Where `certified_bound` and `certified_value` are both given, the optimum is proved to lie
-    between them.
-
-    `minimizers` lists the optimal points that were found. `complete` is true if `all_minimizers=True` has
-    accounted for every one; if it is false, `incomplete_reason` says why.
-
-    `steps` lists the relaxations that were solved, and `nodes` counts the branch-and-bound nodes. `notes` has
-    further remarks on the run. `timings` divides its `seconds` among the phases.
+    Attributes:
+        status: "optimal", "bounded", "infeasible", "unbounded" or "unknown".
+        reason: Why the run stopped, and what to try if the gap is still open.
+        bound: A lower bound on the minimum, or an upper bound on the maximum.
+        value: The objective at `x`, the best feasible point.
+        proved: Whether the bound, or the status, was checked in exact arithmetic.
+        certified_value: A truly feasible point is proved to have an objective no worse than this. The
+            optimum lies between it and `certified_bound`.
+        certificate: The `Certificate` of the proved bound, or of infeasibility.
+        order: The order of the best relaxation that was solved.
+        complete: Whether `all_minimizers=True` has accounted for every minimizer.
+        incomplete_reason: Why `minimizers` may not be complete.
+        steps: The relaxations that were solved, each as a `Step`.
+        nodes: The number of branch-and-bound nodes.
+        notes: Further remarks on the run.
+        seconds: The time that the run took.
+        timings: A dict that divides `seconds` among the phases of the run.
+        problem: The problem that was solved.
     """
 
     @staticmethod
@@ -80,7 +88,12 @@ class Result(Outcome):
     def certify(self, *, time_limit: float | None = None, progress: bool | None = None) -> Certificate | None:
         """Prove the bound and the point in exact arithmetic, at any cost, if they are not yet proved.
 
-        Returns the certificate. If no proof is found, it returns None, and the last of `notes` says why.
+        Args:
+            time_limit: The most seconds to spend. By default there is no limit.
+            progress: Whether to show a progress line, as for `solve`.
+
+        Returns:
+            The certificate, or None if no proof was found. The last of `notes` then says why.
         """
         with supervised(time_limit, progress):
             if not self.proved or self.certificate is None:
@@ -242,10 +255,18 @@ class Result(Outcome):
     def error_bound(
         self, variables: Any = None, value: float | None = None, *, time_limit: float = 60
     ) -> Ball:
-        """A ball that holds every feasible point whose objective is no worse than `value`.
+        """Find a ball that holds every feasible point whose objective is no worse than a given value.
 
-        The ball lies in the space of `variables`, which are all of them by default. `value` is that of `x` by
-        default, so the ball holds every minimizer. Its `radius` is None if no bound was found in time.
+        This solves further relaxations of the result's order. On a large problem they can take much longer
+        than `solve` did, above all if `solve` used that order on only a part of the problem.
+
+        Args:
+            variables: The variables in whose space the ball lies. By default, all of them.
+            value: The objective value. By default it is that of `x`, so the ball holds every minimizer.
+            time_limit: The most seconds to spend.
+
+        Returns:
+            The ball. Its `radius` is None if no bound was found in time.
         """
         if not self._points or self.value is None:
             raise InputError(f"an error bound needs a feasible point, and the status is {self.status}")

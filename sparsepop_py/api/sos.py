@@ -59,7 +59,7 @@ class SosProgram:
     def unknown(self, name: Any, shape: Any = None, *, symmetric: bool = False) -> Any:
         """Declare an unknown number, or several, for the solver to choose.
 
-        The arguments and the result are those of `variables`: `unknown("a b")` gives two numbers, and
+        `name`, `shape` and `symmetric` are as for `variables`: `unknown("a b")` gives two numbers, and
         `unknown("f", 6)` gives a vector. No variable of the program may have the same name. A SymPy symbol
         can replace the name of a single number, and the symbol's sign assumption is then required.
         """
@@ -199,7 +199,7 @@ class SosProgram:
         """Return the program's dual SDP, which is its moment problem, after facial reduction.
 
         The SDP has the same optimal value as the program. Being the dual, it is unbounded when the program
-        is infeasible.
+        is infeasible. `minimize` or `maximize` gives the objective, as for `solve`.
         """
         gains = self._gains(minimize, maximize)
         with supervised(None, False):
@@ -219,8 +219,9 @@ class SosProgram:
         )
 
     def write_sdpa(self, path: PathLike, *, minimize: Any = None, maximize: Any = None) -> Header:
-        """Write the SDP of `conic` to a .dat-s or .cbf file, and return the file's header.
+        """Write the SDP of `conic` to `path`, a .dat-s or .cbf file, and return the file's header.
 
+        `minimize` or `maximize` gives the objective, as for `solve`.
         The program's optimal value is `header.scale * (the file's optimal value) + header.offset`.
         """
         return write_conic(self.conic(minimize=minimize, maximize=maximize), path)

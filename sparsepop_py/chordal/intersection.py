@@ -15,7 +15,14 @@ from sparsepop_py.support.arrays import Ints, reduce_runs
 
 @dataclass(frozen=True, eq=False)
 class RunningIntersection:
-    """Either the witness r for each p but the last, or a set p and its overlap that no later set contains."""
+    """The check of the running intersection property. It counts as true if the property holds.
+
+    Attributes:
+        witnesses: For each set p but the last, the number of a later set that holds everything that set p
+            shares with the later sets. It is None if the property fails.
+        offender: If the property fails, the number of a set that has no witness.
+        overlap: What the offender shares with the later sets.
+    """
 
     witnesses: Ints | None
     offender: int | None = None

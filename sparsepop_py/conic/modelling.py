@@ -66,7 +66,10 @@ class ConicModel:
     def add_equalities(
         self, matrix: Any, right_side: Any, *, variables: Any = None, dense: bool = False
     ) -> None:
-        """Require `matrix @ y == right_side`."""
+        """Require `matrix @ y == right_side`.
+
+        The class's description explains the keywords `variables` and `dense`.
+        """
         piece = _piece(
             _matrix(matrix), -_numbers(right_side, "the right side"), self._indices(variables), dense
         )
@@ -75,7 +78,10 @@ class ConicModel:
     def add_inequalities(
         self, matrix: Any, right_side: Any, *, variables: Any = None, dense: bool = False
     ) -> None:
-        """Require `matrix @ y <= right_side`, entry by entry."""
+        """Require `matrix @ y <= right_side`, entry by entry.
+
+        The class's description explains the keywords `variables` and `dense`.
+        """
         piece = _piece(
             -_matrix(matrix), _numbers(right_side, "the right side"), self._indices(variables), dense
         )
@@ -84,7 +90,10 @@ class ConicModel:
     def add_second_order_cone(
         self, matrix: Any, constant: Any, *, variables: Any = None, dense: bool = False
     ) -> None:
-        """Require `v[0] >= norm(v[1:])`, where `v = matrix @ y + constant` and the norm is Euclidean."""
+        """Require `v[0] >= norm(v[1:])`, where `v = matrix @ y + constant` and the norm is Euclidean.
+
+        The class's description explains the keywords `variables` and `dense`.
+        """
         piece = _piece(_matrix(matrix), _numbers(constant, "the constant"), self._indices(variables), dense)
         if not piece.size:
             raise InputError("a second-order cone needs at least one row")
@@ -97,6 +106,8 @@ class ConicModel:
 
         This is a linear matrix inequality (LMI), and all its matrices must be symmetric. `coefficients` is a
         sequence with one matrix for each variable, or a dict from the index of a variable to its matrix.
+
+        The class's description explains the keywords `variables` and `dense`.
         """
         if isinstance(coefficients, Mapping):
             if variables is not None:

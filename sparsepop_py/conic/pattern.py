@@ -29,6 +29,9 @@ class SparsityPattern:
     The csp graph has a node for each variable. An edge joins two variables if they occur together in a
     constraint that is not dense. The graph shows which entries of the Schur complement can be nonzero, and
     so how much work an iteration of the solver takes. Variables and constraints are numbered from 0.
+
+    Args:
+        problem: The conic problem whose pattern is wanted.
     """
 
     def __init__(self, problem: ConicProblem) -> None:

@@ -22,8 +22,18 @@ START = {"lambdaStar": 100.0}
 
 @dataclass(frozen=True)
 class Written(Header):
-    """The files of an export. `commands` has, for sdpa and csdp, the words that solve it and write
-    `solution_file`. Neither program reads a CBF or a compressed file, which therefore has none."""
+    """What an export wrote, and how to solve it.
+
+    Attributes:
+        file: The name of the exported file.
+        scale: The bound on your problem is `scale * (the file's optimal value) + offset`.
+        offset: See `scale`.
+        version: The version of the comments at the head of the file.
+        side_file: The name of the file that maps the SDP back to your problem.
+        commands: For "sdpa" and for "csdp", the list of words that solves the file. Neither program reads
+            a CBF file or a compressed file, so the dict is then empty.
+        solution_file: The name of the file that either command writes.
+    """
 
     file: str = field(default="", compare=False)
     side_file: str = field(default="", compare=False)

@@ -24,11 +24,17 @@ if TYPE_CHECKING:
 
 
 class Certificate:
-    """A proof, checked in exact arithmetic, of a bound on the problem's optimum or of its infeasibility.
+    """A proof, checked in exact arithmetic, of a bound on a problem's optimum or of its infeasibility.
 
-    `exact_bound` is the rational that is proved, and `certified_bound` the next double on the safe side.
-    Both are None in a proof of infeasibility. Unless `certified_value` is None, it also proves that some
-    feasible point is no worse than that. `text` is the file.
+    You get one from `result.certificate`, `result.certify()` or `verify`.
+
+    Attributes:
+        problem: The problem that it is about.
+        exact_bound: The bound that is proved, as a `Fraction`. It is None in a proof of infeasibility.
+        certified_bound: The same bound as a float, rounded to the safe side.
+        certified_value: Some feasible point is proved to have an objective no worse than this. It is None if
+            the certificate has no point.
+        text: The contents of the certificate's file.
     """
 
     def __init__(self, problem: Problem, text: str | Iterable[str]) -> None:
@@ -62,10 +68,12 @@ class Certificate:
 
     @property
     def text(self) -> str:
+        """The contents of the certificate's file, which is JSON."""
         return "".join(self._spool)
 
     @property
     def infeasible(self) -> bool:
+        """Whether the certificate proves that the problem has no feasible point."""
         return self.exact_bound is None
 
     @property
@@ -74,11 +82,16 @@ class Certificate:
         return math.inf if self.certified_bound is None else self.problem.sign * self.certified_bound
 
     def write(self, path: PathLike) -> None:
+        """Write the certificate to the file `path`, for `verify` to check later."""
         with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
             file.writelines(self._spool)
 
     def to_sympy(self) -> sympy.Eq:
-        """The last identity, with each multiplier of an inequality as a weighted sum of squares."""
+        """The last identity of the proof as a SymPy equation, with its exact rational coefficients.
+
+        The multiplier of each inequality is written as a weighted sum of squares. For a problem in thousands
+        of variables, this can take much longer than the solve did.
+        """
         from sparsepop_py.proof.squares import as_equation
 
         return as_equation(self.problem, self._earlier, self.text)

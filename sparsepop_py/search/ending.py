@@ -14,7 +14,7 @@ from sparsepop_py.search.formulations import expanded_order
 from sparsepop_py.search.options import SolveOptions
 from sparsepop_py.search.outcome import INCOMPLETE, NOT_PROVED, Outcome, Status
 from sparsepop_py.search.proving import NO_ROOM
-from sparsepop_py.search.reasons import reason, why_stopped
+from sparsepop_py.search.reasons import reason
 from sparsepop_py.search.solved import SolvedRelaxation
 from sparsepop_py.search.state import SearchState
 from sparsepop_py.search.verifier import NOT_SOUGHT, Decided, Verifier
@@ -101,7 +101,7 @@ def _why_incomplete(result: Outcome, state: SearchState, adviser: Adviser) -> st
         return state.incomplete or None
     if adviser.options.all_minimizers:
         stop = result._stop or Stop.INTERRUPTED
-        return advised(why_stopped(stop), more_time(stop))
+        return advised(stop.value, more_time(stop))
     is_full = len(result._points) >= MOST_MINIMIZERS
     cut = f"the list was cut at {MOST_MINIMIZERS} points" if is_full else UNSOUGHT
     return f"{cut}. {ASK_FOR_ALL}" if adviser.searched else cut

@@ -10,7 +10,15 @@ from sparsepop_py.search.gaps import relative_gap
 
 @dataclass(frozen=True)
 class Step:
-    """One relaxation of a run, with the bound and the best value after it, in the user's sense."""
+    """One relaxation that a run solved.
+
+    Attributes:
+        order: The order of the relaxation.
+        bound: The bound on the optimum after this step, or None.
+        value: The objective at the best point after this step, or None.
+        moments: The number of moments, which are the variables of its SDP.
+        seconds: The time that the step took.
+    """
 
     order: int
     bound: float | None

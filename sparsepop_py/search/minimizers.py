@@ -29,7 +29,6 @@ from sparsepop_py.search.clusters import Cluster, Clusters, simplest_point
 from sparsepop_py.search.context import Context
 from sparsepop_py.search.options import MOST_TERMS
 from sparsepop_py.search.plateau import has_plateau
-from sparsepop_py.search.reasons import why_stopped
 from sparsepop_py.search.roots.sieve import Sieve
 from sparsepop_py.search.scheduler import SHORTEST_SLICE
 from sparsepop_py.search.tree.enumeration import Ceiling, Enumeration, Mesh
@@ -91,7 +90,7 @@ class Minimizers:
             self._refine()
             self._cause = self._cause or self._doubt()
         except run.Stopped as early:
-            self._cause = self._cause or advised(why_stopped(early.why), more_time(early.why))
+            self._cause = self._cause or advised(early.why.value, more_time(early.why))
         self._state.list_minimizers(self._listed(), self._cause)
 
     def _consider(self, point: Incumbent) -> None:

@@ -9,26 +9,12 @@ from sparsepop_py.search.solved import SolvedRelaxation
 from sparsepop_py.search.state import NEAR_POLE, SearchState
 from sparsepop_py.support.run import Stop
 
-STOPS = {
-    Stop.ORDER_FIXED: "the search stopped at the order that you gave",
-    Stop.OUT_OF_REACH: "no stronger relaxation is useful and affordable",
-    Stop.BUDGET: "the default budget of about a minute's work is spent",
-    Stop.UNSPLITTABLE: "further branching cannot improve the bound",
-    Stop.ONE_RELAXATION: "only one relaxation was solved",
-    Stop.SOLVE_TOO_LONG: "a relaxation is predicted to take longer than the time that is left",
-}
-"""Where the words for the end of a search differ from those that `Stop` has."""
-
-
-def why_stopped(stop: Stop) -> str:
-    return STOPS.get(stop, stop.value)
-
 
 def reason(state: SearchState, stop: Stop, adviser: Adviser) -> str:
     """A run that was cut short is advised more time, and nothing that would make it slower."""
     finding, remedies = _diagnosis(state, stop, adviser)
     said = state.last.report if state.last else ""
-    text = "; ".join(filter(None, [why_stopped(stop), said, finding]))
+    text = "; ".join(filter(None, [stop.value, said, finding]))
     if stop is Stop.INTERRUPTED:
         return text
     return advised(text, more_time(stop) * (finding != OVERFLOW), *remedies)

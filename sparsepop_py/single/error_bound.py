@@ -32,7 +32,12 @@ from sparsepop_py.support.steps import finish
 
 @dataclass(frozen=True)
 class Ball:
-    """`radius` is None if the relaxation could not bound it in the time given."""
+    """A Euclidean ball, as `Result.error_bound` returns it.
+
+    Attributes:
+        centre: A dict from the names of the variables to their values at the centre.
+        radius: The radius, or None if no bound on it was found.
+    """
 
     centre: dict[str, float]
     radius: float | None

@@ -26,7 +26,7 @@ _WRITERS = {".dat-s": sdpa_text, ".cbf": cbf_text}
 def read_conic(path: PathLike) -> ConicProblem:
     """Read a linear, second-order cone or semidefinite program from an SDPA or CBF file.
 
-    The format is recognized from the contents, so the file may have any name. It may be compressed with
+    The format is recognized from the contents, so `path` may be any name. The file may be compressed with
     gzip, bzip2 or xz. The objective is the one in the file: the scale and offset in the comments of an
     exported file are not applied. A fault in the file raises `InputError`, with its line and column.
     """
