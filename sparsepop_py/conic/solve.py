@@ -19,6 +19,7 @@ from sparsepop_py.conic.ipm.settings import Settings
 from sparsepop_py.conic.ipm.solver import InteriorPoint
 from sparsepop_py.conic.problem import ConicProblem
 from sparsepop_py.conic.second_look import looked_over
+from sparsepop_py.conic.sensitivity import rests_on_violation
 from sparsepop_py.conic.solution import Answer, ConicSolution
 from sparsepop_py.conic.strategy import Solver
 from sparsepop_py.conic.witnesses.judging import feasible_point, improving_ray
@@ -40,6 +41,9 @@ def solve(problem: ConicProblem, solver: str, options: Mapping[str, Any]) -> Con
         solution = _with_point(
             problem, solution, _with_face(replace(problem, objective=0 * problem.objective), checked)
         )
+    elif solution.status == "optimal" and rests_on_violation(problem, solution):
+        doubt = "the objective is sensitive to that error, as when no point is strictly feasible"
+        solution = replace(solution, status="inaccurate", reason=f"{solution.reason}, but {doubt}")
     return replace(solution, seconds=time.perf_counter() - started)
 
 
