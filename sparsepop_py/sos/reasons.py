@@ -28,6 +28,8 @@ def _outcome(solved: Solved) -> list[str]:
         return ["the solver found that the requirements allow the objective to improve without limit"]
     if solved.status == "unknown":
         finding = "neither a solution nor a certificate of infeasibility was found"
+        if solved.ill_scaled:
+            return [finding, "the coefficients differ too widely in size for floating point to decide"]
         if solved.stopped or not solved.report:
             return [finding]
         return [f"{finding} (the SDP solver reports of the dual problem: {solved.report})"]
@@ -69,7 +71,10 @@ def _variables(template: Template) -> list[int]:
 
 
 def _degrees(templates: list[Template], order_counts: bool) -> list[str]:
-    """The order matters only to the multipliers of `on`, and an identity uses those of equalities alone."""
+    """What a refutation leaves open. That is no advice, since the claim may be false at every degree.
+
+    The order matters only to the multipliers of `on`, and an identity uses those of equalities alone.
+    """
     remedies = []
     if any(template.requirement.has_unknown_polynomial for template in templates):
         remedies.append("a higher degree of the unknown polynomials")
@@ -77,7 +82,7 @@ def _degrees(templates: list[Template], order_counts: bool) -> list[str]:
         t.equalities or (len(t.entries) > 1 and not t.requirement.vanishes) for t in templates
     ):
         remedies.append("a higher order= in require")
-    return [f"{' or '.join(remedies)} may succeed"] if remedies else []
+    return [f"this does not rule out {' or '.join(remedies)}"] if remedies else []
 
 
 def _sparsity(solved: Solved) -> list[str]:

@@ -37,6 +37,8 @@ from sparsepop_py.support.errors import CertificateError, TooLargeError
 MOST_REDUCTIONS = 4
 DEPTH = 1e-2
 """A centre is sought where the objective is worse than its optimum by this share."""
+MOST_SPREAD = 1e12
+"""If a requirement's coefficients span more than this factor, rounding may decide whether it can be met."""
 
 Solve = Callable[[ConicProblem], ConicSolution]
 
@@ -62,6 +64,8 @@ class Solved:
     settled: bool = False
     """No denser Gram matrices could change the answer."""
     tried_dense: bool = False
+    ill_scaled: bool = False
+    """The program seemed infeasible, but its coefficients differ too widely for that to be believed."""
 
 
 def equations_of(templates: list[Template], gains: list[fmpq]) -> Equations:
@@ -109,7 +113,18 @@ def solve(
                 break
     except run.Stopped as stop:
         best = replace(best, stopped=str(stop))
+    if _is_doubtful(best, requirements):
+        best = Solved("unknown", stopped=best.stopped, ill_scaled=True)
     return replace(best, templates=templates)
+
+
+def _is_doubtful(solved: Solved, requirements: list[Requirement]) -> bool:
+    """Whether infeasibility rests on floating point alone, with data that it cannot resolve."""
+    if solved.status != "infeasible" or solved.refutation:
+        return False
+    stated = (r.problem.system.objective.coefficients for r in requirements)
+    sizes = (np.abs(coefficients[coefficients != 0]) for coefficients in stated)
+    return any(len(own) and own.max() > MOST_SPREAD * own.min() for own in sizes)
 
 
 def _refutation(

@@ -137,3 +137,13 @@ def test_moments_must_outweigh_the_error_of_a_constant():
     ]:
         with pytest.raises(spop.CertificateError, match=cause):
             refute(p, on)
+
+
+@pytest.mark.parametrize(
+    "claim",
+    ["1e200*x^2 + 1e-200*y^2 >= x*y", "1e200*x^4 + 1e-200 >= x^2", "x^2 + sqrt(2)*sqrt(3) >= sqrt(6)"],
+)
+def test_a_true_claim_that_floating_point_cannot_resolve_is_not_called_infeasible(claim):
+    program = spop.SosProgram()
+    program.require(claim)
+    assert program.solve().status in ("optimal", "unknown")
