@@ -110,8 +110,10 @@ class Adviser:
     def bounds(self) -> str:
         if names := self.without_bounds:
             return f"lower and upper bounds on {names}"
-        names = self._named(np.flatnonzero(self._radii > WIDE_RANGE))
-        return names and f"a much narrower range for {names}"
+        names = self._named(wide := np.flatnonzero(self._radii > WIDE_RANGE))
+        stated = self.model.system  # a range may have been derived from the best value alone
+        is_stated = np.isfinite(stated.upper / 2 - stated.lower / 2)[wide].all()
+        return names and (f"a much narrower range for {names}" if is_stated else f"narrow bounds on {names}")
 
     def rescaling(self) -> str:
         """For numbers that are too large, where no bound is to blame."""
@@ -160,18 +162,20 @@ class Adviser:
         if built is None or (self.searched and choices.order is None and not choices.term_sparsity):
             return ""
         if choices.term_sparsity:
-            return "whole blocks (leave out term_sparsity, --term-sparsity)"
-        is_sparse = len(built.cliques.sets) > 1 and built.framed.system.size <= DENSE_VARIABLES
+            return "whole blocks (without term_sparsity or --term-sparsity)"
+        # At order one the cliques lose nothing, since their matrices can always be completed to a whole one.
+        is_split = len(built.cliques.sets) > 1 and built.level.order > 1
+        is_sparse = is_split and built.framed.system.size <= DENSE_VARIABLES
         is_free_to = choices.cliques is None and not (choices.dense or isinstance(choices.chordal, tuple))
         return f"one clique of all the variables ({_option('dense')})" * (is_sparse and is_free_to)
 
     def presolve(self) -> str:
-        return "presolve and scaling (leave out plain, --plain)" * self.choices.plain
+        return "presolve and scaling (without plain or --plain)" * self.choices.plain
 
     def own_solver(self) -> str:
         if self.options.solver != "builtin":
             return f"the built-in solver ({_option('solver', 'builtin')})"
-        defaults = "the solver's default settings (leave out solver_options, --option)"
+        defaults = "the solver's default settings (without solver_options or --option)"
         return defaults * bool(self.options.solver_options)
 
     def smaller_relaxation(self) -> tuple[str, ...]:
@@ -182,8 +186,8 @@ class Adviser:
         may_split = order > 1 and not choices.term_sparsity and (choices.plain or not self.searched)
         return (
             f"a lower order ({_option('order', order - 1)})" * (order > least),
-            "the sparse relaxation (leave out dense, --dense)" * choices.dense,
-            "the automatic cliques (leave out cliques)" * (choices.cliques is not None),
+            "the sparse relaxation (without dense or --dense)" * choices.dense,
+            "the automatic cliques (without cliques)" * (choices.cliques is not None),
             self.presolve(),
             f"term sparsity ({_option('term_sparsity', 'chordal')})" * may_split,
             self.own_solver() * (self.options.solver != "builtin"),

@@ -135,7 +135,8 @@ def _outcome(state: SearchState, stop: Stop, adviser: Adviser) -> Outcome:
         result._rest_on(*state.by_shape, state.model.system.least_order)
     if state.certificate is not None:
         result._adopt(state.certificate)
-    if not result.proved and state.unproved.endswith(NO_ROOM) and adviser.without_bounds:
+    lacks_room = bound is not None and not result.proved and state.unproved.endswith(NO_ROOM)
+    if lacks_room and adviser.without_bounds:
         has_constants = state.model.problem.graph.has_constants
         result.notes += (advised(IRRATIONAL if has_constants else UNPROVED, adviser.bounds()),)
     return result

@@ -112,6 +112,8 @@ class Proofs:
                 if best is not None and best._lower >= goal:
                     break
                 yield
+            if best is None:
+                run.checkpoint()  # a way of proof that runs out of time just gives nothing
         except (run.Stopped, CertificateError, Infeasible, TooLargeError) as stop:
             cause = without_advice(str(stop))
         if best is None:

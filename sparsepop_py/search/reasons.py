@@ -67,6 +67,8 @@ def _open_gap(state: SearchState, adviser: Adviser, stronger: tuple[str, ...]) -
     best, accept = state.best or state.certified, adviser.larger_gap(relative_gap(*state.reported))
     if best and state.value - best.bound.estimate <= state.gap * state.size + best.bound.doubt:
         finding = "the relaxation seems to be exact, but it was not solved accurately enough to close the gap"
+        if best.bound.doubt > state.size:  # so large an error says nothing of the relaxation
+            finding = "the relaxation was not solved accurately enough to give a useful bound"
         return finding, (
             accept,
             adviser.own_solver(),

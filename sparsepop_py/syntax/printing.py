@@ -18,6 +18,8 @@ SHOWN_TERMS, FIRST_TERMS = 200, 6
 """A longer sum is shown by its first few terms and its length."""
 SHOWN_DEPTH, SHOWN_LENGTH, SHOWN_BITS = 60, 4000, 256
 """A deeper node is left out, a longer one cut short, and a longer number rounded."""
+SHORT_FRACTION = 7
+"""A fraction of so many characters reads better than a division by its inverse: 2/3*y, and not y/1.5."""
 
 
 def shorten(text: str, length: int = 60) -> str:
@@ -89,6 +91,7 @@ def _product(factors: list[str], size: Number, numeral: Numeral, power: str) -> 
         and "/" in number
         and is_double(inverse := ratio(1, size))
         and "/" not in numeral(float(inverse))
+        and (float(inverse).is_integer() or len(number) > SHORT_FRACTION)
     ):
         number, below = "1", f"/{numeral(float(inverse))}"
     for text, run in groupby(factors):

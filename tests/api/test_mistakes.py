@@ -101,3 +101,8 @@ def test_a_usage_error_points_to_the_help(words, ending, capsys):
 def test_an_option_of_the_wrong_type_is_named(option, words):
     with pytest.raises(spop.InputError, match=words):
         spop.solve(PROBLEM, **option)
+
+
+def test_a_short_fraction_is_printed_as_a_fraction():
+    (y,) = spop.variables("y", 1)
+    assert [str(p) for p in (2 * y / 3, y / 3, y / 0.7)] == ["2/3*y1", "y1/3", "y1/0.7"]

@@ -179,7 +179,7 @@ def test_no_advice_repeats_an_option_that_was_given(monkeypatch, flags, seed):
     for name, value, flag in OPTION.findall(advice(result.reason)):
         assert flag in flags and given.get(name) != ast.literal_eval(value)
         assert name not in given or name in ("order", "gap", "time_limit") or given[name] is False
-    for name in re.findall(r"leave out (\w+)", result.reason):
+    for name in re.findall(r"\(without (\w+)", result.reason):
         assert given.get(name)
     assert "longer time limit" not in result.reason or "time_limit" in given
     assert "prove=True" not in str(result) or not given.get("prove")
