@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import signal
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor, as_completed
@@ -31,6 +32,7 @@ def _kernels() -> set[Path]:
 
 def performed(task: Task) -> Record:
     """Compilation happens once on a user's machine, so a task that met with it is measured again."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # or after Ctrl-C the worker would begin its next task
     before, started = _kernels(), time.perf_counter()
     record = task.function(*task.arguments)
     if task.side == OURS and _kernels() != before and time.perf_counter() - started < LONG:
@@ -49,8 +51,6 @@ def measure(part: Part, tasks: dict[str, Task], records: Records) -> None:
         futures = {pool.submit(performed, task): key for key, task in tasks.items()}
         for future in as_completed(futures):
             error, key = future.exception(), futures[future]
-            if isinstance(error, KeyboardInterrupt):
-                raise error
             record = {"failed": f"{type(error).__name__}: {error}"} if error else future.result()
             records.add(key, record)
             said = f"FAILED: {record['failed']}" if error else record.get("verdict", "measured")
