@@ -34,7 +34,7 @@ FIRST = [
     "solve broyden_tridiagonal_balls:300",
     "solve market_split.pop --gap 1e-4",
 ]
-ROUNDS, LATER_RUNS = 5, 2
+ROUNDS, LATER_RUNS = 5, 3
 
 
 def seconds(command: list[str], folder: Path, **variables: str) -> float:
