@@ -37,12 +37,14 @@ def rests_on_violation(problem: ConicProblem, found: ConicSolution) -> bool:
 
 
 def _at_stake(cones: Cones, vector: Floats, partner: Floats, dual: bool) -> float:
-    """The largest inner product, in one cone, of `partner` with the part of `vector` that lies outside."""
+    """The largest negative part, in any one cone, of the product of `vector` and its `partner`."""
     scalars = Cones(cones.zero, cones.linear, cones.second_order)
     shares = [violations(scalars, vector[: scalars.rows], dual) * np.abs(partner[scalars.starts[:-1]])]
     for layout, rows in blocks_by_side(cones):
         own, other = (layout.dual, layout.slack) if dual else (layout.slack, layout.dual)
-        values, vectors = np.linalg.eigh(own(vector[rows]))
-        weights = (vectors * (other(partner[rows]) @ vectors)).sum(axis=-2)
-        shares.append((np.maximum(-values, 0) * np.abs(weights)).sum(axis=-1))
+        # The eigenvalues of the product of the two matrices do not depend on the units of their rows.
+        values, vectors = np.linalg.eigh(other(partner[rows]))
+        root = vectors * np.sqrt(np.maximum(values, 0))[..., None, :]
+        products = np.linalg.eigvalsh(root.mT @ own(vector[rows]) @ root)
+        shares.append(np.maximum(-products, 0).sum(axis=-1))
     return float(np.concatenate(shares).max(initial=0))

@@ -108,9 +108,9 @@ def test_an_unproved_bound_counts_the_rounding_of_the_expansion(name):
 
 
 def test_an_export_says_so_if_its_rounding_matters(tmp_path):
-    with pytest.warns(spop.InputWarning, match="rounding the expansion"):
+    with pytest.warns(spop.InputWarning, match="rounding the expanded problem"):
         spop.relax(far_problem("year"), plain=True).write_sdpa(tmp_path / "far.dat-s")
-    assert "rounding the expansion" in (tmp_path / "far.dat-s").read_text()
+    assert "rounding the expanded problem" in (tmp_path / "far.dat-s").read_text()
     with warnings.catch_warnings(action="error"):
         spop.relax(spop.families.chained_wood(20), plain=True).write_sdpa(tmp_path / "near.dat-s")
         spop.relax(far_problem("double_well")).write_sdpa(tmp_path / "centred.dat-s")

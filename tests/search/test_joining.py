@@ -23,5 +23,5 @@ def test_a_few_joined_cliques_close_the_gap_that_the_order_leaves():
     alone, result = spop.solve(problem, order=2, prove=False), spop.solve(problem)
     assert alone.gap > 1e-4 and alone.bound < result.bound - 0.1
     assert (result.status, result.proved, result.order) == ("optimal", True, 2)
-    assert any("joined cliques" in note for note in result.notes)
+    assert any("merged cliques" in note for note in result.notes)
     assert np.count_nonzero(result._solved.relaxation.cliques.sets.sizes > 4) < 100

@@ -88,8 +88,8 @@ def is_typed_problem(statement: Statement, released: Lifted, subject: str) -> bo
     if same := old == new and _signature(statement.graph, x) == _signature(graph_of(released), x):
         return same
     warnings.warn(
-        f"{subject} was made by an earlier release, which multiplied this problem out in rounded doubles: "
-        "it is about those, and not exactly about the problem as typed; make it anew",
+        f"{subject} was made by an earlier release, which expanded this problem in rounded doubles. "
+        "It holds for that rounded problem, and not exactly for the one that you wrote. Make it anew",
         InputWarning,
         stacklevel=4,
     )
