@@ -26,6 +26,7 @@ from sparsepop_py.polynomial.functions.value import VALUE
 from sparsepop_py.polynomial.graph import Graph, Layer, nonempty
 from sparsepop_py.polynomial.system import System
 from sparsepop_py.polynomial.table import Table, Terms
+from sparsepop_py.support import run
 from sparsepop_py.support.arrays import Bools, in_place
 from sparsepop_py.support.errors import LimitError
 from sparsepop_py.support.memory import without_collection
@@ -176,6 +177,7 @@ class Ties:
         calls = own.calls(exact.rounded(own.arguments).to_terms())
         # In the order of their contents, which does not depend on what else the process has typed.
         for k in sorted(range(len(calls)), key=lambda k: [list(terms.items()) for terms in calls[k]]):
+            run.checkpoint()
             self.replaced[own.nodes.item(k)] = self._image(own.nodes.item(k), own.function, calls[k])
         for node in own.nodes[self._everywhere[own.nodes]].tolist():
             self.hidden[max(self.replaced[node])[0] - self._graph.variables].everywhere = True

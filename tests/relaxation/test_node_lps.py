@@ -6,16 +6,18 @@ from scipy.optimize import linprog
 
 import sparsepop_py as spop
 from sparsepop_py.polynomial.graph import Graph
-from sparsepop_py.relaxation.lifted import linear
+from sparsepop_py.relaxation.lifted import linear, programs
 from sparsepop_py.relaxation.lifted.domain import Domain
 from sparsepop_py.relaxation.lifted.lifting import Lifting
 from sparsepop_py.relaxation.lifted.linear import LinearRelaxer
 from sparsepop_py.support.steps import finish
 
 
-@pytest.fixture(params=["ours", "HiGHS"], autouse=True)
+@pytest.fixture(params=["ours", "HiGHS", "HiGHS, rebuilt at every change"], autouse=True)
 def program(request, monkeypatch):
     monkeypatch.setattr(linear, "MOST_DENSE", 1000 if request.param == "ours" else 0)
+    if "rebuilt" in request.param:
+        monkeypatch.setattr(programs, "MOST_MOVED", 0)
     with np.errstate(all="ignore"):
         yield
 

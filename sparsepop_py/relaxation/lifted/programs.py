@@ -43,6 +43,9 @@ STATUSES = {
 }
 LARGEST_ENTRY, NEGLIGIBLE = 1e15, 1e-13
 """HiGHS refuses a coefficient above the first. A multiplier below the second share of the largest is zero."""
+MOST_MOVED = 2e9
+"""HiGHS may move every entry of its matrix to change one. Where the changes times the entries exceed this,
+which would take about half a second, the model is built anew."""
 MOST_TOUCHED = 80_000
 """A pivot of HiGHS in a larger LP costs no more, since it touches only a part."""
 
@@ -176,6 +179,9 @@ class SparseProgram(Program):
         places = np.flatnonzero(matrix.values[: 4 * len(changed)] != self._seen[: 4 * len(changed)])
         costs.LP_CHANGE.spend(changes=len(places))
         self._box, self._seen[places], changed[:] = box, matrix.values[places], False
+        if len(places) * len(matrix.values) > MOST_MOVED:
+            self._rebuild()
+            return
         for place, column, value in zip(
             *(a.tolist() for a in (places, matrix.columns[places], self._seen[places])), strict=True
         ):
@@ -184,11 +190,18 @@ class SparseProgram(Program):
             else:
                 highs.changeCoeff(place // 4, column, value)
 
+    def _rebuild(self) -> None:
+        basis, self._cost = self._highs.getBasis(), np.zeros(self._width)
+        self._highs = model_of(self._matrix, self._box, self._one, OPTIONS)
+        if basis.valid:
+            self._highs.setBasis(basis)
+
     def solve(self, box: Floats, changed: Bools, end: int, nudged: bool, stopping: bool, pivots: int) -> int:
         run.checkpoint()
-        highs, matrix, is_main, box = self._highs, self._matrix, end >> 1 == self._level, box.copy()
+        matrix, is_main, box = self._matrix, end >> 1 == self._level, box.copy()
         box[1, self._level] = -np.inf if is_main else box[1, self._level]
         self._move_to(box, changed)
+        highs = self._highs
         cost = -simplex.NUDGE * nudged * np.diff(np.isinf(box).astype(float), axis=0)[0]
         cost *= np.diff(matrix.column_starts) > 0
         cost[end >> 1] = 1 / self._size if is_main else 1 - 2 * (end & 1)

@@ -65,6 +65,7 @@ class Restatement:
         """A small expansion of a higher degree stays, and a row ties it to the brackets."""
         typed, found = dict(self._typed_rows(graph)), list[Statement]()
         for row in rows:
+            run.checkpoint()
             if not (change := _change_of(row.fact, typed)):
                 found.append(row)
                 continue
@@ -117,6 +118,7 @@ class Restatement:
 
         total: Polynomial = {}
         for m, c in terms.items():
+            run.checkpoint()
             _add(total, tuple(sorted(map(name, m))), Fraction(c))
         return total
 
