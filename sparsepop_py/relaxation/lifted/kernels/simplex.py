@@ -48,6 +48,9 @@ MOST_UPDATES = 2000
 """It is also made anew after so many updates, which leave noise where there were zeros."""
 NUDGE = 2e-8
 """A column with one end gets a cost towards the other side, so that rounding cannot flip its reduced cost."""
+RAY_NOISE = 1e-10
+"""A row with less than this scaled weight is left out of a proof of infeasibility. Such a weight is noise,
+and would spoil the proof if the row has a column with an open end."""
 TRIES, CORRECTIONS = 4, 3
 """The most times that one call makes the inverse anew, and corrects its values with one inverse."""
 
@@ -105,7 +108,7 @@ def minimize(
             break
     if status != INFEASIBLE:
         _find_costs(basis, it, matrix)
-        _take_multipliers(basis, it, matrix, it.reduced, 1.0, size)
+        _take_multipliers(basis, it, matrix, it.reduced, 1.0, 10 * ROUNDING * size)
     return status
 
 
@@ -172,14 +175,14 @@ def _find_costs(basis: Basis, it: Iterate, matrix: Matrix) -> None:
 
 @helper
 def _take_multipliers(
-    basis: Basis, it: Iterate, matrix: Matrix, slopes: Floats, sign: float, size: float
+    basis: Basis, it: Iterate, matrix: Matrix, slopes: Floats, sign: float, least: float
 ) -> None:
     for row in range(len(it.y)):
         it.y[row] = 0.0
     for q in range(basis.counts[SIZE]):
         slack = basis.tight[q]
         weight, row = sign * slopes[slack], slack - len(it.cost)
-        if (abs(weight) if matrix.equal[row] else weight) * basis.scale[slack] > 10 * ROUNDING * size:
+        if (abs(weight) if matrix.equal[row] else weight) * basis.scale[slack] > least:
             it.y[row] = weight
 
 
@@ -300,7 +303,7 @@ def _dual(
 def _take_ray(basis: Basis, it: Iterate, matrix: Matrix, v: int, sign: float) -> None:
     for q in range(basis.counts[SIZE]):
         basis.slopes[basis.tight[q]] = basis.line[q]
-    _take_multipliers(basis, it, matrix, basis.slopes, -sign, basis.scale[v])
+    _take_multipliers(basis, it, matrix, basis.slopes, -sign, RAY_NOISE * basis.scale[v])
     if v >= len(it.cost):
         it.y[v - len(it.cost)] = sign
 
