@@ -1,5 +1,8 @@
 """The LPs of a tree's nodes and their safe bounds, against SciPy's solver and against sampled points."""
 
+import pickle
+from itertools import pairwise, permutations
+
 import numpy as np
 import pytest
 from scipy.optimize import linprog
@@ -8,6 +11,7 @@ import sparsepop_py as spop
 from sparsepop_py.polynomial.graph import Graph
 from sparsepop_py.relaxation.lifted import linear, programs
 from sparsepop_py.relaxation.lifted.domain import Domain
+from sparsepop_py.relaxation.lifted.kernels import simplex
 from sparsepop_py.relaxation.lifted.lifting import Lifting
 from sparsepop_py.relaxation.lifted.linear import LinearRelaxer
 from sparsepop_py.support.steps import finish
@@ -62,6 +66,54 @@ def test_warm_solves_agree_with_scipy(seed):
         assert reference.fun - 1e-5 <= bound <= reference.fun + 1e-9
         farthest = finish(relaxer.extreme(box, 3, -1)).z[3]
         assert farthest == pytest.approx(-linprog(-np.eye(len(c))[3], bounds=ends, **rows).fun, abs=1e-6)
+
+
+def test_a_saved_basis_is_the_start_again_after_a_trial_and_after_another_node():
+    rng = np.random.default_rng(1)
+    lifting, _, _ = random_lp(rng)
+    relaxer, box = LinearRelaxer(lifting), lifting.first.copy()
+    first, saved = finish(relaxer.solve(box, np.inf)), relaxer.save()
+    value = first.z[lifting.level]
+    boxes = (smaller_box(lifting, rng, 0.3) for _ in range(100))
+    other = next(own for own in boxes if is_higher(lifting, own, value))
+    relaxer.estimate(other)
+    assert relaxer._run(box, 2 * lifting.level, False, 1) == simplex.OPTIMAL
+    finish(relaxer.solve(other, np.inf))
+    relaxer.restore(saved)
+    assert relaxer._run(box, 2 * lifting.level, False, 1) == simplex.OPTIMAL
+    relaxer.restore(pickle.loads(pickle.dumps(saved)))
+    assert finish(relaxer.solve(box, np.inf)).z[lifting.level] == pytest.approx(value)
+
+
+def is_higher(lifting, box, value):
+    z = finish(LinearRelaxer(lifting).solve(box, np.inf)).z
+    return z is not None and z[lifting.level] > value + 1
+
+
+def test_an_infeasible_layout_is_refuted_although_its_distances_have_no_upper_bound():
+    rng, count = np.random.default_rng(0), 7
+    pairs, widths = list(permutations(range(count), 2)), rng.uniform(1, 3, count)
+    x, d, before = (
+        spop.variables(name, n) for name, n in zip("xdb", (count, *[len(pairs)] * 2), strict=True)
+    )
+    rows = [d[k] >= rng.uniform(0.5, 2) * (x[j] - x[i]) for k, (i, j) in enumerate(pairs)]
+    rows += [d[k] >= rng.uniform(0.1, 0.5) * d[k - 1] for k in range(len(pairs))]
+    rows += [x[j] - x[i] >= widths[i] - 17.3 * (1 - before[k]) for k, (i, j) in enumerate(pairs)]
+    bounds = {x: (0, 9.1), d: (0, None), before: (0, 1)}
+    problem = spop.Problem(
+        rng.random(len(pairs)) @ d, subject_to=rows, bounds=bounds, variables=[*x, *d, *before]
+    )
+    lifting, refuted = Lifting(problem.system), 0
+    relaxer, domain = LinearRelaxer(lifting), Domain(lifting)
+    for _ in range(100):
+        box, order = lifting.first.copy(), rng.permutation(count)[: rng.integers(3, count + 1)].tolist()
+        box[0, [count + len(pairs) + pairs.index(pair) for pair in pairwise(order)]] = 1
+        bound = domain.deduce(finish(relaxer.solve(box, np.inf)).reason, box, np.inf, -np.inf)
+        assert (bound == np.inf) == (widths[order[:-1]].sum() > 9.1)
+        refuted += bound == np.inf
+        for inverse in relaxer._made.working_arrays()[:1]:  # the noise that thousands of updates leave
+            inverse += 1e-13 * rng.standard_normal(inverse.shape)
+    assert refuted > 10
 
 
 def nonlinear(rng):

@@ -183,11 +183,13 @@ class LinearRelaxer(Relaxer):
         program, slots = self._program(box), self._slots
         arrays = program.working_arrays()
         arrays += [slots.ends, slots.changed, self._matrix.values[: 4 * len(slots.kinds)]] if arrays else []
-        copies = [own.copy() for own in arrays]
+        copies, basis = [own.copy() for own in arrays], None if arrays else program.save()
         status = self._run(box, 2 * self.lifting.level, True, TRIAL_STEPS)
         value = math.inf if status == simplex.INFEASIBLE else program.x.item(self.lifting.level)
         for own, copy in zip(arrays, copies, strict=True):
             own[...] = copy
+        if basis is not None:
+            program.restore(basis)
         costs.TRIAL.spend(entries=copies[0].size if copies else 0)
         return -math.inf if math.isnan(value) else value
 

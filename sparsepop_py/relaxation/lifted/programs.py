@@ -154,8 +154,21 @@ class DenseProgram(Program):
         wanted[self._width + places[own.take(places, mode="clip") == tight]] = LOWER
 
 
+class HighsBasis:
+    """A basis of HiGHS, with the names of its rows. It cannot be pickled, so a worker gets an empty one."""
+
+    def __init__(self, basis: Any = None, names: Ints | None = None) -> None:
+        self.basis, self.names = basis, names
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return HighsBasis, ()
+
+
 class SparseProgram(Program):
-    """It saves no basis, since most nodes follow their parent."""
+    """A saved basis serves for as long as the rows stay the same."""
+
+    _held: HighsBasis | None = None
+    """the basis that HiGHS has now, if it has been saved"""
 
     def __init__(self, lifting: Lifting, matrix: Matrix, box: Floats) -> None:
         super().__init__(lifting)
@@ -169,7 +182,16 @@ class SparseProgram(Program):
     def take(self, matrix: Matrix, kept: Bools) -> None:
         self._highs.deleteRows(int((~kept).sum()), np.flatnonzero(~kept).astype(np.int32))
         _add_rows(self._highs, matrix, int(kept.sum()), self._one)
-        self._matrix, self.y = matrix, np.zeros(len(matrix.equal))
+        self._matrix, self.y, self._held = matrix, np.zeros(len(matrix.equal)), None
+
+    def save(self) -> HighsBasis:
+        self._held = self._held or HighsBasis(self._highs.getBasis(), self._matrix.names)
+        return self._held
+
+    def restore(self, saved: HighsBasis) -> None:
+        if saved is not self._held and saved.names is self._matrix.names and saved.basis.valid:
+            self._highs.setBasis(saved.basis)
+            self._held = saved
 
     def _move_to(self, box: Floats, changed: Bools) -> None:
         highs, matrix, moved = self._highs, self._matrix, np.flatnonzero((box != self._box).any(axis=0))
@@ -201,7 +223,7 @@ class SparseProgram(Program):
         matrix, is_main, box = self._matrix, end >> 1 == self._level, box.copy()
         box[1, self._level] = -np.inf if is_main else box[1, self._level]
         self._move_to(box, changed)
-        highs = self._highs
+        highs, self._held = self._highs, None
         cost = -simplex.NUDGE * nudged * np.diff(np.isinf(box).astype(float), axis=0)[0]
         cost *= np.diff(matrix.column_starts) > 0
         cost[end >> 1] = 1 / self._size if is_main else 1 - 2 * (end & 1)
