@@ -103,7 +103,7 @@ INTERVAL_PASS = Operation(2e-4, entries=3.5e-8)
 BOX_COMPARISON = Operation(2e-5, pairs=2e-8)
 
 # A tree and its nodes
-LIFTING = Operation(2e-3, terms=1e-5)
+LIFTING = Operation(2e-3, terms=1e-5, brackets=2e-4)
 TREE_STEP = Operation(2e-5)
 FACTORING = Operation(3e-4, entries=2e-5)
 NODE_KERNEL = Operation(8e-6, entries=4e-9)

@@ -32,6 +32,12 @@ from sparsepop_py.support.arrays import EPS, Bools, Floats, Ints, reduce_runs
 Monomial = tuple[int, ...]
 
 
+def lifting_work(system: System, graph: Graph | None) -> float:
+    """Most brackets of a quadratic problem are multiplied out, and those of any other become forms."""
+    brackets = graph.size - graph.variables if graph is not None and system.least_order > 1 else 0
+    return costs.LIFTING.seconds(terms=system.term_count, brackets=brackets)
+
+
 class Lifting:
     """`factors` has the lines product, a and b. Row 0 of `rows` keeps the objective below `level`."""
 
@@ -45,7 +51,7 @@ class Lifting:
     ) -> None:
         """`all_pairs` adds every product of two of the `nonlinear` variables. `stepped` is for `Objective`.
         Forms are made only if a `graph` is given, which may be empty. `further` rows hold too."""
-        costs.LIFTING.spend(terms=system.term_count)
+        run.spend(lifting_work(system, graph))
         self.stated, self.objective, self.kinks = system, Objective(system, stepped), kinks(system)
         rows, restatement = [*self._statements(), *further], Restatement(system)
         self.absolutes: list[tuple[int, int, Fact]] = []

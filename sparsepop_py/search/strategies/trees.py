@@ -8,7 +8,7 @@ from bisect import bisect
 
 from sparsepop_py.presolve.box import Box
 from sparsepop_py.relaxation.lifted.kinks import kinks
-from sparsepop_py.relaxation.lifted.lifting import Lifting
+from sparsepop_py.relaxation.lifted.lifting import Lifting, lifting_work
 from sparsepop_py.relaxation.lifted.linear import LinearRelaxer
 from sparsepop_py.relaxation.lifted.relaxer import Relaxer
 from sparsepop_py.relaxation.lifted.restatement import Statement
@@ -21,7 +21,7 @@ from sparsepop_py.search.state import Planted, has_open_pole
 from sparsepop_py.search.tree.goal import Goal
 from sparsepop_py.search.tree.moment_nodes import MomentRelaxer
 from sparsepop_py.search.tree.tree import Tree
-from sparsepop_py.support import costs, run
+from sparsepop_py.support import run
 from sparsepop_py.support.errors import TooLargeError
 from sparsepop_py.support.highs import RefusedError
 
@@ -144,7 +144,7 @@ class LinearTree(TreeGrowth):
         ):
             return None
         system = self.state.model.system
-        price = FIRST_LOOK + costs.LIFTING.seconds(terms=system.term_count)
+        price = FIRST_LOOK + lifting_work(system, self.state.model.lifted.graph)
         small = system.term_count <= FEW_TERMS
         if small and (has_open_pole(system, self.state.incumbents.widths) or kinks(system)):
             return Offer("the root node, to branch on signs", price, 0.0)

@@ -41,7 +41,8 @@ class Rlt:
             span = slice(*rows.matrix.indptr[k : k + 2])
             columns, values = rows.matrix.indices[span].tolist(), rows.matrix.data[span]
             if len(columns) and np.isfinite(lifting.reach[columns]).all():
-                for v in sorted(set.intersection(*(set(times[column]) for column in columns))):
+                fewest = min((times[column] for column in columns), key=len)
+                for v in sorted(v for v in fewest if all(v in times[column] for column in columns)):
                     yield from self._times(k, columns, values, v, [times[c][v] for c in columns])
 
     def _times(
