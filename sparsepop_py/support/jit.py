@@ -29,6 +29,9 @@ NUMBA_SECONDS, LOAD_SECONDS, COMPILE_SECONDS = 0.25, 0.002, 0.6
 """To import Numba, to load a loop from the cache, and to compile one."""
 ROUTINE_SECONDS = 2.5
 """A routine is compiled once it has been interpreted for so long, in all runs."""
+LONGEST_WAIT = 0.1
+"""A look into the cache takes milliseconds itself, so a loop is interpreted for twice as long before each
+next one, up to so many seconds."""
 _UNCOUNTED = {"_nrt": False}
 """Without this, each call would count references to every array in its arguments."""
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -105,7 +108,7 @@ class Loop(Kernel):
 
     spent = 0.0
     """the seconds of all the loops in the interpreter, by prediction"""
-    _own, _is_compiled, _compile_seconds = 0.0, False, COMPILE_SECONDS
+    _own, _wait, _is_compiled, _compile_seconds = 0.0, LOAD_SECONDS, False, COMPILE_SECONDS
 
     def __call__(self, *arguments: Any) -> Any:
         if not self._is_compiled:
@@ -120,8 +123,9 @@ class Loop(Kernel):
         self._own += seconds
         Loop.spent += seconds
         is_at_hand = "numba" in sys.modules or run.current().compiling or Loop.spent > NUMBA_SECONDS
-        if not is_at_hand or self._own < LOAD_SECONDS:
+        if not is_at_hand or self._own < self._wait:
             return False
+        self._wait = min(2 * self._wait, LONGEST_WAIT)
         if kernel_cache.has_any(f"{self.name}-"):
             return True
         # Earlier runs count too, or a loop that takes a little in each of them would never be compiled.
@@ -136,12 +140,15 @@ class Routine(Loop):
     """A loop whose time cannot be told from its arguments, so it is timed. It allocates nothing, and may call
     `helper` functions."""
 
-    _compile_seconds = ROUTINE_SECONDS
+    _compile_seconds, _was_called = ROUTINE_SECONDS, False
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function, **_UNCOUNTED)
 
     def __call__(self, *arguments: Any) -> Any:
+        if not self._was_called:  # on a large problem, one call could take the interpreter seconds
+            self._was_called = True
+            self._is_compiled |= "numba" in sys.modules and kernel_cache.has_any(f"{self.name}-")
         if self._is_compiled:
             return self._entry.call(*arguments)
         started, result = time.perf_counter(), self.py_func(*arguments)

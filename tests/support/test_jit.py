@@ -185,6 +185,15 @@ def test_a_loop_is_compiled_once_its_runs_together_have_paid_for_that(toy):
     assert output(code.format(1000)) == ("float64 False\n", "")
 
 
+def test_a_cached_routine_is_not_interpreted_even_once_when_numba_is_loaded(toy):
+    Path("toy/routine.py").write_text(
+        "from sparsepop_py.support.jit import Routine\n@Routine\ndef head(x):\n    return x[0]\n"
+    )
+    code = "import numba, numpy; from toy.routine import head; {}; print(type(head(numpy.ones(1))).__name__)"
+    kinds = [output(code.format(step))[0] for step in ("pass", "head.expect(10)", "pass")]
+    assert kinds == ["float64\n", "float\n", "float\n"]
+
+
 def test_the_rehearsal_has_the_types_of_a_real_solve():
     from numba import typeof
 
