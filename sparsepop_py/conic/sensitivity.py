@@ -28,9 +28,8 @@ def rests_on_violation(problem: ConicProblem, found: ConicSolution) -> bool:
     sides = (slack, x, False, errors[3], problem.constant), (x, slack, True, errors[1], problem.objective)
     for vector, partner, dual, error, data in sides:
         trace = reduce_runs(np.add, np.abs(partner) * identity(cones), cones.starts, 0.0).max(initial=0)
-        at_most = (
-            error * (1 + np.abs(data).max(initial=0)) * trace
-        )  # this spares most answers the eigenvalues
+        # The DIMACS error bounds what is at stake, which spares most answers the eigenvalues.
+        at_most = error * (1 + np.abs(data).max(initial=0)) * trace
         if at_most > most and _at_stake(cones, vector, partner, dual) > most:
             return True
     return False

@@ -122,9 +122,9 @@ def _is_doubtful(solved: Solved, requirements: list[Requirement]) -> bool:
     """Whether infeasibility rests on floating point alone, with data that it cannot resolve."""
     if solved.status != "infeasible" or solved.refutation:
         return False
-    stated = (r.problem.system.objective.coefficients for r in requirements)
-    sizes = (np.abs(coefficients[coefficients != 0]) for coefficients in stated)
-    return any(len(own) and own.max() > MOST_SPREAD * own.min() for own in sizes)
+    rows = (row for r in requirements for table in r.problem.system.tables for row in table.to_terms())
+    sizes = ([abs(float(c)) for c in row.values() if c] for row in rows)
+    return any(own and max(own) > MOST_SPREAD * min(own) for own in sizes)
 
 
 def _refutation(

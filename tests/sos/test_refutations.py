@@ -147,3 +147,9 @@ def test_a_true_claim_that_floating_point_cannot_resolve_is_not_called_infeasibl
     program = spop.SosProgram()
     program.require(claim)
     assert program.solve().status in ("optimal", "unknown")
+
+
+def test_nor_is_a_true_claim_on_a_set_that_floating_point_cannot_resolve():
+    program = spop.SosProgram()
+    program.require("y >= 0", on=["1e-200*y >= 1e200*x^2"])
+    assert program.solve().status in ("optimal", "unknown")
