@@ -32,7 +32,7 @@ def chain(kind: str, n: int, dense: int) -> spop.ConicProblem:
 def cost(problem: spop.ConicProblem) -> Record:
     spop.solve_conic(problem, solver_options={"max_iterations": 3})  # this loads the kernels
     tracemalloc.start()
-    spop.solve_conic(problem, solver_options={"max_iterations": 3})
+    spop.solve_conic(problem)  # a run that is cut short is tried again in other units, with more memory
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     own = spop.solve_conic(problem)
