@@ -46,7 +46,9 @@ def _peers() -> dict[str, str | None]:
     import pyscipopt
 
     sdpa = re.search(r"Version ([\d.]+)", _output("sdpa", "--version"))
-    programs = {"SCIP": str(pyscipopt.Model().version()), "SDPA": sdpa and sdpa[1]}
+    model = pyscipopt.Model()
+    scip = f"{model.getMajorVersion()}.{model.getMinorVersion()}.{model.getTechVersion()}"
+    programs = {"SCIP": scip, "SDPA": sdpa and sdpa[1]}
     return programs | {name: _version(name) for name in PEERS}
 
 

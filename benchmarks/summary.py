@@ -83,7 +83,7 @@ def _random_models(records: list[Record]) -> str:
     return (
         f"We refuse {len(own.refused)} of {len(own.ours)}, for functions such as exp and log. Of the other "
         f"{len(own.accepted)} we close {len(own.closed)} and SCIP {len(own.scip_closed & own.accepted)}. "
-        f"Only we close {len(own.only_ours)}, and only SCIP closes {len(own.only_scip)}"
+        f"We close {len(own.only_ours)} that SCIP does not, and it closes {len(own.only_scip)} that we do not"
     )
 
 
@@ -93,7 +93,7 @@ def _chosen_models(records: list[Record]) -> str:
         sum(len(getattr(score, name)) for score in found)
         for name in ("ours", "closed", "scip_closed", "only_scip")
     )
-    return f"Of {files} we close {ours} and SCIP {theirs}. Only SCIP closes {only}"
+    return f"Of {files} we close {ours} and SCIP {theirs}. SCIP closes {only or 'none'} that we do not"
 
 
 def _time_beside_scip(records: list[Record]) -> str:
@@ -119,7 +119,7 @@ ROWS = [
         _random_models,
     ),
     ("Models of chosen collections, 30 s each", f"{PAGE}#public-collections", "public", _chosen_models),
-    ("MINLPLib models that both we and SCIP close", "", "public", _time_beside_scip),
+    ("MINLPLib models that both we and SCIP close, start-up included", "", "public", _time_beside_scip),
 ]
 """The subject, its link from the README, the part, and what puts that part's records into words."""
 
